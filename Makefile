@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo serve test lint bench studies calibrate
+
+demo: $(VENV)/.installed
+	$(BIN)/hicks demo
+
+serve: $(VENV)/.installed
+	$(BIN)/hicks serve
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks speed
+
+studies: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks studies
+
+calibrate: $(VENV)/.installed
+	$(BIN)/python -m benchmarks calibration
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@ $(VENV)/.installed

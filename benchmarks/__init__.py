@@ -1,0 +1,1 @@
+"""Speed, memory and long statistical studies. Run with `python -m benchmarks`."""

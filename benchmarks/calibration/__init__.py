@@ -1,0 +1,1 @@
+"""Whether intervals mean what they say: rank calibration for samplers, coverage for likelihood fits."""

@@ -1,0 +1,1 @@
+"""The papers' simulation experiments, and fits to real data."""

@@ -1,0 +1,29 @@
+"""Hicks estimates demand models and values policy changes.
+
+The names in `__all__` are the whole public Python interface. They load on first use, so that a program that
+only talks to a service never imports the numerical code.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hicks.version import __version__
+
+if TYPE_CHECKING:
+    from hicks.engine.fit import Fit, fit
+    from schemas.errors import HicksError, InputError
+
+__all__ = ["Fit", "HicksError", "InputError", "__version__", "fit"]
+
+_HOMES = {
+    "Fit": "hicks.engine.fit",
+    "HicksError": "schemas.errors",
+    "InputError": "schemas.errors",
+    "fit": "hicks.engine.fit",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hicks' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,151 @@
+"""An estimation request, checked against its data and ready to run."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from hicks.inference.method import Labelling
+from hicks.inference.posterior import Posterior
+from hicks.inference.summary import summarise
+from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, Work
+from hicks.models import registry
+from hicks.models.contract import Family, Problem
+from hicks.numerics.arrays import Arrays
+from hicks.tables.shaping import shape
+from hicks.tables.table import Tables
+from hicks.version import __version__
+from schemas.errors import InputError, suggestion
+from schemas.jobs import JobRequest
+from schemas.limits import enforce
+from schemas.progress import Round
+from schemas.results import Provenance, Summary, Timing
+
+
+@dataclass(frozen=True)
+class Model:
+    """The work of estimating one model. Its last review also writes the summary."""
+
+    request: JobRequest
+    """With every default and the seed filled in."""
+    family: Family[Any, Any]
+    tables: Tables
+    problem: Problem
+    hashes: Mapping[str, str]
+    warnings: list[str]
+
+    @classmethod
+    def prepare(
+        cls, request: JobRequest, frames: Mapping[str, pl.DataFrame], hashes: Mapping[str, str]
+    ) -> "Model":
+        """Check the request against its tables, given by role. Raises `InputError` for all that is wrong."""
+        family = registry.family(request.model.family)
+        method = request.estimation.method or next(iter(family.methods))
+        if method not in family.methods:
+            raise InputError(
+                f"`{family.name}` has no method `{method}`. {suggestion(method, family.methods)}",
+                "/estimation/method",
+            )
+        tables, warnings = shape(request.model, frames)
+        problem = family.prepare(request.model, tables)
+        enforce("max_parameters", len(problem.names), "parameters", "Simplify the model", "/model")
+        seed = secrets.randbelow(2**31) if request.estimation.seed is None else request.estimation.seed
+        estimation = request.estimation.model_copy(update={"method": method, "seed": seed})
+        estimation = family.methods[method].settle(problem, estimation)
+        request = request.model_copy(update={"estimation": estimation})
+        model = cls(request, family, tables, problem, hashes, warnings + problem.warnings)
+        cure = "Keep fewer draws, or use fewer people or parameters"
+        enforce("max_job_bytes", model.memory_bytes, "bytes of memory", cure, "/estimation")
+        return model
+
+    @property
+    def seed(self) -> int:
+        return self.request.estimation.seed or 0
+
+    @property
+    def method(self) -> str:
+        return self.request.estimation.method or ""
+
+    @property
+    def counts(self) -> dict[str, int]:
+        problem = self.problem
+        return {"n_people": len(problem.people), **problem.counts, "n_parameters": len(problem.names)}
+
+    @property
+    def stored_bytes(self) -> int:
+        """About the most that the draws will take in the store."""
+        estimation = self.request.estimation
+        chains = estimation.chains or 1
+        draws = estimation.draws or max(2000, 4 * (estimation.target_ess or 1000) // chains)
+        return 8 * chains * draws * len(self.problem.names)
+
+    @property
+    def memory_bytes(self) -> int:
+        """About what a worker needs beyond its own code: the tables, working copies of arrays, and draws."""
+        tables = sum(int(table.frame.estimated_size()) for table in self.tables.values())
+        return 2 * tables + 4 * _array_bytes(self.problem) + 6 * self.stored_bytes
+
+    @cached_property
+    def labelling(self) -> Labelling:
+        return Labelling(self.problem.names, partial(self.family.parameters, self.problem))
+
+    @cached_property
+    def _work(self) -> Work:
+        return self.family.methods[self.method].work(self.problem, self.request.estimation, self.labelling)
+
+    def first_round(self) -> Round:
+        return self._work.first_round()
+
+    def advance(self, round: Round, unit: int, checkpoint: Arrays | None, time_is_up: TimeIsUp) -> Step:
+        return self._work.advance(round, unit, checkpoint, time_is_up)
+
+    def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict:
+        verdict = self._work.review(round, units, carried)
+        if verdict.next_round is not None:
+            return verdict
+        summary = self.summary(Posterior.from_arrays(verdict.carried))
+        return replace(verdict, documents={"summary": summary.model_dump_json()})
+
+    def summary(self, posterior: Posterior, level: float = 0.95) -> Summary:
+        rows, nulls = summarise(posterior, self.labelling, level)
+        fit = {**self.counts, **posterior.fit}
+        priors = self.problem.priors
+        if posterior.estimate is None:
+            fit |= {
+                "chains": len(posterior.chains),
+                "draws": posterior.draws.shape[1],
+                "thin": posterior.thin,
+            }
+        else:
+            priors = None
+        return Summary(
+            rows=rows,
+            warnings=posterior.warnings + self.warnings + nulls,
+            family=self.family.name,
+            method=self.method,
+            level=level,
+            converged=posterior.converged,
+            fit=fit,
+            timing=Timing(compute_seconds=posterior.compute_seconds),
+            provenance=Provenance(version=__version__, seed=self.seed, data=dict(self.hashes), priors=priors),
+        )
+
+    def draws(self, posterior: Posterior) -> pl.DataFrame:
+        """Columns `chain` and `draw`, counting from 0, then one per parameter."""
+        chains, length, width = posterior.draws.shape
+        values = self.labelling.values(posterior.draws.reshape(-1, width))
+        values = np.where(np.isfinite(values), values, np.nan)
+        index = {"chain": np.repeat(np.arange(chains), length), "draw": np.tile(np.arange(length), chains)}
+        return pl.DataFrame(index | dict(zip(self.problem.names, values.T, strict=True)), nan_to_null=True)
+
+
+def _array_bytes(value: object) -> int:
+    if isinstance(value, np.ndarray):
+        return value.nbytes
+    if is_dataclass(value):
+        return sum(_array_bytes(getattr(value, field.name)) for field in fields(value))
+    return sum(map(_array_bytes, value)) if isinstance(value, tuple) else 0

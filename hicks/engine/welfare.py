@@ -1,0 +1,68 @@
+"""A welfare request, checked against its model and ready to run."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from hicks.engine.estimation import Model
+from hicks.inference.posterior import Posterior
+from hicks.tables.shaping import shape
+from hicks.welfare.averaging import Averager
+from hicks.welfare.counterfactual import apply_scenario
+from hicks.welfare.valuation import WelfareWork
+from schemas.errors import InputError
+from schemas.limits import enforce
+from schemas.scenarios import WelfareRequest, kind_of
+
+
+def prepare_welfare(
+    model: Model, posterior: Posterior, request: WelfareRequest, other_data: pl.DataFrame | None = None
+) -> WelfareWork:
+    """Raises `InputError` for all that is wrong in a scenario. `other_data` is the request's `data`."""
+    enforce("max_scenarios", len(request.scenarios), "scenarios", "Split the request", "/scenarios")
+    _refuse_unsupported(model, request)
+    spec, tables, problem = model.request.model, model.tables, model.problem
+    warnings = []
+    if not posterior.converged:
+        warnings.append("The estimation has not converged, so these results are not reliable.")
+    if posterior.covariance is not None and not (posterior.covariance.diagonal() >= 0).all():
+        warnings.append(
+            "Some parameters are not identified, and these intervals leave their uncertainty out."
+        )
+    if other_data is not None and model.family.transfer is not None:
+        tables, dropped = shape(spec, {"data": other_data}, need_outcome=False)
+        problem = model.family.transfer(problem, tables)
+        warnings += dropped
+    data = tables["data"]
+    if request.group_by is not None:
+        data = replace(data, pointers={request.group_by: "/group_by"})
+    averager = Averager.over(problem.people, data, request.group_by, request.population)
+    valuers = {}
+    for number, scenario in enumerate(request.scenarios):
+        pointer = f"/scenarios/{number}"
+        try:
+            counterfactual = apply_scenario(spec, tables, scenario, pointer)
+            valuers[scenario.name] = model.family.valuer(problem, counterfactual, request)
+        except InputError as error:
+            inside = error.pointer is not None and not error.pointer.startswith("/model")
+            detail = f"Scenario `{scenario.name}`: {error.detail}"
+            raise InputError(detail, error.pointer if inside else pointer) from None
+        warnings += [f"Scenario `{scenario.name}`: {text}" for text in counterfactual.warnings]
+    seed = model.seed if request.seed is None else request.seed
+    return WelfareWork(valuers, averager, posterior.spread(request.draws), seed, request.level, warnings)
+
+
+def _refuse_unsupported(model: Model, request: WelfareRequest) -> None:
+    family = model.family
+    supported = family.welfare_features | {"column"} | ({"data"} if family.transfer else set())
+    used = {name: f"/{name}" for name in ("conditional", "site_effects", "data") if getattr(request, name)}
+    for i, scenario in enumerate(request.scenarios):
+        for j, change in enumerate(scenario.changes):
+            used.setdefault(kind_of(change), f"/scenarios/{i}/changes/{j}")
+    for feature, pointer in used.items():
+        if feature not in supported:
+            raise InputError(
+                f"`{feature}` means nothing for `{family.name}`. Remove it; this family takes "
+                f"{', '.join(sorted(supported))}.",
+                pointer,
+            )

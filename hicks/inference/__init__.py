@@ -1,0 +1,1 @@
+"""Samplers, optimisers and diagnostics that know nothing about any one model."""

@@ -1,0 +1,81 @@
+"""Convergence diagnostics, through arviz-stats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy.special import ndtr
+
+from hicks.numerics.arrays import Indices, Mask, Tensor, Vector
+
+RHAT_LIMIT = 1.01
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Rank-normalised split R-hat and effective sample sizes (Vehtari et al. 2021), one per parameter.
+
+    They are NaN for a parameter that is fixed by a normalisation, or that does not exist in some draw.
+    """
+
+    rhat: Vector
+    ess_bulk: Vector
+    ess_tail: Vector
+
+    @property
+    def ess(self) -> Vector:
+        return np.fmin(self.ess_bulk, self.ess_tail)
+
+    def shortfall(self, target_ess: float) -> Vector:
+        """Roughly how many times longer each parameter's chains must be. Below 1 they are long enough."""
+        with np.errstate(divide="ignore"):
+            short = np.fmax(target_ess / self.ess, (self.rhat - 1.0) / (RHAT_LIMIT - 1.0))
+        return np.asarray(np.nan_to_num(short, nan=0.0, posinf=1e12))
+
+    def failing(self, target_ess: float) -> Indices:
+        """The parameters that have not converged, worst first."""
+        order = np.argsort(-self.shortfall(target_ess), kind="stable")
+        return order[((self.rhat >= RHAT_LIMIT) | (self.ess < target_ess))[order]]
+
+
+def varying(values: Tensor) -> Mask:
+    """Which parameters are finite in every draw and not constant up to rounding."""
+    finite = np.isfinite(values).all(axis=(0, 1))
+    safe = np.where(finite, values, 0.0)
+    return np.asarray(np.ptp(safe, axis=(0, 1)) > 1e-12 * np.abs(safe).max(axis=(0, 1)))
+
+
+def diagnose(values: Tensor) -> Diagnostics:
+    """Diagnostics of chain x draw x parameter values."""
+    which = varying(values)
+    results = np.full((3, values.shape[-1]), np.nan)
+    if which.any():
+        series = np.ascontiguousarray(np.moveaxis(values[..., which], -1, 0))
+        half = series.shape[-1] // 2
+        # R-hat compares chains, so a lone chain stands in as its two halves.
+        compared = series if len(values) > 1 else series[..., : 2 * half].reshape(len(series), 2, half)
+        with np.errstate(all="ignore"):
+            results[0, which] = np.nan_to_num(array_stats.rhat(compared), nan=1e6, posinf=1e6)
+            results[1, which] = np.nan_to_num(array_stats.ess(series, method="bulk"))
+            results[2, which] = np.nan_to_num(array_stats.ess(series, method="tail", prob=(0.05, 0.95)))
+    return Diagnostics(*results)
+
+
+def standard_errors(values: Tensor) -> Vector:
+    """The Monte Carlo standard error of each parameter's mean."""
+    which = varying(values)
+    errors = np.full(values.shape[-1], np.nan)
+    if which.any() and values.shape[1] >= 4:
+        series = np.ascontiguousarray(np.moveaxis(values[..., which], -1, 0))
+        with np.errstate(all="ignore"):
+            errors[which] = array_stats.mcse(series, method="mean")
+    return errors
+
+
+def geweke_p(values: Tensor) -> Vector:
+    """The p-value of equal means in the first tenth and the last half of the chains (Geweke 1992)."""
+    length = values.shape[1]
+    early, late = values[:, : max(length // 10, 1)], values[:, length // 2 :]
+    with np.errstate(all="ignore"):
+        gap = early.mean(axis=(0, 1)) - late.mean(axis=(0, 1))
+        return np.asarray(2.0 * ndtr(-np.abs(gap) / np.hypot(standard_errors(early), standard_errors(late))))

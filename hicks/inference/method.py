@@ -1,0 +1,42 @@
+"""What the engine asks of an estimation method."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+from hicks.inference.work import Work
+from hicks.numerics.arrays import Matrix
+from schemas.errors import InputError
+from schemas.estimation import Estimation
+
+ProblemT = TypeVar("ProblemT", contravariant=True)
+
+DEFAULT_MAX_SECONDS = 7200.0
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """How draws in a family's own layout become named parameters in the user's units."""
+
+    names: Sequence[str]
+    values: Callable[[Matrix], Matrix]
+
+
+class Method(Protocol[ProblemT]):
+    def settle(self, problem: ProblemT, estimation: Estimation) -> Estimation:
+        """Fill in the defaults of the fields that this method uses, and refuse the others."""
+
+    def work(self, problem: ProblemT, estimation: Estimation, labelling: Labelling) -> Work:
+        """The estimation as rounds and units. Each review carries a `Posterior`, as arrays."""
+
+
+def settled(estimation: Estimation, defaults: dict[str, Any]) -> Estimation:
+    """`estimation` with `defaults` filled in. A field that has no default here is refused if it is set."""
+    given = estimation.model_dump(exclude_none=True)
+    for name in given.keys() - defaults.keys() - {"method", "seed"}:
+        raise InputError(
+            f"Method `{estimation.method}` does not use `{name}`. Remove it; this method takes "
+            f"{', '.join(defaults)}.",
+            f"/estimation/{name}",
+        )
+    return Estimation.model_validate(defaults | given)

@@ -1,0 +1,106 @@
+"""All that the service knows about a model family."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import polars as pl
+from numpy.random import Generator
+
+from hicks.inference.method import Method
+from hicks.inference.posterior import Posterior
+from hicks.models.charts import Chart
+from hicks.numerics.arrays import Matrix, Vector
+from hicks.tables.people import People
+from hicks.tables.table import Tables
+from hicks.welfare.counterfactual import Counterfactual
+from hicks.welfare.outcomes import Valuer
+from schemas.model import ModelSpec
+from schemas.results import ResultTable
+from schemas.scenarios import WelfareRequest
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """A spec and its data, checked, sorted by id and rescaled. Each family adds its arrays, and never
+    changes them."""
+
+    people: People
+    names: list[str]
+    """The reported parameters, in the order of the family's `parameters`."""
+    counts: dict[str, int]
+    """Sizes besides `n_people` and `n_parameters`, such as `n_tasks`."""
+    description: str
+    """The model and the data in a few plain sentences, for the report."""
+    priors: dict[str, Any] | None = None
+    """The hyperparameters in force, as JSON."""
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Data generated from behaviour, with the spec that fits them and the values that generated them."""
+
+    tables: dict[str, pl.DataFrame]
+    """By role. `model` uses the roles as its dataset ids."""
+    model: dict[str, Any]
+    truth: dict[str, float]
+    """By parameter name."""
+    welfare: dict[str, Any] = field(default_factory=dict)
+    """A welfare request that suits these data."""
+
+
+@dataclass(frozen=True)
+class Query:
+    """What a derived table is asked for."""
+
+    rng: Generator
+    level: float = 0.95
+    zero: tuple[str, ...] = ()
+    """`bayes-factor`: the parameters that the restricted model sets to zero."""
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Statistics for posterior predictive checks."""
+
+    names: list[str]
+    observed: Vector
+    replicate: Callable[[Vector, Generator], Vector]
+    """The same statistics of a data set simulated at one parameter draw."""
+
+
+SpecT = TypeVar("SpecT", bound=ModelSpec)
+ProblemT = TypeVar("ProblemT", bound=Problem)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family(Generic[SpecT, ProblemT]):
+    """A draw is a vector of population-level parameters in a layout that the family chooses, the same for all
+    of its methods. Nothing about single people is stored: it is recomputed from a draw and the data."""
+
+    name: str
+    question: str
+    """The question that this model answers, in one sentence."""
+    spec: type[SpecT]
+    prepare: Callable[[SpecT, Tables], ProblemT]
+    """Finds every error in the data, before a job is queued. It compiles nothing, to answer at once."""
+    methods: Mapping[str, Method[ProblemT]]
+    """The default comes first."""
+    parameters: Callable[[ProblemT, Matrix], Matrix]
+    """Draw x element to draw x reported parameter, in the user's units."""
+    valuer: Callable[[ProblemT, Counterfactual, WelfareRequest], Valuer]
+    """Finds every error in a scenario. Compiled work waits for the valuer's `evaluate`."""
+    welfare_features: frozenset[str]
+    """Which of `conditional`, `site_effects`, `remove`, `new_alternative` and `tariff` it understands."""
+    statistics: Callable[[ProblemT], Statistics]
+    charts: Callable[[ProblemT, Posterior], list[Chart]]
+    example: Callable[[], Simulation]
+    """Small and seeded, so that the default method converges in seconds."""
+    tables: Mapping[str, Callable[[ProblemT, Posterior, Query], ResultTable] | str]
+    """For `individuals`, `wtp`, `elasticities` and `bayes-factor`: how to compute it, or a sentence on
+    why it means nothing here."""
+    pointwise: Callable[[ProblemT, Matrix, Generator], Matrix] | None = None
+    """Draw x person: each person's log-likelihood, with what is particular to that person integrated out."""
+    transfer: Callable[[ProblemT, Tables], ProblemT] | None = None
+    """The same model, scaling and coding on other people's data, which may lack the outcome."""

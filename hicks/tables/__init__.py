@@ -1,0 +1,1 @@
+"""From bytes to checked arrays: reading, reshaping, deriving and filtering tables."""

@@ -1,0 +1,113 @@
+"""A table as model families read it: by column, as checked numbers or labels."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from hicks.numerics.arrays import Indices, Mask, Vector
+from schemas.errors import InputError, counted, listing, suggestion
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of opaque ids: the distinct names in natural order, and each row's place among them."""
+
+    names: list[str]
+    codes: Indices
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pl.DataFrame
+    role: str
+    """The field of the spec that names this table: `data`, `sites` or `tariffs`."""
+    rows: Indices
+    """Where each row stands in the uploaded table, counting from 1, for messages."""
+    pointers: dict[str, str] = field(default_factory=dict)
+    """The JSON pointer of the field that names each column, for errors."""
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.frame.schema
+
+    def pointer(self, column: str) -> str:
+        return self.pointers.get(column, f"/model/{self.role}")
+
+    def filter(self, keep: Mask) -> "Table":
+        return replace(self, frame=self.frame.filter(keep), rows=self.rows[keep])
+
+    def describe_rows(self, which: Mask) -> str:
+        """Such as "3 rows (17, 240, 981)"."""
+        rows = np.unique(self.rows[which]).tolist()
+        return f"{counted(len(rows), 'row')} ({listing(rows)})"
+
+    def column(self, name: str) -> pl.Series:
+        if name not in self:
+            cure = suggestion(name, self.frame.columns)
+            raise InputError(f"`{self.role}` has no column `{name}`. {cure}", self.pointer(name))
+        return self.frame[name]
+
+    def is_text(self, name: str) -> bool:
+        """Whether the column holds categories. Numbers with a few stray words do not count as text."""
+        column = self.column(name)
+        if column.dtype != pl.String:
+            return False
+        return 2 * column.cast(pl.Float64, strict=False).count() <= column.count()
+
+    def numbers(self, name: str, allow_missing: bool = False) -> Vector:
+        """The column as finite numbers, with NaN for missing cells where those are allowed."""
+        column = self.column(name)
+        values = column.cast(pl.Float64, strict=False).to_numpy().copy()
+        missing = column.is_null().to_numpy()
+        bad = ~np.isfinite(values) & ~missing
+        if bad.any():
+            strays = listing(column.filter(bad).unique(maintain_order=True).to_list(), 3)
+            raise InputError(
+                f"`{name}` must hold finite numbers, but has {strays} in {self.describe_rows(bad)}. "
+                "Correct those cells, or leave them blank if they are missing.",
+                self.pointer(name),
+            )
+        if not allow_missing:
+            self._refuse_missing(name, missing)
+        return values
+
+    def flags(self, name: str) -> Mask:
+        """The column as true or false."""
+        values = self.numbers(name)
+        bad = (values != 0) & (values != 1)
+        if bad.any():
+            raise InputError(
+                f"`{name}` must be 1 or 0, but is neither in {self.describe_rows(bad)}.", self.pointer(name)
+            )
+        return np.asarray(values == 1)
+
+    def labels(self, name: str) -> Labels:
+        column = self.column(name)
+        self._refuse_missing(name, column.is_null().to_numpy())
+        text = column.cast(pl.String)
+        if column.dtype.is_float():
+            text = text.str.strip_suffix(".0")
+        names = sorted(text.unique().to_list(), key=natural_order)
+        return Labels(names, text.cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64))
+
+    def _refuse_missing(self, name: str, missing: Mask) -> None:
+        if missing.any():
+            raise InputError(
+                f"`{name}` is missing in {self.describe_rows(missing)}. Fill those cells, or set "
+                '"missing": "drop".',
+                self.pointer(name),
+            )
+
+
+Tables = dict[str, Table]
+"""A model's tables, by role."""
+
+
+def natural_order(label: str) -> tuple[list[str | int], str]:
+    """A sort key under which "site 2" comes before "site 10"."""
+    parts = re.split(r"([0-9]{1,100})", label)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], label

@@ -1,0 +1,1 @@
+"""Applying scenarios to tables, and averaging outcomes over people and draws."""

@@ -1,0 +1,68 @@
+"""Weighted averages of outcomes over everyone, and over each group."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hicks.numerics.arrays import Matrix, Vector
+from hicks.tables.people import People
+from hicks.tables.table import Table
+from hicks.welfare.outcomes import Outcome
+from schemas.limits import enforce
+from schemas.results import Row
+
+
+@dataclass(frozen=True)
+class Averager:
+    groups: list[str | None]
+    """None, for everyone, comes first."""
+    weights: csr_array
+    """Group x person. Each row sums to 1."""
+    sizes: Vector | None
+    """How many of the population each group stands for, when totals are wanted."""
+
+    @classmethod
+    def over(cls, people: People, data: Table, group_by: str | None, population: float | None) -> "Averager":
+        groups: list[str | None] = [None]
+        counted = np.flatnonzero(people.weights > 0)
+        rows, columns = np.zeros_like(counted), counted
+        if group_by is not None:
+            labels = data.labels(group_by)
+            cure = "Results are averages over people, so group by a column that describes the person."
+            present, codes = np.unique(
+                people.constant(labels.codes, group_by, "/group_by", cure)[counted], return_inverse=True
+            )
+            enforce("max_groups", len(present), "groups", "Group by a coarser column", "/group_by")
+            groups += [labels.names[code] for code in present]
+            rows, columns = np.concatenate([rows, 1 + codes]), np.tile(counted, 2)
+        totals = np.bincount(rows, people.weights[columns])
+        shares = people.weights[columns] / totals[rows]
+        weights = csr_array((shares, (rows, columns)), shape=(len(groups), len(people)))
+        return cls(groups, weights, None if population is None else population * totals / totals[0])
+
+    def keys(self, outcome: Outcome) -> list[Row]:
+        """The labels of what `average` returns, in the same order."""
+        unit = outcome.total_unit if self.sizes is not None and outcome.total_unit else outcome.unit
+        return [
+            {"group": group, "measure": outcome.measure, "item": item, "unit": unit}
+            for group in self.groups
+            for item in ([None] if outcome.items is None else outcome.items)
+        ]
+
+    def average(self, outcome: Outcome) -> Vector:
+        values = outcome.values.reshape(len(outcome.values), -1)
+        if outcome.statistic == "median":
+            return np.array([self._median(values, group) for group in range(len(self.groups))])
+        means: Matrix = self.weights @ values
+        if self.sizes is not None and outcome.total_unit:
+            means = means * self.sizes[:, None]
+        return means.ravel()
+
+    def _median(self, values: Matrix, group: int) -> float:
+        members = slice(self.weights.indptr[group], self.weights.indptr[group + 1])
+        pooled = values[self.weights.indices[members]].ravel()
+        weights = self.weights.data[members]
+        if weights.min() == weights.max():
+            return float(np.quantile(pooled, 0.5, method="inverted_cdf"))
+        return float(np.quantile(pooled, 0.5, method="inverted_cdf", weights=weights.repeat(values.shape[1])))

@@ -1,0 +1,1 @@
+"""The wire format: model specs, scenarios, jobs and results."""

@@ -1,0 +1,1 @@
+"""One model spec per family."""

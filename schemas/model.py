@@ -1,0 +1,59 @@
+"""The fields that every model spec has."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import Field
+
+from schemas.base import Column, DatasetId, Expression, Strict
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the family-agnostic table code must know about a spec's columns."""
+
+    outcome: str
+    """The observed choice, count or quantity."""
+    person: str | None = None
+    occasion: str | None = None
+    """The task or occasion within a person. Missing values drop a whole occasion, or else a whole person."""
+    item: str | None = None
+    """The alternative, site or good: what `alternatives` and `remove` name, and what `wide` unfolds."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """Every column of `data` that the model reads, those above too, with the JSON pointer that names it."""
+    site_columns: dict[str, str] = field(default_factory=dict)
+    """The same for the `sites` table, leaving out its key."""
+    outcome_is_choice: bool = False
+    outcome_may_be_missing: bool = False
+    available: str | None = None
+    """A column whose 0 marks rows that the model does not read, so their other cells may be missing."""
+
+
+class ModelSpec(Strict):
+    family: str
+    data: DatasetId
+    """The id of an uploaded dataset."""
+    weight: Column | None = None
+    """Survey weights: used whenever results are averaged, and in the likelihood of likelihood methods."""
+    derived: dict[Column, Expression] = Field(default_factory=dict, max_length=500)
+    """New columns, each an expression in the columns before it."""
+    where: Expression | None = None
+    """Keep only the rows where this holds."""
+    missing: Literal["refuse", "drop"] = "refuse"
+    """What to do about missing values in the columns that the model uses."""
+
+    def layout(self) -> Layout:
+        raise NotImplementedError
+
+    def datasets(self) -> dict[str, str]:
+        """The datasets that this spec reads, by the field that names them."""
+        return {"data": self.data}
+
+    def named_columns(self, *fields: str) -> dict[str, str]:
+        """The columns that these fields name, singly, in a list or as keys, with their JSON pointers."""
+        found: dict[str, str] = {}
+        for name in fields:
+            value = getattr(self, name)
+            for column in [value] if isinstance(value, str) else value or []:
+                found.setdefault(column, f"/model/{name}")
+        return found

@@ -1,0 +1,98 @@
+"""Results: flat rows, with warnings beside them."""
+
+from typing import TYPE_CHECKING, Any, Generic, NotRequired, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+from typing_extensions import TypedDict
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Row = dict[str, Any]
+RowT = TypeVar("RowT")
+
+
+class Interval(TypedDict):
+    mean: float | None
+    sd: float | None
+    lower: float | None
+    median: float | None
+    upper: float | None
+    p_positive: float | None
+
+
+class _Parameter(TypedDict):
+    parameter: str
+
+
+class SummaryRow(_Parameter, Interval):
+    rhat: NotRequired[float | None]
+    ess_bulk: NotRequired[float | None]
+    ess_tail: NotRequired[float | None]
+    mcse: NotRequired[float | None]
+    inefficiency: NotRequired[float | None]
+    geweke_p: NotRequired[float | None]
+
+
+class _Measure(TypedDict):
+    scenario: str
+    group: str | None
+    measure: str
+    item: str | None
+    unit: str
+
+
+class WelfareRow(_Measure, Interval):
+    pass
+
+
+class Rows(BaseModel, Generic[RowT]):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    rows: list[RowT]
+    warnings: list[str] = Field(default_factory=list)
+    total: int | None = None
+    """Over HTTP, the number of rows on all pages."""
+    next: str | None = None
+    """Over HTTP, the address of the next page, if there is one."""
+
+    def frame(self) -> "pl.DataFrame":
+        """The rows as a polars DataFrame."""
+        import polars as pl
+
+        return pl.DataFrame(self.rows, infer_schema_length=None)
+
+
+class ResultTable(Rows[Row]):
+    pass
+
+
+class Timing(BaseModel):
+    compute_seconds: float
+    """Processor time in the method over all chains, warm-up included, compilation not."""
+
+
+class Provenance(BaseModel):
+    version: str
+    seed: int
+    data: dict[str, str]
+    """A SHA-256 hash of each table, by the field that names it."""
+    priors: dict[str, Any] | None = None
+
+
+class Summary(Rows[SummaryRow]):
+    family: str
+    method: str
+    level: float
+    converged: bool
+    fit: dict[str, float | int | None]
+    """Counts of people and parameters; the log-likelihood and information criteria where defined."""
+    timing: Timing
+    provenance: Provenance
+
+
+class WelfareResults(Rows[WelfareRow]):
+    """Positive money measures are gains."""
+
+    level: float
+    draws: int

@@ -1,0 +1,108 @@
+"""Welfare requests: the scenario vocabulary that all families share."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from schemas.base import Column, DatasetId, Expression, Label, Level, Name, Positive, Seed, Strict
+from schemas.tariffs import TariffChange
+
+OPERATIONS = ("set", "add", "multiply", "at_least", "at_most", "expression")
+
+
+class ColumnChange(Strict):
+    """Change one column of `data` or `sites` in exactly one way."""
+
+    column: Column
+    set: float | str | None = None
+    add: float | None = None
+    multiply: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    expression: Expression | None = None
+    alternatives: Annotated[list[Label], Field(min_length=1)] | None = None
+    """Only these alternatives, sites or goods."""
+    where: Expression | None = None
+    """Only the rows where this holds."""
+
+    @model_validator(mode="after")
+    def _has_one_operation(self) -> Self:
+        if sum(getattr(self, name) is not None for name in OPERATIONS) != 1:
+            raise ValueError(f"A change to a column needs exactly one of: {', '.join(OPERATIONS)}.")
+        return self
+
+
+class Removal(Strict):
+    """Close sites, or withdraw alternatives or goods."""
+
+    remove: list[Label] = Field(min_length=1)
+    where: Expression | None = None
+    """Only in the rows where this holds."""
+
+
+class NewAlternative(Strict):
+    """Choice models: offer one more alternative, a copy of an existing one but for `values`."""
+
+    new_alternative: Label
+    like: Label
+    """The alternative whose constant and other attributes it takes. It is offered wherever that one is."""
+    values: dict[Column, float | str] = Field(default_factory=dict)
+
+
+_KINDS: dict[str, type[Strict]] = {
+    "column": ColumnChange,
+    "remove": Removal,
+    "new_alternative": NewAlternative,
+    "tariff": TariffChange,
+}
+
+
+def kind_of(change: Any) -> str:
+    """Which kind of change this is. Of a mistyped one, the kind that it most resembles."""
+    if not isinstance(change, dict):
+        return next((kind for kind, model in _KINDS.items() if isinstance(change, model)), "column")
+    return max(_KINDS, key=lambda kind: (kind in change, len(change.keys() & _KINDS[kind].model_fields)))
+
+
+Change = Annotated[
+    Annotated[ColumnChange, Tag("column")]
+    | Annotated[Removal, Tag("remove")]
+    | Annotated[NewAlternative, Tag("new_alternative")]
+    | Annotated[TariffChange, Tag("tariff")],
+    Discriminator(kind_of),
+]
+
+
+class Scenario(Strict):
+    name: Name
+    changes: list[Change] = Field(max_length=1000)
+    """Applied in order. An empty list gives the baseline."""
+
+
+class WelfareRequest(Strict):
+    name: Name | None = None
+    scenarios: list[Scenario] = Field(min_length=1)
+    group_by: Column | None = None
+    """Also report each group of people that this column defines."""
+    population: Positive | None = None
+    """Report totals for a population of this many people, instead of averages per person."""
+    conditional: bool | None = None
+    """Condition each person's tastes or errors on what that person did. The default depends on the family."""
+    site_effects: Literal["keep", "redraw"] | None = None
+    """Site models: keep each site's own constant (the default), or redraw it from the hierarchy."""
+    data: DatasetId | None = None
+    """Choice models: predict for the people in this dataset instead of the estimation sample."""
+    draws: Annotated[int, Field(ge=8, le=100_000)] = 400
+    """How many parameter draws to evaluate, at most."""
+    level: Level = 0.95
+    seed: Seed | None = None
+    """The estimation's seed unless set."""
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        names = [scenario.name for scenario in self.scenarios]
+        if len(set(names)) < len(names):
+            raise ValueError(
+                "Two scenarios have the same name. Give each its own, as results are keyed by it."
+            )
+        return self
