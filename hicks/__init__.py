@@ -11,14 +11,16 @@ from hicks.version import __version__
 
 if TYPE_CHECKING:
     from hicks.engine.fit import Fit, fit
+    from hicks.models.registry import example
     from schemas.errors import HicksError, InputError
 
-__all__ = ["Fit", "HicksError", "InputError", "__version__", "fit"]
+__all__ = ["Fit", "HicksError", "InputError", "__version__", "example", "fit"]
 
 _HOMES = {
     "Fit": "hicks.engine.fit",
     "HicksError": "schemas.errors",
     "InputError": "schemas.errors",
+    "example": "hicks.models.registry",
     "fit": "hicks.engine.fit",
 }
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from hicks.models.contract import Family
+from hicks.models.contract import Family, Simulation
 from schemas.errors import InputError, suggestion
 
 _PACKAGES: dict[str, str] = {
@@ -25,3 +25,9 @@ def family(name: str) -> Family[Any, Any]:
         raise InputError(f"There is no family `{name}`. {suggestion(name, NAMES)}", "/model/family")
     found: Family[Any, Any] = getattr(import_module(f"hicks.models.{_PACKAGES[name]}.family"), name.upper())
     return found
+
+
+def example(name: str) -> Simulation:
+    """A family's simulated example: its `tables`, the `model` that fits them, a `welfare` request, and the
+    `truth` that generated the data."""
+    return family(name).example()
