@@ -2,8 +2,10 @@
 
 from typing import Literal
 
-from schemas.model import ModelSpec
+from schemas.families.choice import ChoiceSpec
 
 
-class MixedLogitSpec(ModelSpec):
+class MixedLogitSpec(ChoiceSpec):
+    """Choices among alternatives, with extreme-value errors and tastes that may differ between people."""
+
     family: Literal["mixed_logit"]

@@ -1,0 +1,47 @@
+"""Quasi-random normal draws for many people, from one set of Sobol points and a digital shift per person.
+
+A point is a 16-bit cell of the unit interval in each dimension. Shifting is an exclusive or, which keeps the
+points' even spacing, and a table turns cells into normals, so no person's draws need ever be stored.
+"""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from hicks.numerics.arrays import Singles, Tensor
+
+Cells = NDArray[np.uint16]
+
+_CELLS = 2**16
+
+
+@cache
+def cell_normals() -> Singles:
+    """The mean of a standard normal within each of its equally likely cells."""
+    densities = np.exp(-0.5 * ndtri(np.arange(_CELLS + 1) / _CELLS) ** 2) / np.sqrt(2.0 * np.pi)
+    return np.asarray(-np.diff(densities) * _CELLS, dtype=np.float32)
+
+
+def sobol_cells(count: int, dimensions: int, rng: Generator | None = None) -> Cells:
+    """Point x dimension, scrambled if there is a generator to do it with."""
+    if dimensions == 0:
+        return np.zeros((count, 0), dtype=np.uint16)
+    engine = qmc.Sobol(dimensions, scramble=rng is not None, seed=rng)
+    return np.asarray(engine.random_base2((count - 1).bit_length())[:count] * _CELLS, dtype=np.uint16)
+
+
+def digital_shifts(rng: Generator, people: int, dimensions: int) -> Cells:
+    return rng.integers(_CELLS, size=(people, dimensions), dtype=np.uint16)
+
+
+_unscrambled = lru_cache(maxsize=16)(sobol_cells)
+
+
+def shifted_normals(rng: Generator, people: int, count: int, dimensions: int) -> Tensor:
+    """Person x draw x dimension, independent between people."""
+    cells = _unscrambled(count, dimensions) ^ digital_shifts(rng, people, dimensions)[:, None, :]
+    return cell_normals()[cells].astype(np.float64)
