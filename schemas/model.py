@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from schemas.base import Column, DatasetId, Expression, Strict
+from schemas.wide import Wide
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Layout:
     available: str | None = None
     """A column whose 0 marks rows that the model does not read, so their other cells may be missing."""
 
+    @property
+    def ids(self) -> list[str]:
+        return [name for name in (self.person, self.occasion, self.item) if name is not None]
+
 
 class ModelSpec(Strict):
     family: str
@@ -35,6 +40,8 @@ class ModelSpec(Strict):
     """The id of an uploaded dataset."""
     weight: Column | None = None
     """Survey weights: used whenever results are averaged, and in the likelihood of likelihood methods."""
+    wide: Wide | bool | None = None
+    """For a file with one row per task or person: how to unfold it. `true` finds that from the names."""
     derived: dict[Column, Expression] = Field(default_factory=dict, max_length=500)
     """New columns, each an expression in the columns before it."""
     where: Expression | None = None

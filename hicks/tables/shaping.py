@@ -1,26 +1,162 @@
 """From uploaded tables to the long, derived and filtered tables that a spec describes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from hicks.numerics.arrays import Mask
+from hicks.tables.cells import as_labels
+from hicks.tables.choices import chosen
+from hicks.tables.derivation import derive, evaluation, needed_for, overwrite
+from hicks.tables.formula import Formula, parse_formula
+from hicks.tables.grid import site_rows
+from hicks.tables.missing import gaps, incomplete_units, refuse_gaps, unread_rows
+from hicks.tables.names import folded, is_wildcard
+from hicks.tables.recipe import Place
 from hicks.tables.table import Table, Tables
-from schemas.model import ModelSpec
+from hicks.tables.wide import unfold
+from schemas.errors import InputError
+from schemas.model import Layout, ModelSpec
+from schemas.wide import Wide
 
 
 def shape(
     spec: ModelSpec, frames: Mapping[str, pl.DataFrame], need_outcome: bool = True
 ) -> tuple[Tables, list[str]]:
-    """The spec's tables by role, with warnings about whatever was dropped."""
+    """The spec's tables by role, with warnings about whatever was dropped.
+
+    In order: `wide`, `derived`, `where`, `missing`, and last the choice becomes 1 or 0.
+    """
     layout = spec.layout()
-    pointers = {"data": layout.columns, "sites": layout.site_columns}
-    tables = {
+    formulas = {name: parse_formula(text, _derived_pointer(name)) for name, text in spec.derived.items()}
+    where = None if spec.where is None else parse_formula(spec.where, "/model/where")
+    tables = _as_tables(frames, layout)
+    _refuse_wildcards(spec, layout)
+    warnings: list[str] = []
+    codes = None
+    if spec.wide:
+        wide = spec.wide if isinstance(spec.wide, Wide) else Wide()
+        unfolded = unfold(wide, tables, layout, _inputs(layout, formulas, where))
+        tables["data"], codes, warnings = unfolded.table, unfolded.codes, unfolded.notes
+    tables = {role: _respelled(table, formulas) for role, table in tables.items()}
+
+    undecided: dict[str, Mask] = {}
+    if where is not None:
+        # Rows leave before most columns are derived, so that what they hold cannot be an error.
+        tables["data"], undecided, noted = _selected(tables, formulas, where, layout, spec.missing)
+        warnings += noted
+    tables, noted = derive(tables, formulas, layout)
+    tables["data"], dropped = _complete(tables["data"], layout, undecided, spec.missing, need_outcome)
+    if "sites" in tables and layout.item is not None:
+        tables["sites"] = _sites_in_use(tables, layout.item, layout)
+    if layout.outcome_is_choice and layout.outcome in tables["data"]:
+        tables = _with_flags(tables, layout, codes, need_outcome)
+    return tables, list(dict.fromkeys(warnings + noted + dropped))
+
+
+def _derived_pointer(name: str) -> str:
+    return "/model/derived/" + name.replace("~", "~0").replace("/", "~1")
+
+
+def _as_tables(frames: Mapping[str, pl.DataFrame], layout: Layout) -> Tables:
+    key = {} if layout.item is None else {layout.item: "/model/sites"}
+    pointers = {"data": layout.columns, "sites": key | layout.site_columns}
+    for role, frame in frames.items():
+        if frame.is_empty():
+            raise InputError(f"`{role}` has no rows. Upload a table that has some.", f"/model/{role}")
+    return {
         role: Table(frame, role, np.arange(1, frame.height + 1), pointers.get(role, {}))
         for role, frame in frames.items()
     }
-    for role, table in tables.items():
-        for column in pointers.get(role, {}):
-            if need_outcome or column != layout.outcome:
-                table.column(column)
-    return tables, []
+
+
+def _refuse_wildcards(spec: ModelSpec, layout: Layout) -> None:
+    made = [*spec.derived, *layout.columns, *(spec.wide.columns if isinstance(spec.wide, Wide) else ())]
+    for name in filter(is_wildcard, made):
+        raise InputError(f"`{name}` cannot be the name of a column. Choose another.", "/model")
+
+
+def _inputs(layout: Layout, formulas: Mapping[str, Formula], where: Formula | None) -> list[str]:
+    """The names that the spec uses without having derived them."""
+    names: list[str] = []
+    made: set[str] = set()
+    for name, formula in formulas.items():
+        names += [column for column in formula.columns.values() if folded(column) not in made]
+        made.add(folded(name))
+    used = [*layout.columns, *(where.columns.values() if where else ())]
+    return [name for name in used if folded(name) not in made] + names
+
+
+def _respelled(table: Table, derived: Iterable[str]) -> Table:
+    """The table with its columns spelt as the spec spells them."""
+    made, names = set(map(folded, derived)), {}
+    for name in table.pointers:
+        if folded(name) not in made and (column := table.find(name)) and column not in table.pointers:
+            names[column] = name
+    return replace(table, frame=table.frame.rename(names)) if names else table
+
+
+def _selected(
+    tables: Tables, formulas: Mapping[str, Formula], where: Formula, layout: Layout, missing: str
+) -> tuple[Table, dict[str, Mask], list[str]]:
+    """The rows where the condition holds or cannot be decided, and which of them are the latter."""
+    names = [*where.columns.values(), *([layout.available] if layout.available else [])]
+    derived, _ = derive(tables, needed_for(names, formulas), layout)
+    result = evaluation(where, derived, "data", layout)
+    holds = result.condition()
+    undecided = holds.is_null().to_numpy() & ~unread_rows(derived["data"], layout)
+    if undecided.any() and missing == "refuse":
+        raise where.error(
+            f"a value is missing or undefined in {tables['data'].describe_rows(undecided)}. Fill those "
+            'cells, decide them with `is_missing(...)`, or set "missing": "drop".'
+        )
+    if not holds.any():
+        raise where.error(" ".join(["this holds in no row, so nothing is left.", *result.warnings[:3]]))
+    keep = holds.fill_null(False).to_numpy() | undecided
+    return tables["data"].filter(keep), {"where": undecided[keep]} if undecided.any() else {}, result.warnings
+
+
+def _complete(
+    data: Table, layout: Layout, undecided: dict[str, Mask], missing: str, need_outcome: bool
+) -> tuple[Table, list[str]]:
+    for column in layout.columns:
+        if need_outcome or column != layout.outcome:
+            data.column(column)
+    found = undecided | gaps(data, layout, need_outcome)
+    if not found:
+        return data, []
+    if missing == "refuse":
+        refuse_gaps(data, found, 'Fill those cells, or set "missing": "drop".')
+    dropped, note = incomplete_units(data, layout, found)
+    if dropped.all():
+        refuse_gaps(data, found, "Dropping them would leave nothing. Fill those cells, or use other columns.")
+    return data.filter(~dropped), [note]
+
+
+def _sites_in_use(tables: Tables, key: str, layout: Layout) -> Table:
+    """Sites that no row of `data` mentions must not add categories, or be refused for what they lack."""
+    sites, names = tables["sites"], tables["data"].labels(key).names
+    sites = sites.filter(as_labels(sites.column(key)).is_in(names).fill_null(False).to_numpy())
+    site_rows(sites, key, names)
+    found = {
+        name: sites.column(name).is_null().to_numpy()
+        for name in layout.site_columns
+        if sites.column(name).has_nulls()
+    }
+    refuse_gaps(sites, found, "Fill those cells of `sites`, or leave those sites out with `where`.")
+    return sites
+
+
+def _with_flags(tables: Tables, layout: Layout, codes: dict[str, str] | None, need_outcome: bool) -> Tables:
+    data = tables["data"]
+    column = data.column(layout.outcome)
+    if not need_outcome and (column.is_null().to_numpy() & ~unread_rows(data, layout)).any():
+        return tables | {"data": replace(data, frame=data.frame.drop(column.name))}
+    flags = chosen(data, layout, codes)
+    if column.name not in data.recipes and not any(
+        Place("data", column.name) in recipe.sources.values() for recipe in data.recipes.values()
+    ):
+        return tables | {"data": data.with_column(column.name, flags)}
+    return overwrite(tables, Place("data", column.name), flags)

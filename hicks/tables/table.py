@@ -7,6 +7,9 @@ import numpy as np
 import polars as pl
 
 from hicks.numerics.arrays import Indices, Mask, Vector
+from hicks.tables.cells import as_labels, as_numbers, as_truths, examples, holds_text
+from hicks.tables.names import match
+from hicks.tables.recipe import Recipe
 from schemas.errors import InputError, counted, listing, suggestion
 
 
@@ -27,12 +30,22 @@ class Table:
     """Where each row stands in the uploaded table, counting from 1, for messages."""
     pointers: dict[str, str] = field(default_factory=dict)
     """The JSON pointer of the field that names each column, for errors."""
+    recipes: dict[str, Recipe] = field(default_factory=dict)
+    """How each derived column was made, in order."""
 
     def __len__(self) -> int:
         return self.frame.height
 
     def __contains__(self, column: str) -> bool:
-        return column in self.frame.schema
+        return self.find(column) is not None
+
+    def find(self, name: str, pointer: str | None = None) -> str | None:
+        """The table's own spelling of a column's name, which may differ in case and outer spaces."""
+        return match(name, self.frame.columns, pointer or self.pointer(name))
+
+    def with_column(self, name: str, values: pl.Series) -> "Table":
+        """Add or replace the column with exactly this name."""
+        return replace(self, frame=self.frame.with_columns(values.alias(name)))
 
     def pointer(self, column: str) -> str:
         return self.pointers.get(column, f"/model/{self.role}")
@@ -46,26 +59,23 @@ class Table:
         return f"{counted(len(rows), 'row')} ({listing(rows)})"
 
     def column(self, name: str) -> pl.Series:
-        if name not in self:
+        if (found := self.find(name)) is None:
             cure = suggestion(name, self.frame.columns)
             raise InputError(f"`{self.role}` has no column `{name}`. {cure}", self.pointer(name))
-        return self.frame[name]
+        return self.frame.get_column(found)
 
     def is_text(self, name: str) -> bool:
         """Whether the column holds categories. Numbers with a few stray words do not count as text."""
-        column = self.column(name)
-        if column.dtype != pl.String:
-            return False
-        return 2 * column.cast(pl.Float64, strict=False).count() <= column.count()
+        return holds_text(self.column(name))
 
     def numbers(self, name: str, allow_missing: bool = False) -> Vector:
         """The column as finite numbers, with NaN for missing cells where those are allowed."""
         column = self.column(name)
-        values = column.cast(pl.Float64, strict=False).to_numpy().copy()
+        values = as_numbers(column).to_numpy().copy()
         missing = column.is_null().to_numpy()
         bad = ~np.isfinite(values) & ~missing
         if bad.any():
-            strays = listing(column.filter(bad).unique(maintain_order=True).to_list(), 3)
+            strays = examples(column.filter(bad))
             raise InputError(
                 f"`{name}` must hold finite numbers, but has {strays} in {self.describe_rows(bad)}. "
                 "Correct those cells, or leave them blank if they are missing.",
@@ -76,21 +86,23 @@ class Table:
         return values
 
     def flags(self, name: str) -> Mask:
-        """The column as true or false."""
-        values = self.numbers(name)
-        bad = (values != 0) & (values != 1)
-        if bad.any():
+        """The column as true or false, from 1/0, TRUE/FALSE or yes/no."""
+        column = self.column(name)
+        self._refuse_missing(name, column.is_null().to_numpy())
+        truths = as_truths(column)
+        if truths.has_nulls():
+            bad = truths.is_null()
             raise InputError(
-                f"`{name}` must be 1 or 0, but is neither in {self.describe_rows(bad)}.", self.pointer(name)
+                f"`{name}` must be 1 or 0, but is neither in {self.describe_rows(bad.to_numpy())}, where it "
+                f"is {examples(column.filter(bad))}. Correct those cells. TRUE/FALSE and yes/no also do.",
+                self.pointer(name),
             )
-        return np.asarray(values == 1)
+        return truths.to_numpy()
 
     def labels(self, name: str) -> Labels:
         column = self.column(name)
         self._refuse_missing(name, column.is_null().to_numpy())
-        text = column.cast(pl.String)
-        if column.dtype.is_float():
-            text = text.str.strip_suffix(".0")
+        text = as_labels(column)
         names = sorted(text.unique().to_list(), key=natural_order)
         return Labels(names, text.cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64))
 

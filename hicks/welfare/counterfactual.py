@@ -1,15 +1,23 @@
 """A scenario, applied to a model's tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from hicks.numerics.arrays import Mask
+from hicks.tables.cells import as_labels
+from hicks.tables.derivation import evaluation, overwrite
+from hicks.tables.formula import parse_formula
+from hicks.tables.missing import unread_rows
+from hicks.tables.names import folded, match
+from hicks.tables.recipe import Place
 from hicks.tables.table import Table, Tables
+from hicks.welfare.column_change import change_column, reaches_model, targets
 from schemas.errors import InputError, suggestion
-from schemas.model import ModelSpec
-from schemas.scenarios import Change, ColumnChange, Removal, Scenario
+from schemas.model import Layout, ModelSpec
+from schemas.scenarios import Change, ColumnChange, NewAlternative, Removal, Scenario
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,8 @@ class Selection:
     change: Change
     rows: Mask
     pointer: str
+    table: Table | None = None
+    """A new alternative's own rows, one for each of `rows`, which are those of the alternative it is like."""
 
 
 @dataclass(frozen=True)
@@ -32,36 +42,152 @@ class Counterfactual:
     warnings: list[str]
 
 
+@dataclass
+class _Version:
+    """The tables as changed so far. A new alternative has a copy, in which only the `like` rows count."""
+
+    tables: Tables
+    rows: Mask
+
+
 def apply_scenario(spec: ModelSpec, baseline: Tables, scenario: Scenario, pointer: str) -> Counterfactual:
-    tables, item = dict(baseline), spec.layout().item
-    removed = np.zeros(len(tables["data"]), dtype=bool)
-    special = []
+    """Each change sees the tables as the changes before it left them."""
+    layout, last_uses = spec.layout(), _last_uses(scenario.changes, pointer)
+    existing = _Version(dict(baseline), np.ones(len(baseline["data"]), dtype=bool))
+    versions = [existing]
+    special: list[tuple[Selection, _Version | None]] = []
+    warnings = []
     for number, change in enumerate(scenario.changes):
-        place = f"{pointer}/changes/{number}"
+        place, notes = f"{pointer}/changes/{number}", list[str]()
         if isinstance(change, ColumnChange):
-            table = next((t for t in tables.values() if change.column in t), tables["data"])
-            tables[table.role] = _changed(table, change, _rows_of(table, item, change.alternatives, place))
+            used_later = {name for name, last in last_uses.items() if last > number}
+            notes = _change(spec, versions, change, used_later, place)
         elif isinstance(change, Removal):
-            removed |= _rows_of(tables["data"], item, change.remove, place)
+            names = _known(versions, layout, change.remove, f"{place}/remove")
+            selected = [_select(each.tables, "data", layout, change.where, names, place) for each in versions]
+            notes = _notes(selected)
+            for version, (rows, _) in zip(versions, selected, strict=True):
+                version.rows = version.rows & ~rows
+        elif isinstance(change, NewAlternative):
+            versions.append(_new_alternative(spec, versions, change, place))
+            special.append((Selection(change, versions[-1].rows, place), versions[-1]))
         else:
-            special.append(Selection(change, np.ones_like(removed), place))
-    return Counterfactual(tables, removed, special, pointer, [])
+            selected = [_select(existing.tables, "data", layout, change.where, None, place)]
+            notes = _notes(selected)
+            special.append((Selection(change, selected[0][0], place), None))
+        warnings += [f"Change {number + 1}: {note}" for note in dict.fromkeys(notes)]
+    selections = [
+        replace(selection, rows=new.rows, table=new.tables["data"].filter(new.rows)) if new else selection
+        for selection, new in special
+    ]
+    return Counterfactual(existing.tables, ~existing.rows, selections, pointer, warnings)
 
 
-def _rows_of(table: Table, item: str | None, names: list[str] | None, pointer: str) -> Mask:
-    if names is None or item is None:
-        return np.ones(len(table), dtype=bool)
-    labels = table.labels(item)
-    for name in names:
-        if name not in labels.names:
-            raise InputError(f"There is no {item} `{name}`. {suggestion(name, labels.names)}", pointer)
-    return np.isin(labels.codes, [labels.names.index(name) for name in names])
+def _change(
+    spec: ModelSpec, versions: list[_Version], change: ColumnChange, used_later: set[str], pointer: str
+) -> list[str]:
+    layout = spec.layout()
+    names = _known(versions, layout, change.alternatives, f"{pointer}/alternatives")
+    selected, notes, idle = [], [], True
+    for version in versions:
+        before = version.tables
+        for target in targets(spec, before, change.column, used_later, f"{pointer}/column"):
+            rows, noted = _select(before, target.role, layout, change.where, names, pointer)
+            if version is not versions[0]:
+                rows = rows & version.rows
+            version.tables, warnings = change_column(spec, version.tables, target, change, rows, pointer)
+            selected.append((rows, noted))
+            notes += warnings
+            idle &= reaches_model(spec, before, target) and _same_for_model(before, version.tables, layout)
+    if idle and any(rows.any() for rows, _ in selected):
+        notes.append(f"It leaves `{change.column}`, or all that the model derives from it, as it was.")
+    return notes + _notes(selected)
 
 
-def _changed(table: Table, change: ColumnChange, rows: Mask) -> Table:
-    old = table.numbers(change.column)
-    new = old * (1.0 if change.multiply is None else change.multiply) + (change.add or 0.0)
-    if change.set is not None:
-        new[:] = float(change.set)
-    new = np.clip(new, change.at_least, change.at_most)
-    return replace(table, frame=table.frame.with_columns(pl.Series(change.column, np.where(rows, new, old))))
+def _new_alternative(
+    spec: ModelSpec, versions: list[_Version], change: NewAlternative, pointer: str
+) -> _Version:
+    """Derived columns go on seeing the label of `like`, so that the copy keeps its interactions."""
+    layout, tables = spec.layout(), versions[0].tables
+    like = _known(versions[:1], layout, [change.like], f"{pointer}/like")
+    if change.new_alternative in _labels(versions, str(layout.item)):
+        raise InputError(
+            f"There is already an alternative `{change.new_alternative}`. Give the new one another label.",
+            f"{pointer}/new_alternative",
+        )
+    rows, _ = _select(tables, "data", layout, None, like, pointer)
+    labels = as_labels(item := tables["data"].column(str(layout.item)))
+    tables = overwrite(tables, Place("data", item.name), labels.set(pl.Series(rows), change.new_alternative))
+    for column, value in change.values.items():
+        for target in targets(spec, tables, column, (), f"{pointer}/values"):
+            setting = ColumnChange(column=column, set=value)
+            tables, _ = change_column(spec, tables, target, setting, rows, f"{pointer}/values")
+    return _Version(tables, rows)
+
+
+def _notes(selected: list[tuple[Mask, list[str]]]) -> list[str]:
+    """A label that one version lacks may be that of another, so only what all of them say is said."""
+    notes = [note for note in selected[0][1] if all(noted for _, noted in selected)]
+    return notes + ["It selects no row, so it has no effect."] * (not any(rows.any() for rows, _ in selected))
+
+
+def _same_for_model(before: Tables, after: Tables, layout: Layout) -> bool:
+    read = [("data", name) for name in layout.columns] + [("sites", name) for name in layout.site_columns]
+    return all(
+        before[role].column(name).equals(after[role].column(name))
+        for role, name in read
+        if role in before and name in before[role]
+    )
+
+
+def _last_uses(changes: Sequence[Change], pointer: str) -> dict[str, int]:
+    """The last change whose `where` or `expression` names each column."""
+    uses = {}
+    for number, change in enumerate(changes):
+        for field in ("where", "expression"):
+            if text := getattr(change, field, None):
+                formula = parse_formula(text, f"{pointer}/changes/{number}/{field}")
+                uses |= dict.fromkeys(map(folded, formula.columns.values()), number)
+    return uses
+
+
+def _select(
+    tables: Tables, role: str, layout: Layout, where: str | None, names: list[str] | None, pointer: str
+) -> tuple[Mask, list[str]]:
+    """The rows of these alternatives where the condition holds, with warnings."""
+    table = tables[role]
+    rows = np.ones(len(table), dtype=bool)
+    if names is not None:
+        rows = as_labels(table.column(str(layout.item))).is_in(names).to_numpy()
+    if where is None:
+        return rows, []
+    formula = parse_formula(where, f"{pointer}/where")
+    result = evaluation(formula, tables, role, layout)
+    holds = result.condition()
+    undecided = holds.is_null().to_numpy() & rows & ~unread_rows(table, layout)
+    if undecided.any():
+        raise formula.error(
+            f"a value is missing or undefined in {table.describe_rows(undecided)}. Decide those rows with "
+            "`is_missing(...)`."
+        )
+    return rows & holds.fill_null(False).to_numpy(), result.warnings
+
+
+def _known(
+    versions: list[_Version], layout: Layout, names: list[str] | None, pointer: str
+) -> list[str] | None:
+    """These alternatives as the tables spell them."""
+    if names is None:
+        return None
+    if layout.item is None:
+        raise InputError("This model has no alternatives, sites or goods. Select rows with `where`.", pointer)
+    labels, known = _labels(versions, layout.item), []
+    for name in dict.fromkeys(names):
+        if (found := match(name, labels, pointer)) is None:
+            raise InputError(f"There is no {layout.item} `{name}`. {suggestion(name, labels)}", pointer)
+        known.append(found)
+    return known
+
+
+def _labels(versions: list[_Version], item: str) -> dict[str, None]:
+    return dict.fromkeys(name for each in versions for name in each.tables["data"].labels(item).names)
