@@ -1,24 +1,59 @@
 """Block-rate tariffs, and the scenario change that alters them."""
 
-from pydantic import Field
+from typing import Literal, Self
 
-from schemas.base import Expression, Strict
+from pydantic import Field, model_validator
+
+from schemas.base import Expression, Positive, Strict
+
+MOST_BLOCKS = 100
 
 
 class Tariff(Strict):
+    """A fixed charge, and unit prices that rise block by block."""
+
     fixed: float = 0.0
     """The charge per billing period, whatever is used."""
-    prices: list[float] = Field(min_length=1, max_length=100)
-    """The unit price in each block."""
-    thresholds: list[float] = Field(default_factory=list, max_length=99)
+    prices: list[float] = Field(min_length=1, max_length=MOST_BLOCKS)
+    """The unit price in each block. The first may be zero."""
+    thresholds: list[float] = Field(default_factory=list, max_length=MOST_BLOCKS - 1)
     """The use at which each block but the last ends."""
+
+    @model_validator(mode="after")
+    def _blocks_match(self) -> Self:
+        if len(self.thresholds) != len(self.prices) - 1:
+            raise ValueError(
+                f"A tariff needs one threshold fewer than it has prices, but has {len(self.prices)} in "
+                f"`prices` and {len(self.thresholds)} in `thresholds`. Give the use at which each block but "
+                "the last ends."
+            )
+        return self
 
 
 class TariffChange(Strict):
-    """`block_rate`: move households to another tariff."""
+    """`block_rate`: change what households pay. The fields that are set apply in this order."""
 
-    tariff: Tariff
+    tariff: Tariff | None = None
+    """Move households to this tariff."""
+    marginal_price: Literal["with_rebate", "without_rebate"] | None = None
+    """Charge every unit at the price of the block in which the household's recorded use ends. The rebate
+    lowers the fixed charge so that the recorded use would cost the same as before."""
+    multiply_prices: Positive | None = None
+    """Scale every unit price."""
+    set_fixed: float | None = None
+    """Replace the fixed charge."""
+    add_fixed: float | None = None
+    """Add to the fixed charge."""
+    revenue_neutral: bool = False
+    """Scale these households' unit prices so that the expected revenue from all households is unchanged."""
     where: Expression | None = None
     """Only the households where this holds."""
-    revenue_neutral: bool = False
-    """Scale the new unit prices so that expected revenue is unchanged."""
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        operations = [name for name in type(self).model_fields if name != "where"]
+        if all(getattr(self, name) is None or getattr(self, name) is False for name in operations):
+            raise ValueError(f"A change to the tariff needs at least one of: {', '.join(operations)}.")
+        if self.tariff is not None and self.marginal_price is not None:
+            raise ValueError("`tariff` and `marginal_price` both replace the tariff. Keep one of them.")
+        return self

@@ -1,0 +1,1 @@
+"""Demand under increasing block rates (Miyawaki, Omori and Hibiki 2010)."""

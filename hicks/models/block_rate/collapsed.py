@@ -1,0 +1,45 @@
+"""NUTS on the closed-form likelihood, with every household's state and taste summed out."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from numpy.random import Generator
+
+from hicks.inference.mcmc import Sweeps
+from hicks.inference.nuts import Nuts
+from hicks.models.block_rate import identification
+from hicks.models.block_rate.data import BlockRateProblem
+from hicks.models.block_rate.density import constrain, log_posterior
+from hicks.models.block_rate.modes import choose_start, mode_warnings
+from hicks.numerics.arrays import Arrays, Vector
+from schemas.estimation import Estimation
+
+NUTS = Nuts(acceptance=0.85)
+
+
+@dataclass(frozen=True)
+class Collapsed:
+    problem: BlockRateProblem
+    estimation: Estimation
+
+    def start(self, rng: Generator) -> Arrays:
+        start = choose_start(self.problem, rng)
+        own = {"position": start.position, "modes": start.rivals}
+        return own | NUTS.start(start.covariance) | identification.empty_record()
+
+    def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
+        target = partial(log_posterior, self.problem.sample, self.problem.prior)
+        for sweep in range(sweeps.first, sweeps.first + sweeps.length):
+            state["position"] = NUTS.move(state, rng, target, state["position"], sweep, sweeps.warmup)
+        if sweeps.first >= sweeps.warmup:
+            identification.record(state, self.problem.sample.slopes, self.position(state))
+
+    def position(self, state: Arrays) -> Vector:
+        return constrain(self.problem.sample.slopes, state["position"])
+
+    def warnings(self, states: list[Arrays]) -> list[str]:
+        return (
+            NUTS.warnings(states)
+            + mode_warnings(states[0]["modes"])
+            + identification.posterior_warnings(states)
+        )

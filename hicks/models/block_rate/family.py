@@ -1,0 +1,38 @@
+"""The `block_rate` family."""
+
+from hicks.inference.mcmc import Mcmc
+from hicks.models.block_rate.charts import charts
+from hicks.models.block_rate.checks import statistics
+from hicks.models.block_rate.collapsed import Collapsed
+from hicks.models.block_rate.data import BlockRateProblem, prepare
+from hicks.models.block_rate.elasticities import elasticities
+from hicks.models.block_rate.gibbs import Gibbs
+from hicks.models.block_rate.individuals import individuals, pointwise
+from hicks.models.block_rate.simulate import example
+from hicks.models.block_rate.welfare import valuer
+from hicks.models.contract import Family
+from schemas.families.block_rate import BlockRateSpec
+
+BLOCK_RATE: Family[BlockRateSpec, BlockRateProblem] = Family(
+    name="block_rate",
+    question="If a water or electricity tariff changes, what happens to use, revenue and each income group?",
+    spec=BlockRateSpec,
+    prepare=prepare,
+    methods={
+        "collapsed": Mcmc(Collapsed, warmup=150),
+        "gibbs": Mcmc(Gibbs, warmup=10_000, thin=50, options={"scale_step": True}),
+    },
+    parameters=lambda problem, draws: problem.units.reported(draws),
+    valuer=valuer,
+    welfare_features=frozenset({"conditional", "tariff"}),
+    statistics=statistics,
+    charts=charts,
+    example=example,
+    tables={
+        "individuals": individuals,
+        "wtp": "The good has no attributes to pay for. Value a change of tariff with a welfare request.",
+        "elasticities": elasticities,
+        "bayes-factor": "To do.",
+    },
+    pointwise=pointwise,
+)
