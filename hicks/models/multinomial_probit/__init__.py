@@ -1,0 +1,1 @@
+"""The multinomial probit, with fixed and normal random coefficients."""

@@ -1,0 +1,42 @@
+"""The multinomial probit, as the service sees it."""
+
+from hicks.inference.mcmc import Mcmc
+from hicks.models.choice.checks import choice_statistics
+from hicks.models.choice.elasticities import share_elasticities
+from hicks.models.choice.individuals import individual_tastes
+from hicks.models.choice.welfare import FEATURES
+from hicks.models.choice.wtp import willingness_to_pay
+from hicks.models.contract import Family
+from hicks.models.multinomial_probit.behaviour import ProbitBehaviour
+from hicks.models.multinomial_probit.charts import charts
+from hicks.models.multinomial_probit.data import ProbitProblem, prepare, transfer
+from hicks.models.multinomial_probit.gibbs import GibbsSampler
+from hicks.models.multinomial_probit.parameters import parameters
+from hicks.models.multinomial_probit.pointwise import pointwise
+from hicks.models.multinomial_probit.simulate import example
+from hicks.models.multinomial_probit.welfare import valuer
+from schemas.families.multinomial_probit import MultinomialProbitSpec
+
+MULTINOMIAL_PROBIT = Family[MultinomialProbitSpec, ProbitProblem](
+    name="multinomial_probit",
+    question="Which alternative do people choose when some are closer substitutes than others, and what is a "
+    "change worth to them?",
+    spec=MultinomialProbitSpec,
+    prepare=prepare,
+    methods={"gibbs": Mcmc(GibbsSampler, warmup=200)},
+    parameters=parameters,
+    valuer=valuer,
+    welfare_features=FEATURES,
+    statistics=lambda problem: choice_statistics(ProbitBehaviour(problem)),
+    charts=charts,
+    example=example,
+    tables={
+        "individuals": lambda problem, *asked: individual_tastes(ProbitBehaviour(problem), *asked),
+        "wtp": willingness_to_pay,
+        "elasticities": lambda problem, *asked: share_elasticities(ProbitBehaviour(problem), *asked),
+        "bayes-factor": "Its default priors are deliberately wide, and a Bayes factor would mostly measure "
+        "their width. Fit the model with and without the attribute, and compare the two jobs.",
+    },
+    pointwise=pointwise,
+    transfer=transfer,
+)

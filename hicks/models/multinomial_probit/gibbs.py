@@ -1,0 +1,117 @@
+"""The Gibbs sampler of Train (2003, section 12.8), interwoven with a Hamiltonian move."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+from scipy.linalg import block_diag
+
+from hicks.inference.conjugate import draw_normal
+from hicks.inference.mcmc import Sweeps
+from hicks.inference.mixing import draw_covariance
+from hicks.models.multinomial_probit import hamiltonian
+from hicks.models.multinomial_probit.data import ProbitProblem
+from hicks.models.multinomial_probit.density import Target, gap_factors, pack, unpack
+from hicks.models.multinomial_probit.errors import independent_covariance
+from hicks.models.multinomial_probit.ghk import scores_from_errors
+from hicks.models.multinomial_probit.hamiltonian import Point
+from hicks.models.multinomial_probit.layers import Utilities, draw_error_factor
+from hicks.numerics.arrays import Arrays, Matrix, Vector
+from schemas.estimation import Estimation
+
+# A difference of two logit errors has this many times the standard deviation of the probit's first.
+_LOGIT_SCALE = 1.8
+
+
+@dataclass(frozen=True)
+class GibbsSampler:
+    problem: ProbitProblem
+    estimation: Estimation
+
+    @cached_property
+    def target(self) -> Target:
+        problem = self.problem
+        return Target(
+            taste_cells=np.column_stack(problem.population.entries),
+            error_cells=problem.errors.cells,
+            fixed_errors=np.linalg.cholesky(independent_covariance(problem.blocks.contrasts.shape[-1])),
+            means=problem.prior.means,
+            precisions=problem.prior.precisions,
+            spread=problem.prior.spread,
+            error_degrees=problem.error_degrees,
+            error_scale=problem.error_scale,
+        )
+
+    def start(self, rng: Generator) -> Arrays:
+        problem, target = self.problem, self.target
+        information = _LOGIT_SCALE**2 * problem.plain.information
+        covariance = np.linalg.inv(information + np.diag(target.precisions))
+        centre = covariance @ (
+            information @ problem.plain.terms / _LOGIT_SCALE + target.precisions * target.means
+        )
+        terms = centre + 2.0 * np.linalg.cholesky(covariance) @ rng.standard_normal(len(centre))
+        tastes = np.diag(rng.lognormal(-1.2, 0.5, len(problem.population.random)))
+        errors = target.fixed_errors.copy()
+        errors[*target.error_cells.T] *= rng.lognormal(0.0, 0.3, len(target.error_cells))
+        point = Point(
+            pack(target, terms, tastes, errors),
+            rng.standard_normal((len(problem.people), len(tastes))),
+            rng.standard_normal(problem.blocks.offered.shape),
+        )
+        others = np.eye(len(point.position) - len(terms)) / len(problem.tasks)
+        return point._asdict() | hamiltonian.start_tuning(point, block_diag(covariance, others))
+
+    def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
+        point = Point(state["position"], state["normals"], state["scores"])
+        for sweep in range(sweeps.first, sweeps.first + sweeps.length):
+            point = self.draw_layers(rng, point)
+            point = hamiltonian.move(
+                self.problem.blocks, self.target, state, rng, point, sweep, sweeps.warmup
+            )
+        state.update(point._asdict())
+
+    def draw_layers(self, rng: Generator, point: Point) -> Point:
+        blocks, target = self.problem.blocks, self.target
+        terms, tastes, errors = unpack(target, point.position)
+        deviations, normals = point.normals @ tastes.T, point.normals
+        utilities = Utilities(blocks, terms, deviations, gap_factors(blocks.contrasts, errors), point.scores)
+        utilities.redraw(rng)
+        if terms.size:
+            utilities.draw_terms(rng, target, terms)
+        if tastes.size:
+            utilities.draw_tastes(rng, utilities.taste_regression(tastes, len(deviations)), deviations)
+            precision = np.linalg.inv(tastes @ tastes.T)
+            self._draw_population_means(rng, precision, terms, deviations)
+            scatter, people = deviations.T @ deviations, float(len(deviations))
+            tastes = np.linalg.cholesky(draw_covariance(rng, target.spread, precision, scatter, people))
+            normals = deviations @ np.linalg.inv(tastes).T
+        if self.problem.errors.is_full:
+            errors = draw_error_factor(rng, blocks, target, errors, utilities.errors)
+        factors = gap_factors(blocks.contrasts, errors)
+        scores = scores_from_errors(blocks, utilities.means, factors, utilities.errors)
+        return Point(pack(target, terms, tastes, errors), normals, scores)
+
+    def _draw_population_means(
+        self, rng: Generator, precision: Matrix, terms: Vector, deviations: Matrix
+    ) -> None:
+        """Regress the random coefficients on the covariates. Terms and deviations change, but not tastes."""
+        population, target = self.problem.population, self.target
+        term, row = np.nonzero(population.term_coefficient[:, None] == population.random)
+        covariates = self.problem.covariates[:, population.term_covariate[term]]
+        information = covariates.T @ covariates * precision[np.ix_(row, row)] + np.diag(
+            target.precisions[term]
+        )
+        pull = np.sum(covariates * (deviations @ precision[:, row]), axis=0)
+        change = draw_normal(rng, information, pull + (target.precisions * (target.means - terms))[term])
+        terms[term] += change
+        deviations -= covariates * change @ np.eye(len(precision))[row]
+
+    def position(self, state: Arrays) -> Vector:
+        terms, tastes, errors = unpack(self.target, state["position"])
+        return np.concatenate(
+            [self.problem.population.pack(terms, tastes), errors[*self.target.error_cells.T]]
+        )
+
+    def warnings(self, states: list[Arrays]) -> list[str]:
+        return hamiltonian.warnings(states)
