@@ -1,0 +1,1 @@
+"""A system of correlated counts (Herriges, Phaneuf and Tobias 2008)."""

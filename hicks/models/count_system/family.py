@@ -1,0 +1,48 @@
+"""The count system, as the service sees it."""
+
+from hicks.inference.mcmc import Mcmc
+from hicks.inference.posterior import Posterior
+from hicks.models.contract import Family, Query
+from hicks.models.count_system.charts import charts
+from hicks.models.count_system.checks import statistics
+from hicks.models.count_system.collapsed import Collapsed
+from hicks.models.count_system.data import CountProblem, prepare
+from hicks.models.count_system.elasticities import elasticities
+from hicks.models.count_system.gibbs import Gibbs
+from hicks.models.count_system.individuals import individuals
+from hicks.models.count_system.parameters import parameters, split
+from hicks.models.count_system.simulate import example
+from hicks.models.count_system.welfare import FEATURES, valuer
+from hicks.models.count_system.wtp import willingness_to_pay
+from hicks.models.sites.bayes_factor import site_bayes_factor
+from schemas.families.count_system import CountSystemSpec
+from schemas.results import ResultTable
+
+
+def _bayes_factor(problem: CountProblem, posterior: Posterior, query: Query) -> ResultTable:
+    pieces, prior = split(problem, posterior.spread(8000)), problem.prior
+    constants, variances = pieces.coefficients[..., 0], pieces.variances[:, 0]
+    return site_bayes_factor(
+        problem.site_covariates, constants, variances, prior.site_mean, prior.site_precision, query.zero
+    )
+
+
+COUNT_SYSTEM = Family(
+    name="count_system",
+    question="How many trips do people take to each site, and what are the sites and their quality worth?",
+    spec=CountSystemSpec,
+    prepare=prepare,
+    methods={"collapsed": Mcmc(Collapsed, warmup=300, thin=4), "gibbs": Mcmc(Gibbs, warmup=2000, thin=8)},
+    parameters=parameters,
+    valuer=valuer,
+    welfare_features=FEATURES,
+    statistics=statistics,
+    charts=charts,
+    example=example,
+    tables={
+        "individuals": individuals,
+        "wtp": willingness_to_pay,
+        "elasticities": elasticities,
+        "bayes-factor": _bayes_factor,
+    },
+)
