@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg.lapack import dtrtri
 
 from hicks.inference import adaptation
 from hicks.inference.trajectory import Point, Target, transition, workable_step
@@ -24,7 +25,7 @@ class Nuts:
     acceptance: float = 0.8
     max_depth: int = 10
     adapt_mass: bool = True
-    """False tunes the step size alone, for a caller that has whitened its own coordinates."""
+    """False tunes the step size alone, for a caller that calls `precondition`."""
 
     def start(self, covariance: Vector | Matrix) -> Arrays:
         """Arrays to add to a chain's state, from a guess at the target's covariance.
@@ -64,6 +65,11 @@ class Nuts:
         else:
             state["nuts_tally"] += (1, moved.steps, moved.diverged, moved.saturated)
         return moved.point.position
+
+    def precondition(self, state: Arrays, precision: Matrix) -> None:
+        """Set a dense mass matrix. After warm-up it may depend on anything but the position being moved."""
+        root = np.linalg.cholesky(precision)
+        state["nuts_factor"][:] = dtrtri(root.T)[0]
 
     def retune(self, state: Arrays) -> None:
         """Find the step size afresh at the next move, because the caller has changed its coordinates."""

@@ -1,1 +1,1 @@
-"""What the families with a constant for each site share: the regression of those constants on site quality."""
+"""What the families with site constants share: the regression of those constants on site quality."""

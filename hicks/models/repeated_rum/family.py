@@ -1,0 +1,36 @@
+"""The repeated random-utility model, as the service sees it."""
+
+from hicks.inference.mcmc import Mcmc
+from hicks.models.contract import Family
+from hicks.models.repeated_rum import results
+from hicks.models.repeated_rum.charts import charts
+from hicks.models.repeated_rum.checks import statistics
+from hicks.models.repeated_rum.collapsed import Collapsed
+from hicks.models.repeated_rum.data import prepare
+from hicks.models.repeated_rum.elasticities import elasticities
+from hicks.models.repeated_rum.gibbs import Gibbs
+from hicks.models.repeated_rum.parameters import parameters
+from hicks.models.repeated_rum.simulate import example
+from hicks.models.repeated_rum.welfare import FEATURES, trip_valuer
+from schemas.families.repeated_rum import RepeatedRumSpec
+
+REPEATED_RUM = Family(
+    name="repeated_rum",
+    question="What are recreation sites and their quality worth, given a season's trips to each?",
+    spec=RepeatedRumSpec,
+    prepare=prepare,
+    methods={"collapsed": Mcmc(Collapsed, warmup=80), "gibbs": Mcmc(Gibbs, warmup=5000, thin=10)},
+    parameters=parameters,
+    valuer=trip_valuer,
+    welfare_features=FEATURES,
+    statistics=statistics,
+    charts=charts,
+    example=example,
+    tables={
+        "individuals": results.individuals,
+        "wtp": results.willingness_to_pay,
+        "elasticities": elasticities,
+        "bayes-factor": results.bayes_factor,
+    },
+    pointwise=results.pointwise,
+)

@@ -1,0 +1,100 @@
+"""What a person's trips say about their utility of staying at home, h = z'gamma - phi."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.models.repeated_rum.data import Choices, TripProblem
+from hicks.models.repeated_rum.likelihood import log_likelihoods
+from hicks.models.repeated_rum.parameters import SIGMA2_PHI, Tastes
+from hicks.models.repeated_rum.utilities import SiteUtilities
+from hicks.numerics.arrays import Matrix, Vector
+
+_WINDOW = 8
+_NEGLIGIBLE = 14.0
+"""How far below its peak a log density may be cut off."""
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    nodes: Matrix
+    """Person x node: evenly spaced values of h."""
+    weights: Matrix
+    """The posterior probability of each node."""
+    log_likelihoods: Vector
+    """Of each person's sequence of choices, with h integrated out."""
+
+    def draw(self, rng: Generator) -> Vector:
+        return _pick(self.nodes, self.weights, rng)
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The posterior of every person's h, given the population's parameters. It is log-concave."""
+
+    sites: SiteUtilities
+    choices: Choices
+    means: Vector
+    variance: float
+
+    @classmethod
+    def at(cls, problem: TripProblem, draw: Vector) -> "Belief":
+        tastes, setting = Tastes.of(problem, draw), problem.setting
+        sites = SiteUtilities.of(setting, tastes.alpha, tastes.beta)
+        return cls(sites, problem.choices, setting.traits @ tastes.gamma, float(draw[SIGMA2_PHI]))
+
+    def move(self, homes: Vector, curvatures: Vector, rng: Generator) -> Vector:
+        """A Gibbs draw among a few evenly spaced values, of which the present one takes a random place.
+
+        Any of them would have led to the same set with the same probability, so the posterior is unchanged.
+        """
+        spacings = rng.uniform(1.0, 2.0, len(homes)) / np.sqrt(curvatures + 1.0 / self.variance)
+        steps = np.arange(_WINDOW) - rng.integers(_WINDOW, size=(len(homes), 1))
+        nodes = homes[:, None] + spacings[:, None] * steps
+        heights = self._log_densities(nodes)
+        return _pick(nodes, np.exp(heights - heights.max(axis=1, keepdims=True)), rng)
+
+    def quadrature(self) -> Quadrature:
+        """The trapezoid rule, over a range that is narrowed until it just holds each person's posterior."""
+        deviation, everyone = math.sqrt(self.variance), np.arange(len(self.means))
+        # The mode lies between the prior's mean and where the likelihood peaks or levels off.
+        lower = np.minimum(self.means, self.sites.top - 8.0) - 5.5 * deviation
+        upper = np.maximum(self.means, self.sites.top + 12.0) + 5.5 * deviation
+        for _ in range(12):
+            nodes = np.linspace(lower, upper, 16, axis=1)
+            heights = self._log_densities(nodes)
+            inside = heights >= heights.max(axis=1, keepdims=True) - _NEGLIGIBLE
+            first, last = inside.argmax(axis=1), 15 - inside[:, ::-1].argmax(axis=1)
+            lower, upper = (
+                nodes[everyone, np.maximum(first - 1, 0)],
+                nodes[everyone, np.minimum(last + 1, 15)],
+            )
+            if (last - first).min() >= 3:
+                break
+        # A non-visitor's posterior is as wide as the prior, but has one edge as steep as a choice probability.
+        nodes = np.linspace(lower, upper, min(max(28, math.ceil(22 * deviation)), 200), axis=1)
+        heights = self._log_densities(nodes)
+        peaks = np.maximum(heights.max(axis=1), -1e300)
+        weights = np.exp(heights - peaks[:, None]) + 1e-300
+        totals = weights.sum(axis=1)
+        masses = totals * (nodes[:, 1] - nodes[:, 0]) / (deviation * math.sqrt(2.0 * math.pi))
+        return Quadrature(nodes, weights / totals[:, None], peaks + np.log(masses))
+
+    def _log_densities(self, nodes: Matrix) -> Matrix:
+        heights = log_likelihoods(self.sites, self.choices, nodes)
+        return heights - (nodes - self.means[:, None]) ** 2 * (0.5 / self.variance)
+
+
+def curvatures(sites: SiteUtilities, choices: Choices, homes: Vector) -> Vector:
+    """Minus the second derivative of each person's log-likelihood in h."""
+    step = 0.2
+    below, here, above = log_likelihoods(sites, choices, homes[:, None] + np.array([-step, 0.0, step])).T
+    return np.asarray(np.clip(2.0 * here - below - above, 0.0, 1e3) / step**2)
+
+
+def _pick(nodes: Matrix, weights: Matrix, rng: Generator) -> Vector:
+    cumulative = weights.cumsum(axis=1)
+    places = (cumulative < cumulative[:, -1:] * (1.0 - rng.random((len(nodes), 1)))).sum(axis=1)
+    return nodes[np.arange(len(nodes)), places]

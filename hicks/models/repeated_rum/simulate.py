@@ -1,0 +1,107 @@
+"""Data from behaviour: on every occasion each person draws errors and takes the best alternative."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+from numpy.random import Generator
+
+from hicks.inference.work import stream
+from hicks.models.contract import Simulation
+from hicks.numerics.arrays import Indices, Matrix, Vector
+
+
+@dataclass(frozen=True)
+class World:
+    """Sites, people and their tastes. Each mapping holds a column's values and its coefficient."""
+
+    sites: Sequence[str]
+    alpha: Vector
+    attributes: Mapping[str, tuple[Matrix, float]]
+    """Person x site, with the price first."""
+    sigma2_phi: float
+    occasions: int
+    person_covariates: Mapping[str, tuple[Vector, float]] = field(default_factory=dict)
+    site_covariates: Mapping[str, tuple[Vector, float]] = field(default_factory=dict)
+    """Their effect is already part of `alpha`."""
+
+
+def choose(means: Matrix, occasions: int, rng: Generator) -> Indices:
+    """How often each person picks each alternative, from person x alternative mean utilities."""
+    counts, everyone = np.zeros(means.shape, dtype=np.int64), np.arange(len(means))
+    for _ in range(occasions):
+        counts[everyone, (means + rng.standard_normal(means.shape)).argmax(axis=1)] += 1
+    return counts
+
+
+def simulate(world: World, rng: Generator) -> Simulation:
+    going = world.alpha + sum(values * beta for values, beta in world.attributes.values())
+    people, sites = going.shape
+    going += np.sqrt(world.sigma2_phi) * rng.standard_normal((people, 1))
+    home = sum((values * gamma for values, gamma in world.person_covariates.values()), np.zeros(people))
+    trips = choose(np.column_stack([going, home]), world.occasions, rng)[:, :-1]
+
+    labels = pl.Series("site", world.sites)
+    data = pl.DataFrame(
+        {
+            "person": np.repeat(np.arange(1, people + 1), sites),
+            "site": labels.gather(np.tile(np.arange(sites), people)),
+            "trips": trips.ravel(),
+            **{name: values.ravel() for name, (values, _) in world.attributes.items()},
+            **{name: values.repeat(sites) for name, (values, _) in world.person_covariates.items()},
+        }
+    )
+    table = pl.DataFrame({"site": labels} | {name: q for name, (q, _) in world.site_covariates.items()})
+    price, *attributes = world.attributes
+    model = {
+        "family": "repeated_rum",
+        "data": "data",
+        "person": "person",
+        "site": "site",
+        "trips": "trips",
+        "price": price,
+        "occasions": world.occasions,
+        "attributes": attributes,
+        "person_covariates": list(world.person_covariates),
+        "sites": "sites",
+        "site_covariates": list(world.site_covariates),
+    }
+    blocks = {"beta": world.attributes, "gamma": world.person_covariates, "alpha0": world.site_covariates}
+    truth = {f"{block}[{name}]": pair[1] for block, pairs in blocks.items() for name, pair in pairs.items()}
+    truth |= {f"alpha[{site}]": alpha for site, alpha in zip(world.sites, world.alpha.tolist(), strict=True)}
+    return Simulation({"data": data, "sites": table}, model, truth | {"sigma2_phi": world.sigma2_phi})
+
+
+def example() -> Simulation:
+    """A year of weekly decisions by 300 households about eight lakes."""
+    rng, people = stream(5), 300
+    lakes = ["Bass", "Cedar", "Clear", "Eagle", "Heron", "Otter", "Pine", "Willow"]
+    clarity = np.array([0.6, 1.1, 3.2, 2.1, 0.4, 1.5, 2.6, 0.9])
+    homes, shores = rng.uniform(0, 100, (people, 1, 2)), rng.uniform(0, 100, (len(lakes), 2))
+    cost = (4.0 + 0.7 * np.linalg.norm(homes - shores, axis=2)).round(2)
+    age, boat = rng.integers(20, 80, people).astype(np.float64), (rng.random(people) < 0.3).astype(np.float64)
+    world = World(
+        sites=lakes,
+        alpha=-1.9 + 0.25 * clarity + 0.12 * rng.standard_normal(len(lakes)),
+        attributes={"cost": (cost, -0.025)},
+        sigma2_phi=0.8,
+        occasions=52,
+        person_covariates={"age": (age, 0.015), "owns_boat": (boat, -0.6)},
+        site_covariates={"clarity": (clarity, 0.25)},
+    )
+    simulation = simulate(world, rng)
+    regions = np.where(homes[:, 0, 1] > 50, "north", "south").repeat(len(lakes))
+    changes = {
+        "close Clear Lake": {"remove": ["Clear"]},
+        "clearer water": {"column": "clarity", "at_least": 1.5},
+        "entry fee": {"column": "cost", "add": 5},
+    }
+    return replace(
+        simulation,
+        tables=simulation.tables | {"data": simulation.tables["data"].with_columns(region=regions)},
+        welfare={
+            "group_by": "region",
+            "scenarios": [{"name": name, "changes": [change]} for name, change in changes.items()],
+        },
+    )
