@@ -1,0 +1,1 @@
+"""The HTTP service: routes, access control, problem responses and pages."""

@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any
 from hicks.version import __version__
 
 if TYPE_CHECKING:
+    from hicks.cli.client import Client
     from hicks.engine.fit import Fit, fit
     from hicks.models.registry import example
     from schemas.errors import HicksError, InputError
 
-__all__ = ["Fit", "HicksError", "InputError", "__version__", "example", "fit"]
+__all__ = ["Client", "Fit", "HicksError", "InputError", "__version__", "example", "fit"]
 
 _HOMES = {
+    "Client": "hicks.cli.client",
     "Fit": "hicks.engine.fit",
     "HicksError": "schemas.errors",
     "InputError": "schemas.errors",

@@ -90,9 +90,21 @@ class Summary(Rows[SummaryRow]):
     timing: Timing
     provenance: Provenance
 
+    def convergence(self) -> dict[str, float | None]:
+        """`converged`, with the worst `rhat` and the smallest `ess` where there are any."""
+        rhats = [row.get("rhat") for row in self.rows]
+        sizes = [size for row in self.rows for size in (row.get("ess_bulk"), row.get("ess_tail"))]
+        return {
+            "converged": self.converged,
+            "rhat": max((rhat for rhat in rhats if rhat is not None), default=None),
+            "ess": min((size for size in sizes if size is not None), default=None),
+        }
+
 
 class WelfareResults(Rows[WelfareRow]):
     """Positive money measures are gains."""
 
     level: float
     draws: int
+    converged: bool
+    """Whether the estimation behind these results converged."""

@@ -58,9 +58,12 @@ class Model:
         estimation = family.methods[method].settle(problem, estimation)
         request = request.model_copy(update={"estimation": estimation})
         model = cls(request, family, tables, problem, hashes, warnings + problem.warnings)
-        cure = "Keep fewer draws, or use fewer people or parameters"
-        enforce("max_job_bytes", model.memory_bytes, "bytes of memory", cure, "/estimation")
+        model.refuse_if_too_large()
         return model
+
+    def refuse_if_too_large(self) -> None:
+        cure = "Keep fewer draws, or use fewer people or parameters"
+        enforce("max_job_bytes", self.memory_bytes, "bytes of memory", cure, "/estimation")
 
     @property
     def seed(self) -> int:

@@ -49,7 +49,8 @@ def prepare_welfare(
             raise InputError(detail, error.pointer if inside else pointer) from None
         warnings += [f"Scenario `{scenario.name}`: {text}" for text in counterfactual.warnings]
     seed = model.seed if request.seed is None else request.seed
-    return WelfareWork(valuers, averager, posterior.spread(request.draws), seed, request.level, warnings)
+    draws = posterior.spread(request.draws)
+    return WelfareWork(valuers, averager, draws, seed, request.level, warnings, posterior.converged)
 
 
 def _refuse_unsupported(model: Model, request: WelfareRequest) -> None:

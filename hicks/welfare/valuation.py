@@ -30,6 +30,7 @@ class WelfareWork:
     seed: int
     level: float
     warnings: list[str]
+    converged: bool
 
     def first_round(self) -> Round:
         return Round(units=min(UNITS, len(self.draws)))
@@ -95,6 +96,7 @@ class WelfareWork:
             warnings=list(dict.fromkeys(warnings + self._reasons_for_nulls(values))),
             level=self.level,
             draws=len(values),
+            converged=self.converged,
         )
         return Verdict({}, documents={"results": results.model_dump_json()}, message="Finished")
 

@@ -1,0 +1,19 @@
+"""Runs the routes that read data or compute on a few threads of their own, so that polls never queue behind
+them and memory stays bounded."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import ParamSpec, TypeVar
+
+from anyio import CapacityLimiter, to_thread
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_threads = CapacityLimiter(3)
+
+
+async def heavy(
+    function: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+) -> Result:
+    return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=_threads)

@@ -1,0 +1,56 @@
+"""Assembles the application."""
+
+from fastapi import FastAPI
+from starlette.middleware.cors import CORSMiddleware
+from starlette.middleware.gzip import GZipMiddleware
+
+from app import problems
+from app.bodies import BoundedBodies
+from app.routes import comparison, datasets, families, health, jobs, pages, results
+from app.tracing import Tracing
+from hicks.version import __version__
+from schemas.settings import settings
+
+DESCRIPTION = """Estimate demand models and value policy changes.
+
+Upload a dataset, submit a job, wait for it, read its summary, then submit a welfare scenario and read its
+results. The examples here run as they stand, on built-in simulated data. Wherever a job's id is asked for,
+`latest:NAME` means the newest succeeded job of that name; the logit example is `latest:mixed_logit example`.
+"""
+
+
+def create_app(public: bool = False) -> FastAPI:
+    """`public` says that other machines can connect, so that no request may go without a key."""
+    app = FastAPI(
+        title="Hicks",
+        version=__version__,
+        description=DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.public = public
+    for module in (health, families, datasets, jobs, results, comparison, pages):
+        app.include_router(module.router, responses=problems.RESPONSES)
+    problems.install(app)
+    app.add_middleware(BoundedBodies)
+    app.add_middleware(GZipMiddleware, minimum_size=1000, compresslevel=1)
+    app.add_middleware(Tracing)
+    if settings().origins:
+        exposed = [
+            "ETag",
+            "Link",
+            "Location",
+            "Retry-After",
+            "X-Request-ID",
+            "X-Total-Count",
+            "X-Warning-Count",
+        ]
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings().origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=exposed,
+        )
+    return app

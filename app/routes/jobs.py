@@ -1,0 +1,110 @@
+"""Submitting, watching, cancelling, extending and deleting jobs."""
+
+import time
+from typing import Annotated
+
+import anyio
+from fastapi import APIRouter, Body, Header, Path, Query, Response
+
+from app import examples, responses
+from app.access import Access, Caller
+from app.heavy import heavy
+from hicks.service import submission
+from hicks.store import jobs
+from schemas.estimation import Extension
+from schemas.jobs import Job, JobRequest, Validation
+from schemas.queries import JobQuery, JobsQuery
+from schemas.results import Rows
+from schemas.scenarios import WelfareRequest
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+JobId = Annotated[
+    str, Path(description="A job's id, or `latest:NAME`", examples=["latest:mixed_logit example"])
+]
+JobBody = Annotated[JobRequest, Body(openapi_examples=examples.JOBS)]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(max_length=255, description="Repeating a request with the same key replays the first answer"),
+]
+
+
+def _accepted(caller: Access, job: Job, response: Response) -> Job:
+    caller.request.scope["job_id"] = job.id
+    response.headers["Location"] = job.links["self"]
+    return job
+
+
+@router.post("", status_code=202)
+async def submit_job(
+    caller: Caller, body: JobBody, response: Response, idempotency_key: IdempotencyKey = None
+) -> Job:
+    """Check a model against its data, and queue its estimation."""
+    job = await heavy(submission.submit, caller.store, caller.project, body, idempotency_key)
+    return _accepted(caller, job, response)
+
+
+@router.post("/validate")
+async def validate_job(caller: Caller, body: JobBody) -> Validation:
+    """The same checks as submitting, with nothing queued."""
+    return await heavy(submission.validate, caller.store, caller.project, body)
+
+
+@router.get("", response_model=Rows[Job], responses=responses.ALSO_CSV)
+def list_jobs(caller: Caller, query: Annotated[JobsQuery, Query()]) -> Response:
+    """The project's jobs, newest first."""
+    filters = query.model_dump(include={"status", "name", "family", "kind"}, exclude_none=True)
+    found, total = jobs.page(caller.store, caller.project, filters, query.offset, query.limit)
+    document = {"rows": [job.model_dump(mode="json") for job in found], "warnings": []}
+    return responses.table(caller.request, document, query, "jobs", total, list(Job.model_fields))
+
+
+@router.get("/{id}")
+async def get_job(caller: Caller, id: JobId, query: Annotated[JobQuery, Query()]) -> Job:
+    started = time.monotonic()
+    while True:
+        job = (await anyio.to_thread.run_sync(caller.job, id)).job
+        waited = time.monotonic() - started
+        if job.has_ended or waited >= query.wait:
+            return job
+        await anyio.sleep(min(0.03 + waited / 50, 0.25, query.wait - waited))
+
+
+@router.post("/{id}/welfare", status_code=202)
+async def submit_welfare(
+    caller: Caller,
+    id: JobId,
+    body: Annotated[WelfareRequest, Body(openapi_examples=examples.WELFARE)],
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
+) -> Job:
+    """Value scenarios with a finished estimation. The answer is a new job, whose `results` hold the
+    values."""
+    job = await heavy(submission.submit_welfare, caller.store, caller.project, id, body, idempotency_key)
+    return _accepted(caller, job, response)
+
+
+@router.post("/{id}/cancel")
+def cancel_job(caller: Caller, id: JobId) -> Job:
+    """Stop a job. Its chains are kept, and `extend` continues them."""
+    record = caller.job(id)
+    jobs.cancel(caller.store, record)
+    return caller.job(record.id).job
+
+
+@router.post("/{id}/extend", status_code=202)
+async def extend_job(caller: Caller, id: JobId, response: Response, body: Extension | None = None) -> Job:
+    """Continue the same chains toward a higher target. The earlier results stay readable meanwhile."""
+
+    def extend() -> Job:
+        record = caller.job(id, "estimation")
+        submission.extend(caller.store, record, body or Extension())
+        return caller.job(record.id).job
+
+    return _accepted(caller, await heavy(extend), response)
+
+
+@router.delete("/{id}", status_code=204)
+def delete_job(caller: Caller, id: JobId) -> None:
+    """Delete a job and free its memory, stopping it if it runs."""
+    jobs.delete(caller.store, caller.job(id))

@@ -1,0 +1,1 @@
+"""The `hicks` command, the HTTP client, and the launcher of the embedded stack."""

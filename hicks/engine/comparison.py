@@ -1,0 +1,131 @@
+"""Ranking models of the same observations by an information criterion."""
+
+import hashlib
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy.special import logsumexp
+
+from hicks.engine.estimation import Model
+from hicks.inference.posterior import Posterior
+from hicks.inference.work import stream
+from hicks.numerics.arrays import Vector
+from schemas.errors import InputError, counted
+from schemas.results import ResultTable, Row
+
+LOO_DRAWS = 1000
+MOST_LOO_CELLS = 20_000_000
+
+_OUTCOME_FIELDS = ("occasions", "top", "budget")
+"""Fields of a spec that change what is observed, not just how it is explained."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """A fit's criteria, the one that ranks it first. Lower is better for each."""
+
+    criteria: dict[str, float | int | None]
+    details: Row
+    observations: str
+    """Equal for two fits only if their likelihoods are of the same observations."""
+    by_person: Vector | None
+    warnings: list[str]
+
+
+def score(model: Model, posterior: Posterior) -> Score:
+    notes = [] if posterior.converged else ["It has not converged, so its criterion is not reliable."]
+    details = {"family": model.family.name, "method": model.method, **model.counts}
+    details = {name: details[name] for name in ("family", "method", "n_people", "n_parameters")}
+    if posterior.estimate is not None:
+        criteria = {name: posterior.fit[name] for name in ("clic", "aic", "bic") if name in posterior.fit}
+        details["log_likelihood"] = posterior.fit.get("log_likelihood")
+        return Score(criteria, details, _observations(model, weighted=True), None, notes)
+    if model.family.pointwise is None:
+        raise InputError(
+            f"`{model.family.name}` has no likelihood by person, so its fits cannot be ranked. Use their "
+            "predictive checks or Bayes factors instead."
+        )
+    count = min(LOO_DRAWS, max(200, MOST_LOO_CELLS // len(model.problem.people)))
+    pointwise = model.family.pointwise(model.problem, posterior.spread(count), stream(model.seed, 3))
+    if len(pointwise) < 100 or not np.isfinite(pointwise).all():
+        raise InputError(
+            "Leave-one-out needs 100 or more draws, each with a finite likelihood. Extend the job."
+        )
+    elpd, shapes = leave_one_out(pointwise)
+    if doubtful := int((shapes > 0.7).sum()):
+        notes.append(
+            f"Leave-one-out is doubtful for {counted(doubtful, 'person', 'people')} (Pareto k > 0.7)."
+        )
+    within = logsumexp(pointwise, axis=0) - np.log(len(pointwise))
+    details |= {
+        "elpd_loo": float(elpd.sum()),
+        "p_loo": float((within - elpd).sum()),
+        "n_high_pareto_k": doubtful,
+    }
+    return Score(
+        {"looic": -2.0 * float(elpd.sum())}, details, _observations(model, weighted=False), elpd, notes
+    )
+
+
+def leave_one_out(pointwise: Vector) -> tuple[Vector, Vector]:
+    """Each person's PSIS-LOO log predictive density, and Pareto shape (Vehtari, Gelman and Gabry 2017)."""
+    elpd, shapes = pointwise[0].copy(), np.zeros(pointwise.shape[1])
+    varies = np.ptp(pointwise, axis=0) > 1e-9
+    with warnings.catch_warnings(action="ignore"):
+        # Draws are spread thinly over the chains, so they count as independent.
+        elpd[varies], shapes[varies], *_ = array_stats.loo(pointwise.T[varies, None, :], reff=1.0)
+    return elpd, shapes
+
+
+def _observations(model: Model, weighted: bool) -> str:
+    spec, data, people = model.request.model, model.tables["data"], model.problem.people
+    layout = spec.layout()
+    cells = [np.array(people.ids)[people.of_row] if layout.person else np.zeros(len(data), dtype=str)]
+    for column in filter(None, (layout.occasion, layout.item)):
+        labels = data.labels(column)
+        cells.append(np.array(labels.names)[labels.codes])
+    cells.append(np.nan_to_num(data.numbers(layout.outcome, allow_missing=True), nan=-np.inf))
+    if weighted:
+        cells.append(people.weights[people.of_row].round(9))
+    order = np.lexsort(cells)
+    digest = hashlib.sha256(repr([getattr(spec, name, None) for name in _OUTCOME_FIELDS]).encode())
+    digest.update(("choice" if layout.outcome_is_choice else type(model.problem).__name__).encode())
+    for column_cells in cells:
+        digest.update(column_cells[order].tobytes())
+    return digest.hexdigest()
+
+
+def compare(labels: Sequence[Row], scores: Sequence[Score]) -> ResultTable:
+    """One row per fit, best first. Each label has the `job` that warnings and refusals name."""
+    names = [label["job"] for label in labels]
+    criterion = next(iter(scores[0].criteria))
+    for name, other in zip(names, scores, strict=True):
+        if criterion not in other.criteria or other.criteria[criterion] is None:
+            raise InputError(
+                f"Job {name} has no {criterion.upper()}, by which {names[0]} is ranked. Criteria of "
+                "different kinds cannot be compared: estimate every model by the same kind of method.",
+                "/job",
+            )
+        if other.observations != scores[0].observations:
+            raise InputError(
+                f"Jobs {names[0]} and {name} do not explain the same observations, so they cannot be "
+                "compared. Give them the same kind of model, people, rows, outcome and weights, and the same "
+                f"{', '.join(f'`{field}`' for field in _OUTCOME_FIELDS)} where those apply.",
+                "/job",
+            )
+    values = [float(each.criteria[criterion] or 0.0) for each in scores]
+    order = sorted(range(len(scores)), key=values.__getitem__)
+    best, rows = scores[order[0]], []
+    for rank, i in enumerate(order, start=1):
+        row = {"rank": rank, **labels[i], **scores[i].details, **scores[i].criteria, "criterion": criterion}
+        row["difference"] = values[i] - values[order[0]]
+        if best.by_person is not None and (own := scores[i].by_person) is not None:
+            row["difference_se"] = 2.0 * float(np.sqrt(len(own) * np.var(own - best.by_person)))
+        rows.append(row)
+    notes = [
+        f"Job {name}: {note}" for name, each in zip(names, scores, strict=True) for note in each.warnings
+    ]
+    return ResultTable(rows=rows, warnings=notes)

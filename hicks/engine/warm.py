@@ -1,0 +1,29 @@
+"""`python -m hicks.engine.warm` compiles every kernel into the disk cache, so that no job has to wait for
+it."""
+
+import os
+from contextlib import suppress
+
+from hicks.engine.fit import fit
+from hicks.inference.mcmc import Mcmc
+from hicks.models import registry
+from schemas.errors import InputError
+
+
+def warm(name: str) -> None:
+    family = registry.family(name)
+    example = family.example()
+    for method_name, method in reversed(list(family.methods.items())):
+        length = {"chains": 1, "warmup": 40, "draws": 8} if isinstance(method, Mcmc) else {}
+        estimation = {"method": method_name, "seed": 1, **length}
+        fitted = fit({"model": example.model, "estimation": estimation}, example.tables, threads=1)
+    fitted.welfare(example.welfare | {"draws": 8})
+    for derive in (fitted.checks, fitted.individuals, fitted.elasticities):
+        with suppress(InputError):
+            derive()
+
+
+if __name__ == "__main__":
+    os.nice(19)
+    for family_name in registry.NAMES:
+        warm(family_name)

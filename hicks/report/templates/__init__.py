@@ -1,0 +1,1 @@
+"""The reports' markup, and the style sheet that every page shares."""

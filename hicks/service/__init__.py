@@ -1,0 +1,1 @@
+"""Joins the engine to the store: what the routes and the workers ask for."""

@@ -1,0 +1,29 @@
+"""A small in-process cache of what is costly to rebuild."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Generic, TypeVar
+
+Value = TypeVar("Value")
+
+
+class Cache(Generic[Value]):
+    """Keeps the values used last, within a budget of bytes. The newest is kept whatever its size."""
+
+    def __init__(self, budget: int, size: Callable[[Value], int]) -> None:
+        self._budget, self._size = budget, size
+        self._entries: OrderedDict[Hashable, tuple[Value, int]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, build: Callable[[], Value]) -> Value:
+        with self._lock:
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                return self._entries[key][0]
+        value = build()
+        with self._lock:
+            self._entries[key] = value, self._size(value)
+            while len(self._entries) > 1 and sum(size for _, size in self._entries.values()) > self._budget:
+                self._entries.popitem(last=False)
+        return value

@@ -1,0 +1,135 @@
+"""Running one slice: claim a unit, load its checkpoint, compute, commit."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from hicks.inference.work import Finished, TimeIsUp, Work
+from hicks.logs import log
+from hicks.service.loading import work_of
+from hicks.store.codec import decode_arrays, encode_arrays
+from hicks.store.connection import OUT_OF_MEMORY, UNAVAILABLE, Store
+from hicks.store.errors import check_format
+from hicks.store.leases import Lease, claim
+from hicks.store.queue import wake_workers
+from schemas.errors import HicksError
+from schemas.results import Summary
+from schemas.settings import settings
+
+Commit = Callable[[], bool]
+
+PATIENCE_SECONDS = 60.0
+"""How long a worker holds a finished slice for a store that is down."""
+
+
+def run_slices(store: Store) -> None:
+    """Advance whatever is next for about one slice's time. Short units follow each other without a
+    message."""
+    deadline = time.monotonic() + settings().slice_seconds
+    with suppress(*UNAVAILABLE):
+        while time.monotonic() < deadline and (lease := claim(store)):
+            with _renewed(lease) as lost:
+                committed = _patiently(_outcome(lease, lost), lease)
+            seconds = round(time.monotonic() - lease.started, 3)
+            unit = "review" if lease.unit is None else lease.unit
+            log("slice", job_id=lease.record.id, unit=unit, seconds=seconds, committed=committed)
+            wake_workers(store)
+
+
+@contextmanager
+def _renewed(lease: Lease) -> Iterator[threading.Event]:
+    """Keep the lease alive from a thread. The event is set if it is lost all the same."""
+    lost, finished = threading.Event(), threading.Event()
+    interval = min(settings().lease_seconds / 5, settings().slice_seconds / 2)
+
+    def keep() -> None:
+        while not finished.wait(interval):
+            with suppress(*UNAVAILABLE):
+                if not lease.renew():
+                    return lost.set()
+        return None
+
+    threading.Thread(target=keep, daemon=True).start()
+    try:
+        yield lost
+    finally:
+        finished.set()
+
+
+def _outcome(lease: Lease, lost: threading.Event) -> Commit:
+    """Compute the slice, and return the commit that records it or its failure."""
+    try:
+        check_format(int(lease.record.fields["format"]), f"Job {lease.record.id}")
+        work = work_of(lease.store, lease.record)
+        if lease.unit is None:
+            return _review(lease, work)
+        # Counted from here, so that a slow load never leaves a slice without time to work.
+        deadline = time.monotonic() + settings().slice_seconds
+        return _step(lease, lease.unit, work, lambda: lost.is_set() or time.monotonic() >= deadline)
+    except UNAVAILABLE:
+        return lambda: lease.give_back("")
+    except HicksError as error:
+        reason = error.detail
+    except MemoryError:
+        reason = (
+            "The worker ran out of memory. Give the workers more, or shrink the model or keep fewer draws."
+        )
+    except (ArithmeticError, np.linalg.LinAlgError):
+        log("numerical failure", logging.ERROR, exc_info=True, job_id=lease.record.id)
+        reason = (
+            "The computation broke down numerically. Check the data for outliers, and try a simpler model."
+        )
+    except Exception:
+        log("unexpected failure", logging.ERROR, exc_info=True, job_id=lease.record.id)
+        reason = (
+            "Hicks met an internal error. Please report it, with the worker's log entry for this job's id."
+        )
+    return lambda: lease.fail(reason)
+
+
+def _step(lease: Lease, unit: int, work: Work, time_is_up: TimeIsUp) -> Commit:
+    saved = lease.checkpoint(unit)
+    step = work.advance(lease.record.round, unit, decode_arrays(saved) if saved else None, time_is_up)
+    checkpoint = encode_arrays(step.checkpoint)
+    output = None if step.output is None else encode_arrays({"rows": step.output})
+    return lambda: lease.commit_step(checkpoint, output, bool(step.done), float(step.fraction), step.message)
+
+
+def _review(lease: Lease, work: Work) -> Commit:
+    units = []
+    for unit in range(lease.record.round.units):
+        rows = [decode_arrays(output)["rows"] for output in lease.outputs(unit)]
+        units.append(
+            Finished(decode_arrays(lease.checkpoint(unit) or b""), np.concatenate(rows) if rows else None)
+        )
+    earlier = lease.carried()
+    verdict = work.review(lease.record.round, units, decode_arrays(earlier) if earlier else None)
+    carried, following = encode_arrays(verdict.carried), verdict.next_round
+    if following is not None:
+        return lambda: lease.commit_round(carried, following)
+    results = {name: document.encode() for name, document in verdict.documents.items()}
+    outcome = {}
+    if "summary" in results:
+        results["posterior"] = carried
+        outcome = Summary.model_validate_json(results["summary"]).convergence()
+    return lambda: lease.commit_results(results, verdict.message, outcome)
+
+
+def _patiently(commit: Commit, lease: Lease) -> bool:
+    give_up = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        try:
+            return commit()
+        except OUT_OF_MEMORY:
+            log("store full", logging.WARNING, job_id=lease.record.id)
+            time.sleep(settings().slice_seconds)
+            lease.give_back("Paused: the store is full. Delete jobs or datasets, or give Redis more memory.")
+            return False
+        except UNAVAILABLE:
+            if time.monotonic() > give_up:
+                raise
+            time.sleep(0.25)

@@ -1,0 +1,55 @@
+"""Turning files, and the built-in examples, into stored datasets."""
+
+import secrets
+from datetime import UTC, datetime
+from pathlib import Path
+
+import polars as pl
+
+from hicks.models import registry
+from hicks.store import datasets
+from hicks.store.connection import Store
+from hicks.tables.fingerprint import fingerprint
+from hicks.tables.reading import read_table
+from schemas.datasets import ColumnInfo, Dataset, ReadOptions
+from schemas.errors import InputError, suggestion
+
+EXAMPLE = "example:"
+
+
+def upload(store: Store, project: str, path: Path, name: str | None, options: ReadOptions) -> Dataset:
+    store.require_room(0)
+    reading = read_table(path, options)
+    return datasets.save(store, project, _describe(reading.frame, name, reading.notes), reading.frame)
+
+
+def _describe(frame: pl.DataFrame, name: str | None, notes: list[str]) -> Dataset:
+    return Dataset(
+        id=secrets.token_hex(12),
+        name=name,
+        created_at=datetime.now(UTC),
+        n_rows=frame.height,
+        columns=[ColumnInfo(name=c.name, type=_type_of(c), missing=c.null_count()) for c in frame],
+        notes=notes,
+        sha256=fingerprint(frame),
+        bytes=0,
+    )
+
+
+def _type_of(column: pl.Series) -> str:
+    return "number" if column.dtype.is_numeric() else "boolean" if column.dtype == pl.Boolean else "text"
+
+
+def example_id(family: str, role: str) -> str:
+    return f"{EXAMPLE}{family}" + ("" if role == "data" else f":{role}")
+
+
+def example_dataset(reference: str) -> tuple[Dataset, pl.DataFrame]:
+    """The table that `example:FAMILY` or `example:FAMILY:ROLE` names. Its id follows from its contents."""
+    family, _, role = reference.removeprefix(EXAMPLE).partition(":")
+    tables = registry.example(family).tables
+    if (role or "data") not in tables:
+        raise InputError(f"The `{family}` example has no such table. {suggestion(role, tables)}")
+    frame = tables[role or "data"]
+    dataset = _describe(frame, reference, ["Simulated for the built-in example."])
+    return dataset.model_copy(update={"id": "example" + dataset.sha256[:17]}), frame

@@ -1,0 +1,43 @@
+"""Large values, kept in chunks so that no write blocks the server.
+
+A blob is first staged, and expires unless a script then links it to a job or dataset. So a writer that dies
+half way leaves nothing behind, and a reader never sees half of a value.
+"""
+
+import secrets
+
+from hicks.store.connection import PREFIX, Store
+from hicks.store.errors import ConflictError
+
+CHUNK_BYTES = 2**20
+STAGED_SECONDS = 900
+
+
+def stage(store: Store, value: bytes | memoryview) -> str:
+    blob, view = secrets.token_hex(12), memoryview(value)
+    key = f"{PREFIX}blob:{blob}"
+    for number, start in enumerate(range(0, max(len(view), 1), CHUNK_BYTES)):
+        store.redis.execute_command(
+            "EVAL", _WRITE_CHUNK, 1, key, number, view[start : start + CHUNK_BYTES], STAGED_SECONDS
+        )
+    return blob
+
+
+# Without the allow-oom flag, so that a full store refuses it. If earlier chunks were lost, it answers as a
+# restarting server does, and the caller starts again.
+_WRITE_CHUNK = """#!lua
+if redis.call('HLEN', KEYS[1]) < tonumber(ARGV[1]) then
+  return redis.error_reply('LOADING a chunk was lost')
+end
+redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
+redis.call('EXPIRE', KEYS[1], ARGV[3])
+"""
+
+
+def read(store: Store, blob: str) -> bytes:
+    key = f"{PREFIX}blob:{blob}"
+    count, first = store.redis.pipeline().hlen(key).hget(key, 0).execute()
+    chunks = [first, *(store.redis.hget(key, number) for number in range(1, count))]
+    if None in chunks:
+        raise ConflictError("The stored value was replaced or deleted while it was being read. Try again.")
+    return b"".join(chunks)

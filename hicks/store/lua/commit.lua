@@ -1,0 +1,58 @@
+-- Ends a lease with what its slice came to: a step, a review, a failure, or nothing.
+local token, result = ARGV[1], cjson.decode(ARGV[2])
+local blobs = result.blobs
+local id, unit = holding(token)
+if not id or not are_staged(blobs) then
+  unstage(blobs)
+  return 0
+end
+
+local units = units_key(id)
+link(blobs)
+end_lease(token)
+redis.call('HDEL', units, 'attempts:' .. unit)
+charge(id, result.seconds - result.charged)
+redis.call('HINCRBY', METRICS, 'slices:' .. result.bucket, 1)
+redis.call('HINCRBYFLOAT', METRICS, 'slice_seconds', string.format('%.6f', result.seconds))
+if result.message ~= '' then redis.call('HSET', job_key(id), 'message', result.message) end
+
+local function commit_step()
+  drop(redis.call('HGET', units, 'blob:checkpoint:' .. unit))
+  redis.call('HSET', units, 'blob:checkpoint:' .. unit, blobs.checkpoint, 'fraction:' .. unit, result.fraction)
+  if blobs.output then
+    local earlier = redis.call('HGET', units, 'blob:output:' .. unit) or ''
+    redis.call('HSET', units, 'blob:output:' .. unit, earlier .. ' ' .. blobs.output)
+  end
+  local total = 0
+  for _, fraction in pairs(fields_of(units, 'fraction:')) do total = total + fraction end
+  redis.call('HSET', job_key(id), 'fraction', total / cjson.decode(get(id, 'round')).units)
+  if not result.done then return offer(id, unit) end
+  redis.call('HSET', units, 'done:' .. unit, 1)
+  if redis.call('HINCRBY', job_key(id), 'pending', -1) == 0 then offer(id, 'review') end
+end
+
+local function commit_review()
+  for field, outputs in pairs(fields_of(units, 'blob:output:')) do
+    drop(outputs)
+    redis.call('HDEL', units, field)
+  end
+  drop(get(id, 'blob:carried'))
+  redis.call('HDEL', job_key(id), 'blob:carried')
+  -- Between rounds this writes only `carried`, so an extended job's earlier results stay readable.
+  for name, blob in pairs(blobs) do
+    drop(get(id, 'blob:' .. name))
+    redis.call('HSET', job_key(id), 'blob:' .. name, blob)
+  end
+  if result.round then return start_round(id, result.round) end
+  redis.call('HSET', job_key(id), 'outcome', result.outcome)
+  finish(id, 'succeeded', result.message)
+  if get(id, 'name') then
+    redis.call('ZADD', latest_key(id), redis.call('ZSCORE', project_key(get(id, 'project'), 'jobs'), id), id)
+  end
+end
+
+if result.kind == 'step' then commit_step()
+elseif result.kind == 'review' then commit_review()
+elseif result.kind == 'failure' then fail(id, result.reason)
+else offer(id, unit) end
+return 1

@@ -1,0 +1,60 @@
+"""The Celery queue that wakes workers.
+
+A message names no job: it tells a worker to claim whatever the store says is next. So a duplicate is
+harmless, a lost one is replaced by comparing two counts, and the order of work is decided when a worker is
+free rather than when a message was sent.
+"""
+
+from functools import cache
+
+from celery import Celery
+from kombu.exceptions import OperationalError
+
+from hicks.store.connection import OUT_OF_MEMORY, PREFIX, UNAVAILABLE, Store
+from schemas.settings import settings
+
+TASK = "hicks.advance"
+QUEUE = PREFIX + "slices"
+MOST_MESSAGES = 64
+
+
+@cache
+def celery_app(url: str) -> Celery:
+    app = Celery("hicks", broker=url.replace("unix://", "redis+socket://", 1))
+    # Leases are the only recovery. Celery's own redelivery would run a long task several times at once.
+    app.conf.update(
+        task_default_queue=QUEUE,
+        task_acks_late=False,
+        task_ignore_result=True,
+        task_publish_retry_policy={"max_retries": 1},
+        task_time_limit=settings().task_limit_seconds,
+        accept_content=["json"],
+        worker_disable_prefetch=True,
+        worker_prefetch_multiplier=1,
+        worker_enable_remote_control=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_proc_alive_timeout=300,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_transport_options={
+            "ack_emulation": False,
+            "socket_connect_timeout": 2,
+            "socket_timeout": 10,
+            "socket_keepalive": True,
+        },
+    )
+    return app
+
+
+def wake_workers(store: Store) -> None:
+    """Reap lost leases, then queue a message for each waiting unit that lacks one.
+
+    Every worker repeats this each second, so a failure here only delays work.
+    """
+    try:
+        waiting = min(store.run("reap", MOST_MESSAGES), MOST_MESSAGES)
+        missing = waiting - store.redis.llen(QUEUE) if waiting else 0
+        for _ in range(missing):
+            celery_app(store.url).send_task(TASK)
+    except (*UNAVAILABLE, OUT_OF_MEMORY, OperationalError):
+        return

@@ -1,0 +1,104 @@
+"""Each limit answers by name, from an API process whose memory is capped."""
+
+import gzip
+import sys
+
+import numpy as np
+import polars as pl
+import psutil
+import pytest
+
+from benchmarks.service import eventually, serving
+from tests.contract.cases import example
+from tests.service.jobs import ENDLESS, SHORT, refusal, under_way
+
+LIMITS = {"max_upload_bytes": 8_000_000, "max_decompressed_bytes": 20_000_000, "max_rows": 200_000}
+LIMITS |= {"max_parameters": 100, "max_queued_jobs": 3}
+
+
+@pytest.fixture(scope="module")
+def service():
+    with serving(slice_seconds=0.2, **LIMITS) as running:
+        running.api.upload(example("mixed_logit").tables["data"])
+        running.api.finish(running.api.example(name="stored", **SHORT))
+        if sys.platform == "linux":
+            process = running.child("api")
+            process.rlimit(psutil.RLIMIT_DATA, (process.memory_info().data + 600_000_000,) * 2)
+        yield running
+
+
+def names(response, status, limit):
+    return f"HICKS_{limit.upper()}" in refusal(response, status)["detail"]
+
+
+def test_an_upload_is_bounded_whether_or_not_it_declares_its_length(api):
+    assert names(api.post("/v1/datasets", content=b"1," * 5_000_000), 413, "max_upload_bytes")
+    assert names(api.post("/v1/datasets", content=iter([b"1," * 500_000] * 10)), 413, "max_upload_bytes")
+    assert names(api.post("/v1/datasets", files={"file": b"1," * 5_000_000}), 413, "max_upload_bytes")
+
+
+def test_a_small_file_that_expands_past_memory_is_refused(api):
+    bomb = gzip.compress(b"1,2\n" * 2_500_000) * 200
+    assert names(api.post("/v1/datasets", content=bomb), 413, "max_decompressed_bytes")
+
+
+def test_rows_and_columns_are_bounded(api):
+    wide = ",".join(f"c{i}" for i in range(20_000)) + "\n" + ",".join("1" * 20_000) + "\n"
+    for content, limit in (("a,b\n" + "1,2\n" * 300_000, "max_rows"), (wide, "max_columns")):
+        response = api.post("/v1/datasets", content=content)
+        assert response.status_code in (413, 422)
+        assert names(response, response.status_code, limit)
+
+
+def test_json_is_bounded_in_size_and_depth(api):
+    assert names(api.post("/v1/jobs", json={"name": "x" * 9_000_000}), 413, "max_json_bytes")
+    for depth in (40, 500_000):
+        assert names(api.post("/v1/jobs", content="[" * depth + "]" * depth), 422, "max_json_depth")
+
+
+def test_the_size_of_a_model_is_bounded(api):
+    assert names(api.post("/v1/jobs", json=api.example(chains=10**9)), 422, "max_chains")
+    assert names(api.post("/v1/jobs", json=api.example(chains=32, draws=10**6)), 422, "max_job_bytes")
+    job = api.example()
+    long = job | {"model": job["model"] | {"where": "1 + " * 5000 + "1 > 0"}}
+    assert names(api.post("/v1/jobs", json=long), 422, "max_expression_length")
+    data, rng = example("mixed_logit").tables["data"], np.random.default_rng(1)
+    extra = {f"x{i}": rng.normal(size=len(data)).round(2) for i in range(15)}
+    job["model"] |= {"data": api.upload(data.with_columns(**extra)), "correlated": True}
+    job["model"]["coefficients"] |= dict.fromkeys(extra, "normal")
+    assert names(api.post("/v1/jobs", json=job), 422, "max_parameters")
+
+
+def test_scenarios_are_bounded(api):
+    request = {"scenarios": [{"name": str(i), "changes": []} for i in range(201)]}
+    assert names(api.post("/v1/jobs/latest:stored/welfare", json=request), 422, "max_scenarios")
+
+
+def test_a_project_may_queue_only_so_many_jobs(api):
+    jobs = [api.submit(api.example(**ENDLESS)) for _ in range(3)]
+    response = api.post("/v1/jobs", json=api.example(**SHORT))
+    for job in jobs:
+        api.delete(job)
+    assert names(response, 429, "max_queued_jobs")
+    assert response.headers["retry-after"]
+    api.finish(api.example(**SHORT))
+
+
+def test_a_full_store_refuses_new_work_pauses_old_work_and_loses_nothing(service, api):
+    store, summary = service.redis(), api.json("/v1/jobs/latest:stored/summary")
+    original, job = store.config_get("maxmemory")["maxmemory"], api.example(**SHORT)
+    progress = under_way(api, running := api.submit(api.example(**ENDLESS)))["progress"]
+    try:
+        for share in (1.1, 0.5):
+            store.config_set("maxmemory", int(share * store.info("memory")["used_memory"]))
+            assert "Delete jobs" in refusal(api.post("/v1/jobs", json=job), 507)["detail"]
+            refusal(api.post("/v1/datasets", content=pl.DataFrame({"a": [1]}).write_csv()), 507)
+            assert api.json("/v1/jobs/latest:stored/summary") == summary
+        progress = eventually(lambda: "store is full" in (seen := api.json(running))["message"] and seen)[
+            "progress"
+        ]
+    finally:
+        store.config_set("maxmemory", original)
+    under_way(api, running, progress)
+    assert api.delete(running).status_code == 204
+    assert store.info("stats")["evicted_keys"] == 0

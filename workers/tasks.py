@@ -1,0 +1,38 @@
+"""The Celery application and its one task."""
+
+import logging
+import os
+from importlib import import_module
+from typing import Any
+
+from celery import signals
+
+from hicks.logs import configure_logs, log
+from hicks.store.connection import configured_store
+from hicks.store.queue import TASK, celery_app
+from workers.reaper import Reaper
+
+celery = celery_app(configured_store().url)
+_reaper = Reaper(configured_store().url)
+
+
+def advance() -> None:
+    # Imported in the children only: the threads that numerical libraries start do not survive a fork.
+    from hicks.service.slices import run_slices
+
+    try:
+        run_slices(configured_store())
+    except Exception:
+        log("slice abandoned", logging.ERROR, exc_info=True)
+
+
+def _start_child(**_: Any) -> None:
+    os.nice(10)  # The API and the store answer first when they share cores with the maths.
+    import_module("hicks.service.slices")
+
+
+celery.task(advance, name=TASK)
+signals.setup_logging.connect(lambda **_: configure_logs(), weak=False)
+signals.worker_process_init.connect(_start_child)
+signals.worker_ready.connect(lambda **_: _reaper.start(), weak=False)
+signals.worker_shutting_down.connect(lambda **_: _reaper.stop(), weak=False)
