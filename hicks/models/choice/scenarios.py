@@ -3,20 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from hicks.models.choice.data import ChoiceProblem, lay_out, read_covariates, refuse_empty
 from hicks.models.choice.tasks import Tasks
-from hicks.welfare.counterfactual import Counterfactual
-from schemas.errors import InputError, suggestion
+from hicks.welfare.counterfactual import Counterfactual, Selection
+from schemas.errors import InputError
 from schemas.scenarios import NewAlternative
 
 
 def scenario_tasks(problem: ChoiceProblem, counterfactual: Counterfactual) -> Tasks:
     """The same tasks as the baseline's, with other rows. New alternatives end the list."""
-    index, table, likes = problem.index, counterfactual.tables["data"], problem.tasks.likes
-    offered = index.on_offer(table) & ~counterfactual.removed
-    tasks, _ = lay_out(index, problem.coding, table, offered, likes)
+    index, table = problem.index, counterfactual.tables["data"]
+    offered = index.on_offer(table)
+    tasks, _ = lay_out(index, problem.coding, table, offered & ~counterfactual.removed, problem.tasks.likes)
+    for selection in counterfactual.special:
+        tasks = _with_new_alternative(problem, tasks, selection)
     refuse_empty(index, tasks, counterfactual.pointer)
     if not np.array_equal(read_covariates(index, problem.coding, table, offered), problem.covariates):
         raise InputError(
@@ -25,3 +26,25 @@ def scenario_tasks(problem: ChoiceProblem, counterfactual: Counterfactual) -> Ta
             counterfactual.pointer,
         )
     return tasks
+
+
+def _with_new_alternative(problem: ChoiceProblem, tasks: Tasks, selection: Selection) -> Tasks:
+    change, table, column = selection.change, selection.table, problem.spec.alternative
+    assert isinstance(change, NewAlternative)
+    assert table is not None
+    like = tasks.likes[tasks.alternatives.index(change.like)]
+    if problem.coding.design.levels.get(column):  # Dummies of the alternative's own column are its constants.
+        table = table.with_column(column, table.column(column).cast(str).replace(change.new_alternative, change.like))
+    offered = problem.index.on_offer(table)
+    count = int(offered.sum())
+    task = np.concatenate([tasks.task, problem.index.task[selection.rows][offered]])
+    attributes = problem.coding.attributes(table.filter(offered), np.full(count, like))
+    order = np.argsort(task, kind="stable")
+    return replace(
+        tasks,
+        alternatives=[*tasks.alternatives, change.new_alternative],
+        likes=np.append(tasks.likes, like),
+        task=task[order],
+        alternative=np.concatenate([tasks.alternative, np.full(count, len(tasks.alternatives))])[order],
+        attributes=np.concatenate([tasks.attributes, attributes])[order],
+    )

@@ -1,0 +1,61 @@
+"""The mixed logit, as the service sees it."""
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.inference.likelihood import Likelihood
+from hicks.inference.mcmc import Mcmc
+from hicks.models.choice.charts import choice_charts
+from hicks.models.choice.checks import choice_statistics
+from hicks.models.choice.data import ChoiceProblem, prepare, transfer
+from hicks.models.choice.elasticities import share_elasticities
+from hicks.models.choice.individuals import individual_tastes
+from hicks.models.choice.parameters import parameter_values
+from hicks.models.choice.welfare import FEATURES, choice_valuer
+from hicks.models.choice.wtp import willingness_to_pay
+from hicks.models.contract import Family
+from hicks.models.mixed_logit.hb import HierarchicalBayes
+from hicks.models.mixed_logit.msl import DEFAULT_DRAWS, SimulatedLikelihood
+from hicks.models.mixed_logit.prediction import LogitBehaviour
+from hicks.models.mixed_logit.simulate import example
+from hicks.numerics.arrays import Matrix
+from schemas.estimation import Estimation
+from schemas.families.mixed_logit import MixedLogitSpec
+
+_POINTWISE_TASTES = 2048
+
+
+def _objective(problem: ChoiceProblem, estimation: Estimation) -> SimulatedLikelihood:
+    return SimulatedLikelihood(problem, estimation.simulation_draws or DEFAULT_DRAWS, estimation.seed or 0)
+
+
+def _pointwise(problem: ChoiceProblem, draws: Matrix, rng: Generator) -> Matrix:
+    likelihood = SimulatedLikelihood(problem, _POINTWISE_TASTES, int(rng.integers(2**31)))
+    return np.array([likelihood.evaluate(draw)[0] for draw in draws])
+
+
+MIXED_LOGIT: Family[MixedLogitSpec, ChoiceProblem] = Family(
+    name="mixed_logit",
+    question="Which alternative will people choose, and what are its attributes worth to them?",
+    spec=MixedLogitSpec,
+    prepare=lambda spec, tables: prepare(spec, tables, "A mixed logit"),
+    methods={
+        "hb": Mcmc(lambda problem, _: HierarchicalBayes(problem), warmup=600, thin=5),
+        "msl": Likelihood(_objective, {"simulation_draws": DEFAULT_DRAWS}),
+    },
+    parameters=lambda problem, draws: parameter_values(problem.population, draws),
+    valuer=lambda problem, changed, request: choice_valuer(LogitBehaviour(problem), changed, request),
+    welfare_features=FEATURES,
+    statistics=lambda problem: choice_statistics(LogitBehaviour(problem)),
+    charts=lambda problem, posterior: choice_charts(LogitBehaviour(problem), posterior),
+    example=example,
+    tables={
+        "individuals": lambda problem, *asked: individual_tastes(LogitBehaviour(problem), *asked),
+        "wtp": willingness_to_pay,
+        "elasticities": lambda problem, *asked: share_elasticities(LogitBehaviour(problem), *asked),
+        "bayes-factor": "Its priors are too vague for one to mean much. Read a parameter's interval, or compare "
+        "the information criteria of two `msl` fits.",
+    },
+    pointwise=_pointwise,
+    transfer=transfer,
+)

@@ -1,0 +1,169 @@
+"""The population and everybody's tastes together: a Hamiltonian move that is partly non-centred.
+
+Given the tastes, the population is pinned down wherever choices say little about each person; given the
+standard normals, wherever they say much (Papaspiliopoulos, Roberts and Skold 2007). Here each person's normals
+follow the draw along a fixed line, e - G (draw' - draw), with G fitted in warm-up so that the person's own
+posterior is carried along. The map is a shear, so it keeps volume and any G leaves the move exact. It is
+interwoven with the conjugate layers (Yu and Meng 2011), and is the only move of fixed coefficients and of
+bounded distributions.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.inference.mixing import SpreadPrior, root_log_prior
+from hicks.models.mixed_logit.coefficients import element_scores, normal_scores
+from hicks.models.mixed_logit.hb_people import squared_length, step_jitter
+from hicks.models.mixed_logit.hb_state import Panel, Point, Scratch, Tuning, copy_blocks, evaluate
+from hicks.numerics.arrays import Indices, Matrix, Vector
+from hicks.numerics.compile import kernel
+from hicks.numerics.lanes import Blocks, filled, load, store, total
+
+_ACCEPTANCE = 0.75
+_TRAJECTORY = 1.5
+_MOST_LEAPS = 8
+_MOST_BOUNCES = 50
+
+
+class Prior(NamedTuple):
+    means: Vector
+    precisions: Vector
+    spread: SpreadPrior
+    rows: Indices
+    columns: Indices
+    """Of the entries of L."""
+
+
+@kernel
+def _log_prior(prior: Prior, draw: Vector, gradient: Vector) -> float:
+    terms, size = prior.means.size, prior.spread.scales.size
+    root, slopes = np.zeros((size, size)), np.zeros((size, size))
+    for e in range(prior.rows.size):
+        root[prior.rows[e], prior.columns[e]] = draw[terms + e]
+    density = root_log_prior(prior.spread, root, slopes)
+    for e in range(prior.rows.size):
+        gradient[terms + e] = slopes[prior.rows[e], prior.columns[e]]
+    for t in range(terms):
+        gradient[t] = prior.precisions[t] * (prior.means[t] - draw[t])
+        density += 0.5 * gradient[t] * (draw[t] - prior.means[t])
+    return density
+
+
+@kernel
+def log_posterior(
+    panel: Panel, prior: Prior, draw: Vector, point: Point, followers: Blocks, scratch: Scratch, gradient: Vector
+) -> float:
+    """With its gradient along the shear. Each person's part of that is left in the scratch."""
+    pulls, scores, size = scratch.normal_scores, scratch.element_scores, point.normals.shape[1]
+    normal_scores(panel.structure, draw, point.normals, point.slopes, pulls)
+    element_scores(panel.structure, draw, panel.covariates, point.normals, point.slopes, scores)
+    density = _log_prior(prior, draw, gradient)
+    followed = followers.shape[1] // max(size, 1)
+    for b in range(scores.shape[0]):
+        height = load(point.heights, (b, 0))
+        density += total(height - 0.5 * squared_length(point.normals, b, filled(height, 0.0)))
+        for p in range(followed):
+            score = load(scores, (b, p))
+            for r in range(size):
+                score -= load(followers, (b, p * size + r)) * load(pulls, (b, r))
+            store(scores, (b, p), score)
+    for p in range(draw.size):
+        summed = load(scores, (0, p))
+        for b in range(1, scores.shape[0]):
+            summed += load(scores, (b, p))
+        gradient[p] += total(summed)
+    return density
+
+
+@kernel
+def _drift(root: Matrix, first: int, last: int, time: float, momentum: Vector, draw: Vector) -> bool:
+    """Move the draw, bouncing elements `first` to `last - 1` off zero. False if it bounces without end."""
+    velocity = np.zeros(draw.size)
+    for _ in range(_MOST_BOUNCES):
+        for i in range(draw.size):
+            velocity[i] = 0.0
+            for j in range(i + 1):
+                velocity[i] += root[i, j] * momentum[j]
+        wall, span = -1, time
+        for i in range(first, last):
+            if velocity[i] < 0.0 and draw[i] + span * velocity[i] < 0.0:
+                wall, span = i, -draw[i] / velocity[i]
+        for i in range(draw.size):
+            draw[i] += span * velocity[i]
+        if wall < 0:
+            return True
+        time -= span
+        squared = 0.0
+        for j in range(wall + 1):
+            squared += root[wall, j] * root[wall, j]
+        for j in range(wall + 1):
+            momentum[j] -= 2.0 * velocity[wall] * root[wall, j] / squared
+    return False
+
+
+@kernel
+def _kick(root: Matrix, time: float, gradient: Vector, momentum: Vector) -> float:
+    """Gives the kinetic energy after it."""
+    energy = 0.0
+    for j in range(momentum.size):
+        for i in range(j, momentum.size):
+            momentum[j] += time * root[i, j] * gradient[i]
+        energy += 0.5 * momentum[j] * momentum[j]
+    return energy
+
+
+@kernel
+def _follow(followers: Blocks, draw: Vector, moved: Vector, normals: Blocks, result: Blocks) -> None:
+    size = normals.shape[1]
+    change = np.zeros(followers.shape[1] // max(size, 1), dtype=np.float32)
+    for p in range(change.size):
+        change[p] = moved[p] - draw[p]
+    for b in range(normals.shape[0]):
+        for r in range(size):
+            normal = load(normals, (b, r))
+            for p in range(change.size):
+                normal -= change[p] * load(followers, (b, p * size + r))
+            store(result, (b, r), normal)
+
+
+@kernel
+def move_together(
+    rng: Generator,
+    panel: Panel,
+    prior: Prior,
+    draw: Vector,
+    point: Point,
+    tuning: Tuning,
+    scratch: Scratch,
+    gain: float,
+) -> None:
+    """`gain` is how far the step adapts toward its target acceptance."""
+    root, followers, trial = tuning.population_root, tuning.followers, scratch.trial
+    first, last = prior.means.size, prior.means.size + point.normals.shape[1]
+    moved, momentum, gradient = draw.copy(), np.zeros(draw.size), np.zeros(draw.size)
+    fall = -log_posterior(panel, prior, draw, point, followers, scratch, gradient)
+    for p in range(draw.size):
+        momentum[p] = rng.standard_normal()
+        fall += 0.5 * momentum[p] * momentum[p]
+    leaps = math.ceil(min(_TRAJECTORY / tuning.population_step[0], _MOST_LEAPS))
+    step, density = tuning.population_step[0] * step_jitter(rng), -math.inf
+    for leap in range(leaps):
+        _kick(root, step if leap else 0.5 * step, gradient, momentum)
+        if not _drift(root, first, last, step, momentum, moved):
+            density = -math.inf
+            break
+        _follow(followers, draw, moved, point.normals, trial.normals)
+        evaluate(panel, moved, trial, scratch.utilities, scratch.gradient)
+        density = log_posterior(panel, prior, moved, trial, followers, scratch, gradient)
+    fall += density - _kick(root, 0.5 * step, gradient, momentum)
+    if fall + rng.standard_exponential() > 0.0:
+        for p in range(draw.size):
+            draw[p] = moved[p]
+        copy_blocks(trial.normals, point.normals)
+        copy_blocks(trial.heights, point.heights)
+        copy_blocks(trial.slopes, point.slopes)
+    acceptance = math.exp(min(fall, 0.0)) if fall > -50.0 else 0.0
+    tuning.population_step[0] *= math.exp(gain * (acceptance - _ACCEPTANCE))

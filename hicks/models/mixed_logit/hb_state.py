@@ -1,0 +1,83 @@
+"""What the kernels of `hb` pass around. Arrays are block x row x lane, and a lane is a person."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hicks.models.mixed_logit.coefficients import Structure, form_utilities, pull_back
+from hicks.models.mixed_logit.sequences import Rejections, log_likelihoods
+from hicks.numerics.arrays import Indices, Matrix, Vector
+from hicks.numerics.compile import kernel
+from hicks.numerics.lanes import Blocks, load, store, zero_blocks
+
+
+class Panel(NamedTuple):
+    structure: Structure
+    rejections: Rejections
+    spans: Indices
+    covariates: Blocks
+    """Row 0 is 1 for a person, and 0 in the lanes that pad the last block."""
+    people: int
+
+
+class Point(NamedTuple):
+    """Everybody's normals, with the log-likelihood and the slopes that they give."""
+
+    normals: Blocks
+    heights: Blocks
+    slopes: Blocks
+
+
+class Scratch(NamedTuple):
+    trial: Point
+    utilities: Blocks
+    gradient: Blocks
+    momenta: Blocks
+    deviations: Blocks
+    energies: Blocks
+    normal_scores: Blocks
+    element_scores: Blocks
+
+
+class Tuning(NamedTuple):
+    """The proposals. They are learnt in warm-up, and never change after it."""
+
+    roots: Blocks
+    """Row i R + j: a lower factor of the covariance of a person's normals, given the population."""
+    steps: Blocks
+    followers: Blocks
+    """Row p R + r: how a person's normal r falls back when element p of the draw rises, to keep fitting."""
+    population_root: Matrix
+    population_step: Vector
+
+
+@kernel
+def new_scratch(panel: Panel) -> Scratch:
+    like, structure = panel.covariates, panel.structure
+    blocks, count, random = like.shape[0], structure.kinds.size, structure.random.size
+    one = np.int64(1)
+    return Scratch(
+        Point(zero_blocks(blocks, random, like), zero_blocks(blocks, one, like), zero_blocks(blocks, 3 * count, like)),
+        zero_blocks(blocks, 2 * count, like),
+        zero_blocks(blocks, count, like),
+        zero_blocks(blocks, random, like),
+        zero_blocks(blocks, random, like),
+        zero_blocks(blocks, 2 * one, like),
+        zero_blocks(blocks, random, like),
+        zero_blocks(blocks, structure.owner.size, like),
+    )
+
+
+@kernel
+def evaluate(panel: Panel, draw: Vector, point: Point, utilities: Blocks, gradient: Blocks) -> None:
+    """Bring the point's heights and slopes up to date with its normals."""
+    form_utilities(panel.structure, draw, panel.covariates, point.normals, utilities, point.slopes)
+    log_likelihoods(panel.rejections, panel.spans, utilities, point.heights, gradient)
+    pull_back(panel.structure, utilities, gradient, point.slopes)
+
+
+@kernel
+def copy_blocks(source: Blocks, target: Blocks) -> None:
+    for b in range(source.shape[0]):
+        for row in range(source.shape[1]):
+            store(target, (b, row), load(source, (b, row)))
