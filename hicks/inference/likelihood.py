@@ -3,51 +3,27 @@
 import math
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Generic, Protocol, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
 
 import numpy as np
-from numpy.random import Generator
 
 from hicks.inference.method import DEFAULT_MAX_SECONDS, Labelling, settled
-from hicks.inference.optimiser import TOLERANCE, Ascent, Point
+from hicks.inference.optimiser import TOLERANCE, Ascent
 from hicks.inference.posterior import Posterior
-from hicks.inference.sandwich import Sandwich, sandwich
+from hicks.inference.sandwich import Sandwich
+from hicks.inference.search import Objective, Search
 from hicks.inference.stopwatch import process_seconds
 from hicks.inference.summary import delta_method
-from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, from_array, stream, to_array
-from hicks.numerics.arrays import Arrays, Matrix, Vector
-from schemas.errors import NumericalError, listing
+from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, stream
+from hicks.numerics.arrays import Arrays, Vector
+from schemas.errors import listing
 from schemas.estimation import Estimation
 from schemas.progress import Round
 
 ProblemT = TypeVar("ProblemT")
 
 DRAWS = 4000
-CONVERGED_DISTANCE = 1e-4
-"""Within a hundredth of a standard error of the optimum, by the gradient and the Hessian."""
-MOST_RESTARTS = 3
-
-
-class Objective(Protocol):
-    """One log-likelihood, bound to one problem: smooth, unconstrained, and in elements of order one."""
-
-    @property
-    def weights(self) -> Vector:
-        """One per person, on any scale."""
-
-    @property
-    def is_composite(self) -> bool: ...
-
-    def start(self, rng: Generator, number: int) -> Vector:
-        """Start 0 is the best guess, and the others are scattered around it."""
-
-    def evaluate(self, position: Vector) -> tuple[Vector, Matrix]:
-        """Each person's unweighted log-likelihood, and its person x element derivatives. Values that are not
-        finite turn the optimiser back."""
-
-    def warnings(self, estimate: Vector, covariance: Matrix) -> list[str]:
-        """What speaks against trusting a converged estimate, such as too few simulation draws."""
 
 
 @dataclass(frozen=True)
@@ -65,40 +41,6 @@ class Likelihood(Generic[ProblemT]):
 
     def work(self, problem: ProblemT, estimation: Estimation, labelling: Labelling) -> "Maximisation":
         return Maximisation(self.objective(problem, estimation), estimation, labelling, self.difference)
-
-
-@dataclass
-class _Search:
-    ascent: Ascent
-    rows: Matrix
-    """Of minus the Hessian at the ascent's position, as many as have been differenced."""
-    variability: Matrix
-    seconds: float = 0.0
-    restarts: int = 0
-    is_final: bool = False
-
-    def checkpoint(self) -> Arrays:
-        facts = asdict(self.ascent)
-        arrays = {name: facts.pop(name) for name in ("position", "gradient", "curvature")}
-        clock = {"seconds": self.seconds, "restarts": self.restarts, "is_final": self.is_final}
-        return arrays | {
-            "rows": self.rows,
-            "variability": self.variability,
-            "facts": to_array([facts, clock]),
-        }
-
-    @classmethod
-    def restore(cls, saved: Arrays) -> "_Search":
-        facts, clock = from_array(saved["facts"])
-        ascent = Ascent(saved["position"], saved["gradient"], saved["curvature"], **facts)
-        return cls(ascent, saved["rows"], saved["variability"], **clock)
-
-    @property
-    def information(self) -> Matrix:
-        return 0.5 * (self.rows + self.rows.T) if len(self.rows) == self.rows.shape[1] else self.variability
-
-    def sandwich(self) -> Sandwich:
-        return sandwich(self.information, self.variability, self.ascent.gradient)
 
 
 @dataclass(frozen=True)
@@ -120,87 +62,34 @@ class Maximisation:
         best = round.goal.get("best")
         if checkpoint is not None and best not in (None, unit):
             return Step(checkpoint, True, 1.0)
-        allowed = (
-            self._max_seconds / round.units if best is None else self._max_seconds - round.goal["others"]
-        )
+        allowed = self.settings.max_seconds or DEFAULT_MAX_SECONDS
+        allowed = allowed / round.units if best is None else allowed - round.goal["others"]
         with self._turn:
             started = process_seconds()
-            search = self._started(unit) if checkpoint is None else _Search.restore(checkpoint)
+            if checkpoint is None:
+                search = Search.start(self.objective, stream(self.settings.seed or 0, 0, unit), unit)
+            else:
+                search = Search.restore(self.objective, checkpoint)
             started -= search.seconds
             while True:
-                step, distance = search.ascent.plan() if not len(search.rows) else (None, 0.0)
-                climbing = distance > TOLERANCE and not search.ascent.has_stalled
-                if step is not None and climbing:
-                    self._climb(search, step)
-                elif best is not None and not search.is_final:
-                    self._difference(search)
+                distance = search.climb()
+                if not distance and best is not None and not search.is_final:
+                    search.difference(self.difference)
                 search.seconds = process_seconds() - started
-                done = search.is_final or search.seconds >= allowed or (best is None and not climbing)
+                done = search.is_final or search.seconds >= allowed or (best is None and not distance)
                 if done or time_is_up():
                     break
-        if best is None:
-            fraction = min(max(1.0 - math.log(max(distance, TOLERANCE) / TOLERANCE) / 28.0, 0.0), 1.0)
-        else:
-            fraction = len(search.rows) / search.rows.shape[1]
         message = f"Maximising: log-likelihood {search.ascent.value:,.2f}"
-        message = message if climbing or best is None else "Computing standard errors"
+        if best is None:
+            # The distance falls about geometrically, through some twelve powers of ten.
+            fraction = max(1.0 - math.log10(max(distance / TOLERANCE, 1.0)) / 12.0, 0.0)
+        else:
+            fraction = len(search.rows) / search.pivot.size
+            message = message if distance else "Computing standard errors"
         return Step(search.checkpoint(), done, 1.0 if done else fraction, message)
 
-    @property
-    def _max_seconds(self) -> float:
-        return self.settings.max_seconds or DEFAULT_MAX_SECONDS
-
-    def _point(self, position: Vector) -> Point:
-        weights = self.objective.weights / self.objective.weights.mean()
-        with np.errstate(all="ignore"):
-            values, scores = self.objective.evaluate(position)
-            return Point(position, float(weights @ values), weights @ scores, scores, weights)
-
-    def _started(self, unit: int) -> _Search:
-        rng = stream(self.settings.seed or 0, 0, unit)
-        for number in (unit, *[unit + 1] * 10):
-            point = self._point(self.objective.start(rng, number))
-            if point.is_finite:
-                return _Search(Ascent.at(point), np.empty((0, point.position.size)), _variability(point))
-        raise NumericalError(
-            "The likelihood is too small to compute with at every starting point. Check the data for "
-            "outliers, and try a simpler model."
-        )
-
-    def _climb(self, search: _Search, step: Vector) -> None:
-        trial = self._point(search.ascent.position + step)
-        search.ascent = search.ascent.after(trial)
-        if search.ascent.position is trial.position:
-            search.variability = _variability(trial)
-
-    def _difference(self, search: _Search) -> None:
-        """Add a row to the Hessian. After the last, decide whether this is the maximum."""
-        ascent, element = search.ascent, len(search.rows)
-        row = search.variability[element]
-        for step in (self.difference, -self.difference):
-            beside = self._point(ascent.position + step * (np.arange(row.size) == element))
-            if beside.is_finite:
-                row = (ascent.gradient - beside.gradient) / step
-                break
-        search.rows = np.vstack([search.rows, row])
-        if element + 1 < row.size:
-            return
-        found = search.sandwich()
-        search.is_final = _is_maximum(found) or search.restarts == MOST_RESTARTS
-        if not search.is_final:
-            values, vectors = np.linalg.eigh(search.information)
-            if found.uphill is not None:
-                beside = self._point(
-                    ascent.position + math.copysign(0.1, found.uphill @ ascent.gradient) * found.uphill
-                )
-                if beside.is_finite:
-                    ascent, search.variability = Ascent.at(beside), _variability(beside)
-            curvature = vectors * np.abs(values) @ vectors.T
-            search.ascent = replace(ascent, curvature=curvature, radius=0.5, is_near=True)
-            search.rows, search.restarts = search.rows[:0], search.restarts + 1
-
     def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict:
-        searches = [_Search.restore(unit.checkpoint) for unit in units]
+        searches = [Search.restore(self.objective, unit.checkpoint) for unit in units]
         heights = np.array([search.ascent.value for search in searches])
         seconds = sum(search.seconds for search in searches)
         if "best" not in round.goal:
@@ -209,7 +98,7 @@ class Maximisation:
             return Verdict({}, Round(units=round.units, goal=goal, progress_from=round.progress_to))
         started, search = process_seconds(), searches[round.goal["best"]]
         estimate, found = search.ascent.position, search.sandwich()
-        converged = search.is_final and _is_maximum(found)
+        converged = search.is_final and found.is_maximum
         warnings = self._warnings(search, found, heights)
         if converged:
             warnings += self.objective.warnings(estimate, found.covariance)
@@ -235,14 +124,14 @@ class Maximisation:
             criteria = {"aic": deviance + 2.0 * size, "bic": deviance + math.log(people) * size}
         return {"log_likelihood": ascent.value, **criteria}
 
-    def _warnings(self, search: _Search, found: Sandwich, heights: Vector) -> list[str]:
+    def _warnings(self, search: Search, found: Sandwich, heights: Vector) -> list[str]:
         warnings = []
         if not search.is_final:
             warnings.append(
                 "The optimiser was cut short by `max_seconds`, so neither the estimates nor their standard "
                 "errors are final. Raise it and rerun the job."
             )
-        elif not _is_maximum(found):
+        elif not found.is_maximum:
             warnings.append(
                 "The optimiser stopped short of a maximum: the gradient is not zero, or the likelihood still "
                 "curves upward. Try more `starts` or a simpler model before relying on these results."
@@ -264,12 +153,3 @@ class Maximisation:
                 "The highest is reported; more `starts` may find a higher one."
             )
         return warnings
-
-
-def _variability(point: Point) -> Matrix:
-    weighted = point.scores * point.weights[:, None]
-    return np.asarray(weighted.T @ weighted)
-
-
-def _is_maximum(found: Sandwich) -> bool:
-    return found.distance < CONVERGED_DISTANCE and found.uphill is None

@@ -20,6 +20,11 @@ class Sandwich:
     """At a saddle, a direction in which the likelihood curves upward."""
 
     @property
+    def is_maximum(self) -> bool:
+        """Within a hundredth of a standard error of a peak."""
+        return self.distance < 1e-4 and self.uphill is None
+
+    @property
     def covariance(self) -> Matrix:
         covariance = self.root @ self.root.T
         np.fill_diagonal(covariance, np.where(self.unidentified, np.nan, covariance.diagonal()))
