@@ -150,7 +150,7 @@ def log_orthant(limits: Vector, covariance: Matrix, by_regression: bool) -> tupl
         bounds[i] = limits[order[i]]
         for j in range(i, size):
             matrix[i, j] = covariance[order[i], order[j]]
-    by_bound, by_matrix, first = np.empty(size), np.empty((size, size)), size - limits.size
+    by_bound, by_matrix, first = np.empty(size), np.empty((size, size)), np.int64(0)
     if by_regression:
         value = solow_joe(bounds, matrix, first, size, tape, by_bound, by_matrix)
     else:

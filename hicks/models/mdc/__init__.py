@@ -1,0 +1,1 @@
+"""Multiple discrete-continuous demand, with normal errors (`mdcp`) or Gumbel errors (`mdcev`)."""

@@ -1,0 +1,49 @@
+"""The families `mdcp` and `mdcev`."""
+
+from dataclasses import replace
+
+from hicks.models.contract import Family
+from hicks.models.mdc import margins
+from hicks.models.mdc.charts import charts
+from hicks.models.mdc.checks import statistics
+from hicks.models.mdc.data import MdcProblem, prepare
+from hicks.models.mdc.macml import MACML
+from hicks.models.mdc.ml import ML
+from hicks.models.mdc.simulate import gumbel_example, probit_example
+from hicks.models.mdc.welfare import valuer
+from schemas.families.mdc import MdcevSpec, MdcpSpec, MdcSpec
+
+MDCP = Family[MdcSpec, MdcProblem](
+    name="mdcp",
+    question="How do people divide money or time among several goods at once, when tastes vary and some "
+    "goods are close substitutes, and what is a change worth to them?",
+    spec=MdcpSpec,
+    prepare=prepare,
+    methods={"macml": MACML},
+    parameters=lambda problem, draws: problem.layout.values(draws),
+    valuer=valuer,
+    welfare_features=frozenset({"conditional", "remove"}),
+    statistics=statistics,
+    charts=charts,
+    example=probit_example,
+    tables={
+        "individuals": margins.individual_tastes,
+        "wtp": margins.willingness_to_pay,
+        "elasticities": margins.elasticities,
+        "bayes-factor": "It has no prior. Compare fits by the information criteria in the summary's `fit`.",
+    },
+)
+
+MDCEV = replace(
+    MDCP,
+    name="mdcev",
+    question="How do people divide money or time among several goods at once, and what is a change "
+    "worth to them?",
+    spec=MdcevSpec,
+    methods={"ml": ML},
+    example=gumbel_example,
+    tables={
+        **MDCP.tables,
+        "individuals": "Its coefficients are the same for everybody. Use `mdcp` for random ones.",
+    },
+)
