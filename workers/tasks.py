@@ -29,6 +29,7 @@ def advance() -> None:
 def _start_child(**_: Any) -> None:
     os.nice(10)  # The API and the store answer first when they share cores with the maths.
     import_module("hicks.service.slices")
+    import_module("hicks.inference.diagnostics").arviz()
 
 
 celery.task(advance, name=TASK)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
 from hicks.engine.estimation import Model
+from hicks.inference.diagnostics import arviz
 from hicks.inference.posterior import Posterior
 from hicks.inference.work import stream
 from hicks.numerics.arrays import Vector
@@ -76,7 +76,7 @@ def leave_one_out(pointwise: Vector) -> tuple[Vector, Vector]:
     varies = np.ptp(pointwise, axis=0) > 1e-9
     with warnings.catch_warnings(action="ignore"):
         # Draws are spread thinly over the chains, so they count as independent.
-        elpd[varies], shapes[varies], *_ = array_stats.loo(pointwise.T[varies, None, :], reff=1.0)
+        elpd[varies], shapes[varies], *_ = arviz().loo(pointwise.T[varies, None, :], reff=1.0)
     return elpd, shapes
 
 

@@ -1,14 +1,20 @@
 """Convergence diagnostics, through arviz-stats."""
 
 from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy.special import ndtr
 
 from hicks.numerics.arrays import Indices, Mask, Tensor, Vector
 
 RHAT_LIMIT = 1.01
+
+
+def arviz() -> Any:
+    """The array interface of arviz-stats. It takes seconds to import, which a starting API need not spend."""
+    return import_module("arviz_stats.base").array_stats
 
 
 @dataclass(frozen=True)
@@ -55,9 +61,9 @@ def diagnose(values: Tensor) -> Diagnostics:
         # R-hat compares chains, so a lone chain stands in as its two halves.
         compared = series if len(values) > 1 else series[..., : 2 * half].reshape(len(series), 2, half)
         with np.errstate(all="ignore"):
-            results[0, which] = np.nan_to_num(array_stats.rhat(compared), nan=1e6, posinf=1e6)
-            results[1, which] = np.nan_to_num(array_stats.ess(series, method="bulk"))
-            results[2, which] = np.nan_to_num(array_stats.ess(series, method="tail", prob=(0.05, 0.95)))
+            results[0, which] = np.nan_to_num(arviz().rhat(compared), nan=1e6, posinf=1e6)
+            results[1, which] = np.nan_to_num(arviz().ess(series, method="bulk"))
+            results[2, which] = np.nan_to_num(arviz().ess(series, method="tail", prob=(0.05, 0.95)))
     return Diagnostics(*results)
 
 
@@ -68,7 +74,7 @@ def standard_errors(values: Tensor) -> Vector:
     if which.any() and values.shape[1] >= 4:
         series = np.ascontiguousarray(np.moveaxis(values[..., which], -1, 0))
         with np.errstate(all="ignore"):
-            errors[which] = array_stats.mcse(series, method="mean")
+            errors[which] = arviz().mcse(series, method="mean")
     return errors
 
 

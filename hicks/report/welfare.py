@@ -100,7 +100,8 @@ def _headline(row: WelfareRow, level: str) -> str:
     span = f"{number(least, sd)} to {number(most, sd)}"
     if least < 0:
         span = f"a {opposite} of {number(-least, sd)} to a {word} of {number(most, sd)}"
-    sentence = f"{MONEY[row['measure']]}a {word} of {number(abs(mean), sd)} {row['unit']} ({level} interval: {span})."
+    amount = f"{number(abs(mean), sd)} {row['unit']}"
+    sentence = f"{MONEY[row['measure']]}a {word} of {amount} ({level} interval: {span})."
     return sentence[0].upper() + sentence[1:]
 
 

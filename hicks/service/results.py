@@ -9,8 +9,6 @@ from hicks.engine.comparison import Score, compare, score
 from hicks.engine.derived import derive
 from hicks.engine.estimation import Model
 from hicks.inference.posterior import Posterior
-from hicks.report.estimation import estimation_report
-from hicks.report.welfare import welfare_report
 from hicks.service.cache import Cache
 from hicks.service.loading import model_of, posterior_of
 from hicks.store.connection import Store
@@ -49,6 +47,10 @@ def draws(store: Store, record: Record) -> tuple[pl.DataFrame, list[str]]:
 
 
 def report(store: Store, record: Record) -> bytes:
+    # Matplotlib is slow to import, and many deployments never ask for a report.
+    from hicks.report.estimation import estimation_report
+    from hicks.report.welfare import welfare_report
+
     def of_estimation() -> bytes:
         summary = Summary.model_validate_json(record.read(store, "summary"))
         checks = ResultTable.model_validate_json(derived(store, record, "checks"))
