@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo serve test lint bench studies calibrate
+.PHONY: demo serve test lint bench studies calibrate openapi
 
 demo: $(VENV)/.installed
 	$(BIN)/hicks demo
@@ -11,7 +11,7 @@ serve: $(VENV)/.installed
 	$(BIN)/hicks serve
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
@@ -27,6 +27,9 @@ studies: $(VENV)/.installed-bench
 
 calibrate: $(VENV)/.installed
 	$(BIN)/python -m benchmarks calibration
+
+openapi: $(VENV)/.installed
+	$(BIN)/python -c 'import json, app.main; print(json.dumps(app.main.create_app().openapi(), indent=1))' > docs/openapi.json
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
