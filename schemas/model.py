@@ -24,10 +24,17 @@ class Layout:
     """Every column of `data` that the model reads, those above too, with the JSON pointer that names it."""
     site_columns: dict[str, str] = field(default_factory=dict)
     """The same for the `sites` table, leaving out its key."""
+    tariff_columns: tuple[str, ...] = ()
+    """The columns of the `tariffs` table that a scenario may change."""
     outcome_is_choice: bool = False
     outcome_may_be_missing: bool = False
     available: str | None = None
     """A column whose 0 marks rows that the model does not read, so their other cells may be missing."""
+
+    @property
+    def read(self) -> dict[str, list[str]]:
+        """The columns that the model reads, by the role of their table."""
+        return {"data": [*self.columns], "sites": [*self.site_columns], "tariffs": [*self.tariff_columns]}
 
     @property
     def ids(self) -> list[str]:

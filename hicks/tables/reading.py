@@ -1,12 +1,30 @@
-"""From an uploaded file to a typed table."""
+"""From an uploaded file, or a DataFrame, to a typed table."""
 
+import errno
+import gzip
+import zipfile
+import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
+import numpy as np
 import polars as pl
 
+from hicks.tables.files.archives import format_of, unpack
+from hicks.tables.files.delimited import read_delimited
+from hicks.tables.files.encoding import as_utf8
+from hicks.tables.files.isolated import damaged, read_isolated
+from hicks.tables.files.json_rows import looks_like_json
+from hicks.tables.files.raw import Raw, column_of
+from hicks.tables.files.tidying import tidy
 from schemas.datasets import ReadOptions
-from schemas.errors import InputError
+from schemas.errors import InputError, clipped
+
+MOST_ARCHIVES = 2
+MOST_NOTES = 100
 
 
 @dataclass(frozen=True)
@@ -17,15 +35,78 @@ class Reading:
 
 
 def read_table(path: Path, options: ReadOptions | None = None) -> Reading:
-    """Read a file, recognising its format by content."""
-    separator = (options and options.delimiter) or ","
+    """Read a file, recognising its format by content. Whatever is wrong with it is an `InputError`."""
+    options = options or ReadOptions()
+    with TemporaryDirectory(prefix="hicks-") as folder:
+        scratch = Path(folder)
+        path, kind, notes = _unpacked(path, options, scratch)
+        if kind == "text":
+            path, noted = as_utf8(path, options.encoding, scratch)
+            kind, notes = "JSON" if looks_like_json(path) else kind, notes + noted
+        if options.sheet is not None and kind != "Excel":
+            raise InputError("`sheet` is for Excel workbooks, and this file is not one. Leave it out.")
+        if kind == "text":
+            frame, noted = _read_text(path, options, scratch)
+        else:
+            frame, noted = read_isolated(path, kind, options, scratch)
+    return Reading(frame, [clipped(note, 1000) for note in (notes + noted)[:MOST_NOTES]])
+
+
+def _unpacked(path: Path, options: ReadOptions, scratch: Path) -> tuple[Path, str, list[str]]:
+    notes: list[str] = []
     try:
-        frame = pl.read_csv(path, separator=separator, infer_schema_length=None)
-    except pl.exceptions.PolarsError as error:
-        raise InputError("The file could not be read as CSV. Save it as UTF-8 with a header row.") from error
-    return Reading(frame, ["Read as CSV."])
+        while (kind := format_of(path)) in ("gzip", "zip"):
+            if len(notes) == MOST_ARCHIVES:
+                raise InputError(
+                    "The file is an archive of archives. Unpack it, and upload the table itself."
+                )
+            target = scratch / f"unpacked-{len(notes)}"
+            notes.append(unpack(path, kind, options.member, target))
+            path = target
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError, ValueError):
+        raise damaged("an archive or a workbook") from None
+    except OSError as error:
+        # A damaged zip file can ask for a place before its own start.
+        raise damaged("an archive or a workbook") if error.errno == errno.EINVAL else error from None
+    return path, kind, notes
 
 
-def from_frame(frame: object) -> pl.DataFrame:
+def _read_text(path: Path, options: ReadOptions, scratch: Path) -> tuple[pl.DataFrame, list[str]]:
+    try:
+        return tidy(read_delimited(path, options, scratch), options)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise damaged("text") from error
+
+
+def from_frame(frame: Any) -> pl.DataFrame:
     """A polars or pandas DataFrame, or a dict of columns, typed as an uploaded file would be."""
-    return pl.DataFrame(frame)  # type: ignore[arg-type]
+    if isinstance(frame, pl.LazyFrame):
+        frame = frame.collect()
+    if isinstance(frame, pl.DataFrame):
+        frame = frame.to_dict()
+    if not hasattr(frame, "items") or hasattr(frame, "dtype"):
+        raise InputError("A table must be a polars or pandas DataFrame, a dict of columns, or a path.")
+    pairs = list(frame.items())
+    if not isinstance(frame, Mapping):
+        levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        pairs = [(name, frame.index.get_level_values(name)) for name in levels] + pairs
+    names = [str(name) for name, _ in pairs]
+    columns = [_series(str(name), values) for name, values in pairs]
+    if len(set(map(len, columns))) > 1:
+        raise InputError("The columns differ in length. Give each one value for every row.")
+    return tidy(Raw(names, columns, []), ReadOptions())[0]
+
+
+def _series(name: str, values: Any) -> pl.Series:
+    if isinstance(values, pl.Series):
+        return values.alias("")
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and values.ndim == 1:
+        return pl.Series(np.asarray(values))
+    if hasattr(values, "isna"):
+        values = [None if gap else value for value, gap in zip(values.tolist(), values.isna(), strict=True)]
+    if isinstance(values, str | Mapping) or not hasattr(values, "__len__"):
+        raise InputError(f"`{clipped(name)}` is not a column. Give it a list with one value for every row.")
+    return column_of(name, [value.item() if isinstance(value, np.generic) else value for value in values])

@@ -25,7 +25,7 @@ def targets(
     spec: ModelSpec, tables: Tables, name: str, used_later: Collection[str], pointer: str
 ) -> list[Place]:
     """The column that a change names: two of them where `data` repeats a column of `sites`."""
-    roles = [role for role in ("data", "sites") if role in tables]
+    roles = sorted(tables, key=lambda role: role != "data")
     places = [Place(role, column) for role in roles if (column := tables[role].find(name, pointer))]
     if not places:
         cure = suggestion(name, [column for role in roles for column in tables[role].frame.columns])
@@ -38,9 +38,9 @@ def targets(
             pointer,
         )
     read = [place for place in places if reaches_model(spec, tables, place)]
-    if len(read) == 2 and not _repeats(spec, tables, *read):
+    if len(read) == 2 and not (read[1].role == "sites" and _repeats(spec, tables, *read)):
         raise InputError(
-            f"`{name}` is a column of both `data` and `sites`, and the model reads both. Rename one of them.",
+            f"`{name}` is a column of both `data` and `{read[1].role}`, and the model reads both. Rename one.",
             pointer,
         )
     if read:
@@ -61,8 +61,7 @@ def reaches_model(spec: ModelSpec, tables: Tables, place: Place) -> bool:
 
 
 def _read(spec: ModelSpec, tables: Tables) -> list[Place]:
-    layout = spec.layout()
-    return _places(tables, "data", layout.columns) + _places(tables, "sites", layout.site_columns)
+    return [place for role, names in spec.layout().read.items() for place in _places(tables, role, names)]
 
 
 def _observed(spec: ModelSpec, tables: Tables) -> list[Place]:
@@ -134,7 +133,7 @@ def _merged(table: Table, column: str, new: pl.Series, rows: Mask, read: Mask, p
         old, new = as_numbers(old), as_numbers(new)
     undefined = new.is_null() & old.is_not_null()
     if new.dtype.is_float():
-        undefined |= ~new.is_finite().fill_null(True)
+        undefined |= ~new.is_finite().fill_null(True) & new.ne_missing(old)
     if (spoilt := undefined.to_numpy() & read).any():
         raise InputError(
             f"This leaves `{column}` missing or not finite in {table.describe_rows(spoilt)}. Change it by "

@@ -132,10 +132,10 @@ def _notes(selected: list[tuple[Mask, list[str]]]) -> list[str]:
 
 
 def _same_for_model(before: Tables, after: Tables, layout: Layout) -> bool:
-    read = [("data", name) for name in layout.columns] + [("sites", name) for name in layout.site_columns]
     return all(
         before[role].column(name).equals(after[role].column(name))
-        for role, name in read
+        for role, names in layout.read.items()
+        for name in names
         if role in before and name in before[role]
     )
 

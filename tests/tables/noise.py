@@ -38,3 +38,18 @@ def random_expressions(rng, columns, count):
         return form.format(*(grow(depth - 1) for _ in range(form.count("{}"))))
 
     return [grow(rng.integers(1, 4)) for _ in range(count)]
+
+
+def damaged_copies(rng, content, count):
+    """The file cut short, with bytes changed, and with signs that matter to a parser put in."""
+    for number in range(count):
+        copy = bytearray(content)
+        places = rng.integers(len(copy), size=rng.integers(1, 8))
+        if number % 3 == 0:
+            del copy[places.min() :]
+        for place in places if number % 3 else ():
+            if number % 3 == 1:
+                copy[place] = rng.integers(256)
+            else:
+                copy.insert(place, rng.choice(list(b'",;\t\n\r .0-%[{')))
+        yield bytes(copy)

@@ -77,3 +77,10 @@ def test_one_count_column_per_site(names):
 def test_a_doubtful_layout_is_refused_with_its_cure(data, fields, message):
     with pytest.raises(InputError, match=message):
         long(data, **{"wide": True} | fields)
+
+
+@pytest.mark.parametrize(("name", "most"), [("max_rows", 7), ("max_job_bytes", 100)])
+def test_the_unfolded_table_must_be_within_the_limits(limit, name, most):
+    limit(name, most)
+    with pytest.raises(InputError, match=f"after unfolding.*HICKS_{name.upper()}"):
+        long(wide_file(), wide=True)

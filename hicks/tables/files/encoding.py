@@ -1,0 +1,123 @@
+"""Text in any encoding and with any line ending, as a UTF-8 file with line feeds."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from charset_normalizer import from_bytes
+
+from schemas.errors import InputError, clipped
+
+CHUNK_BYTES = 2**18
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [
+    *(f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950, 850)),
+    "gb18030",
+    "mac_roman",
+]
+_NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined"}
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[a-z][Ÿ¹³¥£¿¾¼‡\u02c6‰Š†§¤][a-z]|[a-z]Ž|\ufffd")
+
+
+def as_utf8(path: Path, given: str | None, scratch: Path) -> tuple[Path, list[str]]:
+    """The file itself if it will do, or else a copy in `scratch`; with notes."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    encoding = _checked(given) if given else _declared(start)
+    notes = [] if encoding is None or given else [f"The text is {encoding.upper().removesuffix('-SIG')}."]
+    if encoding in (None, "utf-8", "utf-8-sig"):
+        is_utf8, has_bare_returns = _survey(path)
+        if is_utf8 and not has_bare_returns:
+            return path, notes
+        if not is_utf8 and encoding is None:
+            encoding, example = _code_page(path)
+            notes = [
+                f'Read the text as {encoding}, which gives "{example}". If that is wrong, set `encoding`.'
+            ]
+    copy = scratch / "utf8"
+    try:
+        with path.open(encoding=encoding or "utf-8") as source, copy.open("wb") as target:
+            while text := source.read(CHUNK_BYTES):
+                target.write(_without_nul(text.encode()))
+    except UnicodeError:
+        raise InputError(
+            f"The file is not valid {encoding} text. Set the option `encoding`, or save the file as UTF-8."
+        ) from None
+    return copy, notes
+
+
+def _checked(given: str) -> str:
+    try:
+        name = codecs.lookup(given).name
+        if name not in _NOT_FOR_FILES and "a".encode(name):
+            return name
+    except (LookupError, ValueError):
+        pass
+    raise InputError(f"There is no encoding `{clipped(given)}`. Use a name such as utf-8, utf-16 or cp1252.")
+
+
+def _declared(start: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while chunk := file.read(CHUNK_BYTES):
+            yield _without_nul(chunk + file.read(1) if chunk.endswith(b"\r") else chunk)
+
+
+def _without_nul(chunk: bytes) -> bytes:
+    if b"\0" in chunk:
+        raise InputError(
+            "The file is neither text nor a format that can be read. Save it as CSV, Excel, Parquet, Stata, "
+            "SPSS or JSON rows."
+        )
+    return chunk
+
+
+def _survey(path: Path) -> tuple[bool, bool]:
+    """Whether the file is UTF-8, and whether any line ends in a carriage return alone."""
+    decoder, has_bare_returns = codecs.getincrementaldecoder("utf-8")(), False
+    try:
+        for chunk in _chunks(path):
+            if not chunk.isascii() or decoder.getstate()[0]:
+                decoder.decode(chunk)
+            if b"\r" in chunk and not has_bare_returns:
+                codes = np.frombuffer(chunk + b" ", np.uint8)
+                has_bare_returns = bool(((codes[:-1] == 13) & (codes[1:] != 10)).any())
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        return False, has_bare_returns
+    return True, has_bare_returns
+
+
+def _code_page(path: Path) -> tuple[str, str]:
+    """The likeliest code page, and a cell that shows whether it is right.
+
+    Statistical detection is poor on the few accents of a Western table, so it is asked only about the rest.
+    """
+    cells: dict[bytes, None] = {}
+    for chunk in _chunks(path):
+        if not chunk.isascii():
+            cells |= dict.fromkeys(cell for cell in re.split(rb'[,;\t\r\n"]+', chunk) if not cell.isascii())
+        if len(cells) > 500:
+            break
+    sample, encoding = b"\n".join(cells)[:50_000], "cp1252"
+    if _NOT_WESTERN.search(sample.decode(encoding, errors="replace")):
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        encoding = encoding if best is None else best.encoding
+    return encoding, clipped(next(iter(cells)).decode(encoding, errors="replace").strip(), 40)

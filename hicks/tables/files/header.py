@@ -1,0 +1,103 @@
+"""Finding the row of column names among the first rows of a text file or a sheet."""
+
+import re
+from dataclasses import dataclass
+
+from hicks.tables.files.columns import MISSING_WORDS
+from schemas.datasets import ReadOptions
+from schemas.errors import InputError, counted
+
+SAMPLE_ROWS = 200
+NUMBER = re.compile(r"[-+(\u2212]?\s?[$€£¥]?\s?[-+]?[.,]?[0-9][0-9.,'\s]*([eE][-+]?[0-9]+)?\s?[%$€£)]?")
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    first_data_row: int
+    """Counting from 0."""
+    notes: list[str]
+
+
+def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
+    rows = [[cell.strip() for cell in row] for row in rows]
+    if not any(map(any, rows)):
+        raise InputError("The table is empty. It needs a row of names and at least one of values.")
+    if options.header == 0:
+        return Header([""] * max(map(len, rows)), 0, [])
+    numeric, used = _kinds_of_columns(rows)
+    place = _guess(rows, numeric, used) if options.header is None else options.header - 1
+    if place >= len(rows):
+        raise InputError(f"`header` is {place + 1}, but the table ends before that. Count from 1.")
+    notes = []
+    if any(map(any, rows[:place])):
+        notes.append(f"Took the names from row {place + 1} and left out the rows above it; see `header`.")
+    elif options.header is None and all(NUMBER.fullmatch(cell) for cell in rows[place] if cell):
+        notes.append("Took the names from the first row, though they are numbers. If not, set `header` to 0.")
+    skip = options.skip
+    if skip is None:
+        skip = 0
+        while place + skip + 2 < len(rows) and _describes_columns(rows[place + skip + 1], numeric):
+            skip += 1
+        if skip:
+            notes.append(f"Left out {counted(skip, 'row')} of labels or units under the names; see `skip`.")
+    return Header(rows[place], place + 1 + skip, notes)
+
+
+def _kinds_of_columns(rows: list[list[str]]) -> tuple[set[int], set[int]]:
+    """The columns that hold numbers, and those that hold anything, judging by the later rows."""
+    filled = [row for row in rows if any(row)]
+    body = [row for row in filled if sum(map(bool, row)) > 1] or filled
+    balance: dict[int, int] = {}
+    for row in body[len(body) // 2 :][:20]:
+        for i, cell in enumerate(row):
+            if cell:
+                balance[i] = balance.get(i, 0) + (-1 if _is_word(cell) else cell not in MISSING_WORDS)
+    return {i for i, votes in balance.items() if votes > 0}, set(balance)
+
+
+def _is_word(cell: str) -> bool:
+    return bool(cell) and cell not in MISSING_WORDS and not NUMBER.fullmatch(cell)
+
+
+def _guess(rows: list[list[str]], numeric: set[int], used: set[int]) -> int:
+    """The first well-filled row of the last paragraph above the numbers."""
+    filled = [sum(bool(cell) for i, cell in enumerate(row) if i in used) for row in rows]
+    # The first column has no name where it holds R's row names, and a title has nothing else.
+    beyond_first = used - {min(used)} or used
+    full = [
+        place
+        for place, row in enumerate(rows)
+        if 2 * filled[place] >= len(used) and any(row[i] for i in beyond_first if i < len(row))
+    ] or [next(place for place, row in enumerate(rows) if any(row))]
+    first_numbers = next((place for place in full if _is_data(rows[place], numeric)), None)
+    above = [place for place in full if first_numbers is not None and place < first_numbers]
+    candidates = above or full[:10]
+    candidates = [place for place in candidates if not rows[place][0].startswith("#")] or candidates
+    if not above:
+        return candidates[0]
+    # A row of data with a stray word in it must not be taken for the names.
+    wordy = [place for place in candidates if not any(map(NUMBER.fullmatch, rows[place]))]
+    candidates = wordy or candidates
+    most = max(filled[place] for place in candidates)
+    candidates = [
+        place for place in candidates if filled[place] > 0.75 * most or _lacks_row_name(rows[place], most)
+    ]
+    gaps = [place for place in range(candidates[-1]) if not any(rows[place])]
+    return next(place for place in candidates if not gaps or place > gaps[-1])
+
+
+def _lacks_row_name(row: list[str], most: int) -> bool:
+    return not row[0] and sum(map(bool, row)) == most - 1
+
+
+def _is_data(row: list[str], numeric: set[int]) -> bool:
+    cells = [row[i] for i in numeric if i < len(row)]
+    return any(map(NUMBER.fullmatch, cells)) and not any(map(_is_word, cells))
+
+
+def _describes_columns(row: list[str], numeric: set[int]) -> bool:
+    """Words and no number where numbers belong, as in the second and third rows of a survey export."""
+    cells = [row[i] for i in numeric if i < len(row)]
+    words = sum(map(_is_word, cells))
+    return len(numeric) > 1 and 2 * words >= len(numeric) and not any(map(NUMBER.fullmatch, cells))

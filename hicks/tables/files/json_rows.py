@@ -1,0 +1,61 @@
+"""JSON: a list of rows, one row a line, an object that holds such a list, or an object of columns."""
+
+import json
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from hicks.tables.files.raw import Raw, column_of, enforce_shape
+from schemas.errors import InputError, clipped
+
+_EXAMPLE = 'Give a list of rows, such as [{"id": 1, "price": 2.5}, ...].'
+
+
+def looks_like_json(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*([{\[]|\]\s*$)|\{\s*["}])', file.read(4096)))
+
+
+def read_json(path: Path) -> Raw:
+    columns = _columns(_documents(path.read_text(encoding="utf-8-sig")))
+    names = list(columns)
+    return Raw(names, [column_of(name, columns.pop(name)) for name in names], ["Read as JSON."])
+
+
+def _documents(text: str) -> Any:
+    decoder, blank = json.JSONDecoder(object_pairs_hook=_without_repeats), re.compile(r"\s*")
+    documents, place = [], len(text) - len(text.lstrip())
+    try:
+        while place < len(text):
+            document, end = decoder.raw_decode(text, place)
+            documents.append(document)
+            place = blank.match(text, end).end()  # type: ignore[union-attr]
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"The JSON is faulty at line {error.lineno}, column {error.colno}. {_EXAMPLE}"
+        ) from None
+    except RecursionError:
+        raise InputError(f"The JSON is nested too deeply. {_EXAMPLE}") from None
+    return documents[0] if len(documents) == 1 else documents
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(result := dict(pairs)) < len(pairs):
+        name = Counter(name for name, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"A JSON object has `{clipped(name)}` twice. Keep one.")
+    return result
+
+
+def _columns(document: Any) -> dict[str, list[Any]]:
+    if isinstance(document, dict):
+        lists = [value for value in document.values() if isinstance(value, list)]
+        tables = [rows for rows in lists if rows and isinstance(rows[0], dict)]
+        if not tables and len(lists) == len(document) and len(set(map(len, lists))) == 1:
+            return document
+        document = document.get("rows", document.get("data", tables[0] if len(tables) == 1 else [document]))
+    if not isinstance(document, list) or not all(isinstance(row, dict) for row in document):
+        raise InputError(f"The JSON is not a table. {_EXAMPLE}")
+    names = dict.fromkeys(name for row in document for name in row)
+    enforce_shape(len(document), len(names))
+    return {name: [row.get(name) for row in document] for name in names}

@@ -1,0 +1,25 @@
+import pytest
+
+from hicks.tables.reading import read_table
+from schemas.datasets import ReadOptions
+from schemas.limits import limits
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read these bytes or this text, or whatever this function saves, as an upload."""
+
+    def read(content, **options):
+        path = tmp_path / "upload"
+        if callable(content):
+            content(path)
+        else:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(path, ReadOptions(**options))
+
+    return read
+
+
+@pytest.fixture
+def limit(monkeypatch):
+    return lambda name, value: monkeypatch.setattr(limits(), name, value)
