@@ -86,8 +86,8 @@ def _refuse_unusable_goods(spec: MdcSpec, goods: list[str]) -> None:
         )
     if spec.budget is not None and OUTSIDE in goods:
         raise InputError(
-            f"A good is called `{OUTSIDE}`, which is the name of what is left of `budget`. If that is what it "
-            "is, drop its rows with `where`; otherwise rename it.",
+            f"A good is called `{OUTSIDE}`, which is the name of what is left of `budget`. If that is what "
+            "it is, drop its rows with `where`; otherwise rename it.",
             "/model/good",
         )
 
