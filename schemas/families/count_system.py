@@ -34,8 +34,8 @@ class CountSystemPriors(Strict):
     cut_gap: Positive | None = None
     """The mean of the exponential prior of each gap between cutpoints."""
     covariance_scale: Positive | None = None
-    """Instead of `cut_gap`, the paper's kind of prior: with each site's last cutpoint scaled to 1, the errors'
-    covariance is inverse Wishart with this times the identity as its scale."""
+    """Instead of `cut_gap`, the paper's kind of prior: with each site's last cutpoint scaled to 1, the
+    errors' covariance is inverse Wishart with this times the identity as its scale."""
 
     @model_validator(mode="after")
     def _has_one_prior_for_cutpoints(self) -> Self:

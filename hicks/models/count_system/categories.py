@@ -23,8 +23,8 @@ class Categories:
     codes: Indices
     """Site x person: the category, or -1 for a missing count."""
     notes: list[str]
-    pooled: list[str]
-    """The sites where the last category holds more than one count, as "site at count"."""
+    hidden_share: float
+    """The share of all that was counted which lies above the start of a last category."""
 
     @classmethod
     def read(cls, counts: Matrix, sites: list[str], top: str | int | Mapping[str, int]) -> "Categories":
@@ -44,7 +44,8 @@ class Categories:
         )
         codes[np.isnan(counts)] = -1
         pooled = [f"{sites[j]} at {a[-1]}" for j, a in enumerate(levels) if seen[j][0][-1] > a[-1]]
-        return cls(levels, codes, _notes(sites, levels, codes, pooled), pooled)
+        hidden = np.nansum(np.maximum(counts - [[a[-1]] for a in levels], 0.0)) / np.nansum(counts)
+        return cls(levels, codes, _notes(sites, levels, codes, pooled), float(hidden))
 
     @property
     def sizes(self) -> Indices:
@@ -129,7 +130,7 @@ def _notes(sites: list[str], levels: list[Indices], codes: Indices, pooled: list
     gapped = [site for site, a in named if (np.diff(a) > 1).any()]
     missing = int((codes < 0).sum())
     notes = {
-        f"Counts are pooled from these values up: {listing(pooled, 100)}. Set `top` to pool otherwise.": pooled,
+        f"Counts are pooled from these values up: {listing(pooled, 100)}. `top` sets them.": pooled,
         f"Nobody reports zero at some sites, whose lowest category starts higher: {listing(raised)}.": raised,
         f"Nobody reports some counts below the top at {listing(gapped)}. Those counts have no cutpoint and "
         "are never predicted. A lower `top` pools them.": gapped,

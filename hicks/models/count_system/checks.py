@@ -1,4 +1,4 @@
-"""Statistics for predictive checks: each site's frequencies, and how visits to different sites go together."""
+"""Statistics for predictive checks: each site's frequencies, and how visits to the sites go together."""
 
 from functools import partial
 

@@ -4,17 +4,16 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.inference.mcmc import Sweeps
-from hicks.models.count_system.hamiltonian import curvature, move_sites, visitor_means
+from hicks.models.count_system.hamiltonian import curvature, shear
 from hicks.models.count_system.hierarchy import draw_hierarchy
 from hicks.models.count_system.sampler import CountSampler
+from hicks.models.count_system.site_moves import move_sites
 from hicks.models.count_system.state import State, state_of
 from hicks.models.count_system.steps import draw_coefficients, draw_covariance
 from hicks.numerics.arrays import Arrays
 from hicks.numerics.linear import inverse
 
 ACCEPTANCE = 0.8
-DURATION = 1.6
-JOINT_PERIOD = 4
 
 
 class Collapsed(CountSampler):
@@ -30,8 +29,8 @@ class Collapsed(CountSampler):
     def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
         observed, prior, current = self.problem.observed, self.problem.prior, state_of(state)
         for sweep in range(sweeps.first, sweeps.first + sweeps.length):
-            acceptance = move_sites(rng, observed, prior, current, state["axes"], state["steps"], DURATION)
-            if sweep % JOINT_PERIOD == 0:
+            acceptance = move_sites(rng, observed, prior, current, state["axes"], state["steps"])
+            if sweep % self._joint_period == 0:
                 draw_coefficients(rng, observed, self.cross_products, current)
                 draw_covariance(rng, observed, prior, self.covariance_degrees, current)
             draw_hierarchy(rng, prior, current)
@@ -40,6 +39,13 @@ class Collapsed(CountSampler):
                 if sweep < 0.8 * sweeps.warmup and sweep % (4 if sweep < 24 else 16) == 3:
                     self._learn_axes(state, current, max(0.15, 16.0 / (16.0 + sweep)))
 
+    @property
+    def _joint_period(self) -> int:
+        """The paper's steps move all sites at once, which strong correlations need. They run every few
+        sweeps, and less often where factorising the precision of all coefficients would outweigh the rest."""
+        sites, width, people = self.problem.observed.design.shape
+        return int(max(4, (sites * width) ** 3 // (100 * sites * people)))
+
     def _learn_axes(self, state: Arrays, current: State, weight: float) -> None:
         """Give the present curvature this weight in each site's running mean, and find its axes."""
         observed, width = self.problem.observed, current.coefficients.shape[1]
@@ -47,10 +53,10 @@ class Collapsed(CountSampler):
         for site in range(len(omega)):
             hessian = curvature(observed, self.problem.prior, current, omega, site)
             size = len(hessian)
-            shear = np.eye(size)
-            shear[0, width : width + len(omega)] = -visitor_means(observed, current.residuals, site)
+            sheared = np.eye(size)
+            shear(observed, current.residuals, site, sheared)
             mean = state["curvature"][site, :size, :size]
-            mean += weight * (0.5 * shear.T @ (hessian + hessian.T) @ shear - mean)
+            mean += weight * (0.5 * sheared @ (hessian + hessian.T) @ sheared.T - mean)
             moving = np.flatnonzero(np.arange(size) != width + site)
             values, vectors = np.linalg.eigh(mean[np.ix_(moving, moving)])
             state["axes"][site][np.ix_(moving, moving)] = (vectors / np.sqrt(np.abs(values) + 0.5)).T

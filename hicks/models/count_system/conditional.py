@@ -37,7 +37,28 @@ def position_of(state: State, omega: Matrix, site: int, categories: int) -> Vect
 
 
 @kernel
-def cuts_from(log_gaps: Vector) -> Vector:
+def store_position(state: State, omega: Matrix, site: int, position: Vector) -> tuple[float, Vector]:
+    """The reverse of `position_of`, which also keeps `omega` the inverse of R. Returns sd, and cuts / sd."""
+    sites, width = state.coefficients.shape
+    g, cuts, row = position[width : width + sites], _cuts_from(position[width + sites :]), np.empty(sites)
+    sd = _conditional_sd(state.correlation, g, row)
+    for a in range(width):
+        state.coefficients[site, a] = sd * position[a]
+    for k in range(2, cuts.size - 1):
+        state.cuts[site, k] = sd * cuts[k]
+    # omega is the inverse of R without site j, plus u u' where u is -g with 1 / sd in place j.
+    old, new = np.empty(sites), np.empty(sites)
+    for k in range(sites):
+        state.correlation[site, k] = state.correlation[k, site] = 1.0 if k == site else sd * row[k]
+        old[k], new[k] = omega[site, k] / math.sqrt(omega[site, site]), 1.0 / sd if k == site else -g[k]
+    for k in range(sites):
+        for m in range(sites):
+            omega[k, m] += new[k] * new[m] - old[k] * old[m]
+    return sd, cuts
+
+
+@kernel
+def _cuts_from(log_gaps: Vector) -> Vector:
     cuts = np.zeros(log_gaps.size + 3)
     cuts[0], cuts[-1] = -math.inf, math.inf
     for k in range(log_gaps.size):
@@ -46,7 +67,7 @@ def cuts_from(log_gaps: Vector) -> Vector:
 
 
 @fast_kernel
-def conditional_sd(correlation: Matrix, g: Vector, row: Vector) -> float:
+def _conditional_sd(correlation: Matrix, g: Vector, row: Vector) -> float:
     """R g goes to `row`."""
     explained = 0.0
     for k in range(g.size):
@@ -72,7 +93,7 @@ def log_density(
     """Right only if `valued`. The `gradient` and each person's `index` are written either way."""
     sites, width = state.coefficients.shape
     psi, g, log_gaps = position[:width], position[width : width + sites], position[width + sites :]
-    cuts, free = cuts_from(log_gaps), log_gaps.size
+    cuts, free = _cuts_from(log_gaps), log_gaps.size
     slopes, cut_slopes = np.empty(index.size, np.float32), np.zeros(cuts.size)
     index.fill(0.0)
     add_combination(observed.design[site], psi, index)
@@ -82,7 +103,7 @@ def log_density(
     project(state.residuals, slopes, gradient[width:])
 
     row, pull = np.empty(sites), np.empty(width)
-    sd = conditional_sd(state.correlation, g, row)
+    sd = _conditional_sd(state.correlation, g, row)
     total += log_prior(state, site, psi, sd, pull)
     by_log_sd, last = float(width), cuts[free + 1]
     for a in range(width):

@@ -78,7 +78,7 @@ class Covariates:
         scales = np.sqrt((within**2).mean(axis=(0, 2)))
         _refuse_unidentified(coding, within, constant.all(axis=0) | (scales < 1.0 / LARGEST_VALUE))
         notes = absent + [
-            f"`{name}` is the same for everybody at {listing([grid.items[j] for j in np.flatnonzero(same)])}, "
+            f"`{name}` is the same for everyone at {listing([grid.items[j] for j in np.flatnonzero(same)])}, "
             "so its coefficient there comes from the hierarchy alone."
             for name, same in zip(coding.names, constant.T, strict=True)
             if same.any()

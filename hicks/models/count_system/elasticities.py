@@ -38,7 +38,7 @@ def elasticities(problem: CountProblem, posterior: Posterior, query: Query) -> R
         [key for key, keep in zip(keys, kept, strict=True) if keep], values[:, kept], query.level
     )
     pooled = ["These are elasticities of the pooled counts, in which a tail counts as its lowest value."]
-    return ResultTable(rows=rows, warnings=pooled if problem.categories.pooled else [])
+    return ResultTable(rows=rows, warnings=pooled if problem.categories.hidden_share else [])
 
 
 def _at(problem: CountProblem, draw: Vector) -> dict[str, tuple[list[str | None], Matrix]]:
@@ -66,8 +66,8 @@ def _at(problem: CountProblem, draw: Vector) -> dict[str, tuple[list[str | None]
             changes = slopes[:, CROSS_PRICE, None] * (response @ covariates.values[:, PRICE].T)
         np.fill_diagonal(changes, own(PRICE))
         found[coding.price] = by_source(changes)
-    if attributes := _numeric(coding.attributes):
-        found |= {name: by_source(np.diag(own(coding.names.index(name)))) for name in attributes}
+    for name in _numeric(coding.attributes):
+        found[name] = by_source(np.diag(own(coding.names.index(name))))
     for name in _numeric(coding.personal):
         found[name] = [None], relative(own(coding.names.index(name))[:, None])
     hierarchy = problem.site_covariates

@@ -11,6 +11,7 @@ from hicks.models.count_system.elasticities import elasticities
 from hicks.models.count_system.gibbs import Gibbs
 from hicks.models.count_system.individuals import individuals
 from hicks.models.count_system.parameters import parameters, split
+from hicks.models.count_system.pointwise import pointwise
 from hicks.models.count_system.simulate import example
 from hicks.models.count_system.welfare import FEATURES, valuer
 from hicks.models.count_system.wtp import willingness_to_pay
@@ -45,4 +46,5 @@ COUNT_SYSTEM = Family(
         "elasticities": elasticities,
         "bayes-factor": _bayes_factor,
     },
+    pointwise=pointwise,
 )

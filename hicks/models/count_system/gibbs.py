@@ -7,8 +7,8 @@ from numpy.random import Generator
 
 from hicks.inference.mcmc import Sweeps
 from hicks.models.count_system.hierarchy import draw_hierarchy
-from hicks.models.count_system.latents import conditional_index, draw_residuals
-from hicks.models.count_system.ordinal import Responses, listed_terms
+from hicks.models.count_system.latents import conditional_index, write_latents
+from hicks.models.count_system.ordinal import Responses, add_errors, listed_terms
 from hicks.models.count_system.priors import Prior
 from hicks.models.count_system.products import scaled
 from hicks.models.count_system.sampler import CountSampler
@@ -54,7 +54,8 @@ def draw_cuts_and_latents(
             steps[j] = min(steps[j] * math.exp(gain * (accepted - ACCEPTANCE)), 1.0)
             for k in range(2, categories - 1):
                 state.cuts[j, k] = sd * cuts[k]
-        draw_residuals(rng, observed, j, own, cuts, sd, index, state.residuals)
+        add_errors(rng, responses, index, cuts)
+        write_latents(observed, j, own, sd, index, state.residuals)
         draw_ridge(rng, prior, categories, j, sd * sd, state)
 
 

@@ -30,21 +30,23 @@ def conditional_index(
 
 
 @kernel
-def draw_residuals(
-    rng: Generator,
-    observed: Observed,
-    site: int,
-    own: Vector,
-    cuts: Vector,
-    sd: float,
-    index: Singles,
-    residuals: Singles,
+def read_latents(observed: Observed, site: int, own: Vector, sd: float, residuals: Singles) -> Singles:
+    """The site's latents. They and the coefficients `own` are over the conditional `sd`."""
+    latents, errors, factor = np.empty(residuals.shape[1], np.float32), residuals[site], np.float32(1.0 / sd)
+    for i in range(latents.size):
+        latents[i] = factor * errors[i]
+    add_combination(observed.design[site], own, latents)
+    return latents
+
+
+@kernel
+def write_latents(
+    observed: Observed, site: int, own: Vector, sd: float, latents: Singles, residuals: Singles
 ) -> None:
-    """Eq. 35. The coefficients `own`, `cuts` and `index` are over the conditional `sd`; `index` is used up."""
-    add_errors(rng, responses_at(observed, site), index, cuts)
+    """The reverse of `read_latents`."""
     errors = residuals[site]
-    for i in range(index.size):
-        errors[i] = np.float32(sd) * index[i]
+    for i in range(latents.size):
+        errors[i] = np.float32(sd) * latents[i]
     add_combination(observed.design[site], scaled(own, -sd), errors)
 
 
@@ -56,4 +58,5 @@ def draw_all_residuals(
     for j in range(len(omega)):
         own, index = conditional_index(observed, coefficients, residuals, omega, j)
         sd = 1.0 / math.sqrt(omega[j, j])
-        draw_residuals(rng, observed, j, own, scaled(cuts[j], 1.0 / sd), sd, index, residuals)
+        add_errors(rng, responses_at(observed, j), index, scaled(cuts[j], 1.0 / sd))
+        write_latents(observed, j, own, sd, index, residuals)

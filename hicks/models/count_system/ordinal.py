@@ -7,9 +7,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from hicks.numerics.arrays import Indices, Singles, Vector
-from hicks.numerics.compile import fast_kernel, kernel
+from hicks.numerics.compile import fast_kernel, inline_kernel, kernel
 from hicks.numerics.truncated_normal import draw_between
-from hicks.numerics.vector_normal import DENSITY_AT_ZERO, exp, log, scaled_tail
+from hicks.numerics.vector_normal import DENSITY_AT_ZERO, exp, log, scaled_tail, tail_quantile
 
 FAR = 1e3
 """Stands for an infinite bound."""
@@ -25,6 +25,18 @@ class Responses(NamedTuple):
     above: NDArray[np.uint8]
     listed: Indices
     """The people who are not known to be in the lowest category. In sparse data they are few."""
+
+
+@inline_kernel
+def cdf(x: float) -> float:
+    tail = exp(-0.5 * x * x) * scaled_tail(abs(x))
+    return 1.0 - tail if x > 0.0 else tail
+
+
+@inline_kernel
+def quantile(probability: float) -> float:
+    distance = tail_quantile(log(min(probability, 1.0 - probability)))
+    return distance if probability > 0.5 else -distance
 
 
 @fast_kernel

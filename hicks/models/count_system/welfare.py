@@ -24,7 +24,7 @@ FLAT = 0.1
 
 NO_PRICE = "Surplus needs a `price`. Name that column in the model; trips are predicted without it."
 RISING = (
-    "Surplus needs a negative own-price coefficient. Pool or leave out the sites that the other warnings name, "
+    "Surplus needs a negative own-price coefficient. Leave out the sites that the other warnings name, "
     "drop `cross_price`, or state a prior for the price coefficients."
 )
 NO_CHOKE = (
@@ -46,12 +46,13 @@ def valuer(problem: CountProblem, counterfactual: Counterfactual, request: Welfa
 
 
 def _caveats(problem: CountProblem) -> list[str]:
-    categories, caveats = problem.categories, []
-    if categories.pooled:
-        caveats.append(
-            f"Counts in a pooled tail are taken at its lowest value ({listing(categories.pooled)}), so trips "
-            "and surplus are lower bounds, and the changes at each site are understated in size."
-        )
+    categories = problem.categories
+    caveats = [
+        "Each site's top category counts as its lowest value, so trips and surplus are lower bounds, and "
+        "their changes at a site are understated in size."
+    ]
+    if categories.hidden_share > 0.0:
+        caveats[0] += f" Pooling the tails leaves out {categories.hidden_share:.1%} of the reported trips."
     if problem.covariates.coding.price is not None:
         caveats.append(
             "`surplus` is the Marshallian consumer surplus before the change, summed over sites. It "
@@ -59,7 +60,7 @@ def _caveats(problem: CountProblem) -> list[str]:
         )
         if raised := [site for site, low in zip(problem.sites, categories.lowest, strict=True) if low > 0]:
             caveats.append(
-                f"Nobody reports zero at {listing(raised)}. Surplus leaves out the trips that everybody takes "
+                f"Nobody reports zero at {listing(raised)}. Surplus leaves out the trips that all take "
                 "there, whose value the data cannot show, and so is a lower bound."
             )
     return caveats

@@ -1,4 +1,4 @@
-"""Willingness to pay per trip: how far one more unit of a covariate lifts every reservation price (eq. 48)."""
+"""Willingness to pay per trip: how far a unit of a covariate lifts every reservation price (eq. 48)."""
 
 import numpy as np
 
