@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.linalg.lapack import dtrtri
 
 from hicks.inference import adaptation
-from hicks.inference.trajectory import Point, Target, transition, workable_step
+from hicks.inference.trajectory import Point, Target, timed_transition, transition, workable_step
 from hicks.numerics.arrays import Arrays, Matrix, Vector
 from schemas.errors import NumericalError
 
@@ -44,9 +44,20 @@ class Nuts:
         return state
 
     def move(
-        self, state: Arrays, rng: Generator, target: Target, position: Vector, sweep: int, warmup: int
+        self,
+        state: Arrays,
+        rng: Generator,
+        target: Target,
+        position: Vector,
+        sweep: int,
+        warmup: int,
+        duration: float | None = None,
     ) -> Vector:
-        """The position after one transition. Call it once a sweep; it adapts while `sweep < warmup`."""
+        """The position after one transition. Call it once a sweep; it adapts while `sweep < warmup`.
+
+        With a `duration`, a trajectory after warm-up runs for about that long instead of until it turns.
+        Where the mass matrix is nearly right, pi / 2 gives an independent draw for a few gradients.
+        """
         start = Point(position, *target(position))
         if not math.isfinite(start.log_density):
             raise NumericalError(
@@ -57,13 +68,18 @@ class Nuts:
         if math.isnan(tuning[0]):
             tuning[:] = adaptation.restarted_tuning(workable_step(target, start, factor, rng))
         step = adaptation.step_size(tuning, adapting)
-        moved = transition(target, start, factor, step, self.max_depth, rng)
+        if duration is None or adapting:
+            moved = transition(target, start, factor, step, self.max_depth, rng)
+        else:
+            duration *= rng.uniform(0.9, 1.2)
+            steps = min(max(round(duration / (3.5 * step)), 1), 2**self.max_depth // 3)
+            moved = timed_transition(target, start, factor, min(duration / steps, 3.5 * step), steps, rng)
         if adapting:
             adaptation.tune_step(tuning, self.acceptance - moved.acceptance)
             if self.adapt_mass:
                 self._learn_mass(state, moved.point, sweep, warmup)
         else:
-            state["nuts_tally"] += (1, moved.steps, moved.diverged, moved.saturated)
+            state["nuts_tally"] += (1, moved.gradients, moved.diverged, moved.saturated)
         return moved.point.position
 
     def precondition(self, state: Arrays, precision: Matrix) -> None:

@@ -21,6 +21,15 @@ Target = Callable[[Vector], tuple[float, Vector]]
 DIVERGENCE = 1000.0
 """An error in the energy this large means that the integrator has left the trajectory."""
 
+# The splitting of Blanes, Casas and Sanz-Serna (2014). On a normal target it keeps the energy far better than
+# the three leapfrog steps that cost the same.
+_OUTER_KICK, _OUTER_DRIFT = 0.11888010966548, 0.29619504261126
+_STAGES = (
+    (_OUTER_KICK, _OUTER_DRIFT),
+    (0.5 - _OUTER_KICK, 1.0 - 2.0 * _OUTER_DRIFT),
+    (0.5 - _OUTER_KICK, _OUTER_DRIFT),
+)
+
 _POSITION, _MOMENTUM, _FORCE = range(3)
 _SUM, _FIRST, _LAST = range(3)
 
@@ -35,7 +44,7 @@ class Transition(NamedTuple):
     point: Point
     acceptance: float
     """The mean Metropolis probability along the trajectory, by which the step size is tuned."""
-    steps: int
+    gradients: int
     diverged: bool
     saturated: bool
     """Whether the limit on depth ended the trajectory before it turned."""
@@ -75,6 +84,26 @@ def transition(
         if _join(stretches, 0):
             return Transition(chosen, accepted / steps, steps, False, False)
     return Transition(chosen, accepted / steps, steps, False, True)
+
+
+def timed_transition(
+    target: Target, start: Point, factor: Matrix, step: float, steps: int, rng: Generator
+) -> Transition:
+    """Plain Hamiltonian Monte Carlo: so many three-stage steps, and a Metropolis test of where they end."""
+    phase, energy = _launch(start, factor, rng)
+    point, gain = start, 0.0
+    for taken in range(1, steps + 1):
+        for kick, drift in _STAGES:
+            _kick(phase, point.gradient, factor, (2.0 * kick - drift) * step)
+            position = _drift(phase, factor, drift * step)
+            point = Point(position, *target(position))
+            if not math.isfinite(point.log_density):
+                return Transition(start, 0.0, 3 * taken, True, False)
+        gain = energy + point.log_density - _kick(phase, point.gradient, factor, 2.0 * _OUTER_KICK * step)
+        if not gain > -DIVERGENCE:
+            return Transition(start, 0.0, 3 * taken, True, False)
+    acceptance = math.exp(min(gain, 0.0))
+    return Transition(point if rng.random() < acceptance else start, acceptance, 3 * steps, False, False)
 
 
 def workable_step(target: Target, start: Point, factor: Matrix, rng: Generator) -> float:

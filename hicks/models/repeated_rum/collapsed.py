@@ -1,4 +1,4 @@
-"""The default sampler. With the occasions' utilities integrated out, its cost does not grow with their number."""
+"""The default sampler. Occasions are integrated out, so its cost does not grow with their number."""
 
 import math
 
@@ -16,10 +16,13 @@ from hicks.models.repeated_rum.utilities import SHARPNESS, SiteUtilities
 from hicks.numerics.arrays import Arrays, Vector
 from schemas.estimation import Estimation
 
-NUTS = Nuts(max_depth=7, adapt_mass=False)
+NUTS = Nuts(acceptance=0.75, max_depth=7, adapt_mass=False)
 
-_CLIMBS = 15
-_SWEEPS_PER_METRIC = 10
+_CLIMBS = 12
+_SWEEPS_PER_METRIC = 12
+_SWEEPS_PER_NUTS = 8
+"""The others run for a quarter of an orbit, which is best when the mass matrix is right. These find their own
+length, and keep the chain moving when it is not."""
 
 
 class Collapsed:
@@ -51,7 +54,8 @@ class Collapsed:
                 self._learn(state, sites, rate=3.0 / (sweep + 12), metric=sweep % _SWEEPS_PER_METRIC == 0)
             transport = self._transport(state, sites)
             NUTS.precondition(state, transport.precision(state["information"]))
-            position = NUTS.move(state, rng, transport, transport.position, sweep, sweeps.warmup)
+            duration = 0.5 * math.pi if sweep % _SWEEPS_PER_NUTS else None
+            position = NUTS.move(state, rng, transport, transport.position, sweep, sweeps.warmup, duration)
             sites = self._settle(state, transport, position)
 
     def position(self, state: Arrays) -> Vector:
@@ -89,7 +93,9 @@ class Collapsed:
         """Each person's utility of home, then the two variances."""
         draw, means = state["draw"], self._means(state)
         belief = homes.Belief(sites, self.problem.choices, means, draw[SIGMA2_PHI])
-        state["homes"] = belief.move(state["homes"], Anchors(*state["anchors"]).curvature, rng)
+        anchors = Anchors(*state["anchors"])
+        guesses = anchors.guesses(sites.inclusive()[0], means)
+        state["homes"] = belief.move(state["homes"], guesses, anchors.curvature, rng)
         regression.draw_variances(self.problem, draw, means - state["homes"], rng)
 
     def _learn(self, state: Arrays, sites: SiteUtilities, rate: float, metric: bool) -> None:

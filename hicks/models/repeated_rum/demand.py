@@ -120,7 +120,7 @@ def _home_cdf(leads: Vector, spread: float) -> Matrix:
 
 @kernel
 def _trip_probabilities(tails: Blocks, nodes: Blocks, leads: Vector, offsets: Vector) -> Matrix:
-    """Person x offset of h. `tails` holds F and 1 - F: whichever keeps the integrand on the lattice is used."""
+    """Person x offset of h. `tails` holds F and 1 - F: use the one whose integrand fits the lattice."""
     result = np.empty((leads.size, offsets.size))
     for i in range(leads.size):
         for m in range(offsets.size):

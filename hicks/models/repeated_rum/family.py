@@ -19,7 +19,7 @@ REPEATED_RUM = Family(
     question="What are recreation sites and their quality worth, given a season's trips to each?",
     spec=RepeatedRumSpec,
     prepare=prepare,
-    methods={"collapsed": Mcmc(Collapsed, warmup=80), "gibbs": Mcmc(Gibbs, warmup=5000, thin=10)},
+    methods={"collapsed": Mcmc(Collapsed, warmup=50), "gibbs": Mcmc(Gibbs, warmup=5000, thin=10)},
     parameters=parameters,
     valuer=trip_valuer,
     welfare_features=FEATURES,

@@ -12,7 +12,8 @@ from hicks.models.repeated_rum.parameters import SIGMA2_PHI, Tastes
 from hicks.models.repeated_rum.utilities import SiteUtilities
 from hicks.numerics.arrays import Matrix, Vector
 
-_WINDOW = 8
+_WINDOW = 6
+_SHARE_AT_RANDOM = 0.1
 _NEGLIGIBLE = 14.0
 """How far below its peak a log density may be cut off."""
 
@@ -45,16 +46,22 @@ class Belief:
         sites = SiteUtilities.of(setting, tastes.alpha, tastes.beta)
         return cls(sites, problem.choices, setting.traits @ tastes.gamma, float(draw[SIGMA2_PHI]))
 
-    def move(self, homes: Vector, curvatures: Vector, rng: Generator) -> Vector:
-        """A Gibbs draw among a few evenly spaced values, of which the present one takes a random place.
+    def move(self, homes: Vector, guesses: Vector, curvatures: Vector, rng: Generator) -> Vector:
+        """A Gibbs draw among a few evenly spaced values, one of which is the present one.
 
-        Any of them would have led to the same set with the same probability, so the posterior is unchanged.
+        Each of them would have led to the same set with the same probability, so the posterior is unchanged.
+        Mostly the set is centred on a guess, and a person outside it stays put. In case the guess is poor, it
+        is sometimes placed at random.
         """
-        spacings = rng.uniform(1.0, 2.0, len(homes)) / np.sqrt(curvatures + 1.0 / self.variance)
-        steps = np.arange(_WINDOW) - rng.integers(_WINDOW, size=(len(homes), 1))
-        nodes = homes[:, None] + spacings[:, None] * steps
+        spacings = rng.uniform(1.0, 1.6, len(homes)) / np.sqrt(curvatures + 1.0 / self.variance)
+        chance = rng.random(len(homes)) / _SHARE_AT_RANDOM
+        places = np.floor(
+            np.where(chance < 1.0, chance * _WINDOW, (homes - guesses) / spacings + _WINDOW / 2)
+        )
+        nodes = homes[:, None] + spacings[:, None] * (np.arange(_WINDOW) - places.clip(0, _WINDOW)[:, None])
         heights = self._log_densities(nodes)
-        return _pick(nodes, np.exp(heights - heights.max(axis=1, keepdims=True)), rng)
+        picked = _pick(nodes, np.exp(heights - heights.max(axis=1, keepdims=True).clip(-1e300)), rng)
+        return np.where((places >= 0) & (places < _WINDOW), picked, homes)
 
     def quadrature(self) -> Quadrature:
         """The trapezoid rule, over a range that is narrowed until it just holds each person's posterior."""
@@ -73,7 +80,7 @@ class Belief:
             )
             if (last - first).min() >= 3:
                 break
-        # A non-visitor's posterior is as wide as the prior, but has one edge as steep as a choice probability.
+        # A non-visitor's posterior is as wide as the prior, with one edge as steep as a choice probability.
         nodes = np.linspace(lower, upper, min(max(28, math.ceil(22 * deviation)), 200), axis=1)
         heights = self._log_densities(nodes)
         peaks = np.maximum(heights.max(axis=1), -1e300)

@@ -1,8 +1,8 @@
 """F(t) = prod_j Phi(t - mu_j), the distribution of the largest utility, on an evenly spaced lattice of t.
 
 Every probability and expectation of the model is an integral over t of something times F. A person's lattice
-descends from a ceiling in blocks of 16 nodes. Since the nodes are evenly spaced, log Phi(t - mu_j) over a whole
-block is one row of a table, corrected by a short Taylor series for where mu_j falls between rows.
+descends from a ceiling in blocks of 16 nodes. Since the nodes are evenly spaced, log Phi(t - mu_j) over a
+whole block is one row of a table: a cubic in how far mu_j lies from the row's own value.
 """
 
 import numpy as np
@@ -10,32 +10,33 @@ from scipy.special import erfcx, log_ndtr
 
 from hicks.numerics.arrays import Indices, Singles
 from hicks.numerics.compile import inline_kernel
-from hicks.numerics.lanes import WIDTH, Blocks, Lanes, filled, load, total, zero_blocks
+from hicks.numerics.lanes import WIDTH, Blocks, Lanes, load, total
 
 SPACING = 0.4
 BLOCK_SPAN = WIDTH * SPACING
 MOST_BLOCKS = 24
 
-_ROW_SPACING = 0.1
+_ROW_SPACING = 0.2
 _ROWS_PER_BLOCK = round(BLOCK_SPAN / _ROW_SPACING)
 _ROW_OF_ZERO = MOST_BLOCKS * _ROWS_PER_BLOCK
-_LAST_ROW = _ROW_OF_ZERO + 140
+_LAST_ROW = _ROW_OF_ZERO + 66
 """Here Phi is 1 at every node, as it is beyond."""
-_POINT = 5
+_LOG_CDF, _HAZARD, _ARGUMENT = 0, 4, 8
 
 
 def _table() -> Blocks:
-    """Row x (log Phi, its first four derivatives, and its argument) x node."""
+    """Row x (four coefficients for log Phi, four for lambda, and their argument) x node."""
     x = (np.arange(_LAST_ROW + 1)[:, None] - _ROW_OF_ZERO) * _ROW_SPACING - np.arange(WIDTH) * SPACING
-    first = np.sqrt(2.0 / np.pi) / erfcx(-x / np.sqrt(2.0))
-    second = -first * (x + first)
-    third = -second * (x + first) - first * (1.0 + second)
-    fourth = -third * (x + 2.0 * first) - 2.0 * second * (1.0 + second)
-    table = zero_blocks(len(x), _POINT + 1)
+    rests = 0.5 * _ROW_SPACING * np.polynomial.chebyshev.chebpts1(4)
+    points, interpolate = x[:, None] + rests[:, None], np.linalg.inv(np.vander(rests, increasing=True))
+    functions = log_ndtr(points), np.sqrt(2.0 / np.pi) / erfcx(-points / np.sqrt(2.0))
     # Zeros in the far tail keep products clear of subnormal numbers, which some processors are slow with.
-    table[:, :_POINT] = np.stack([log_ndtr(x), first, second, third, fourth], axis=1) * (x < 7.0)[:, None]
-    table[:, _POINT] = x
-    return table
+    cubics = [interpolate @ values * (x[:, None] < 6.9) for values in functions]
+    values = np.concatenate([*cubics, x[:, None]], axis=1)
+    padded = np.empty(values.size + WIDTH, dtype=np.float32)
+    first = -padded.ctypes.data % 64 // padded.itemsize  # So that no load straddles two cache lines.
+    padded[first : first + values.size] = values.ravel()
+    return padded[first : first + values.size].reshape(values.shape)
 
 
 TABLE = _table()
@@ -58,29 +59,27 @@ def locate_sites(gaps: Singles, i: int, depth: float, rows: Indices, rests: Sing
 
 @inline_kernel
 def log_cdf(table: Blocks, row: int, rest: float, block: int) -> Lanes:
-    return _series(table, row, rest, block, 0)
+    return _cubic(table, row, rest, block, _LOG_CDF)
 
 
 @inline_kernel
 def hazard(table: Blocks, row: int, rest: float, block: int) -> Lanes:
     """lambda = phi / Phi, the derivative of log Phi."""
-    return _series(table, row, rest, block, 1)
+    return _cubic(table, row, rest, block, _HAZARD)
 
 
 @inline_kernel
-def _series(table: Blocks, row: int, rest: float, block: int, order: int) -> Lanes:
+def _cubic(table: Blocks, row: int, rest: float, block: int, first: int) -> Lanes:
     row = min(row - block * _ROWS_PER_BLOCK, _LAST_ROW)
-    step = np.float32(rest)
-    series = load(table, (row, order + 2)) + load(table, (row, order + 3)) * (step * np.float32(1.0 / 3.0))
-    series = load(table, (row, order + 1)) + series * (step * np.float32(0.5))
-    return load(table, (row, order)) + series * step
+    result = load(table, (row, first + 2)) + load(table, (row, first + 3)) * rest
+    return load(table, (row, first)) + (load(table, (row, first + 1)) + result * rest) * rest
 
 
 @inline_kernel
 def argument(table: Blocks, row: int, rest: float, block: int) -> Lanes:
     """t - mu."""
     start = (row - block * _ROWS_PER_BLOCK - _ROW_OF_ZERO) * _ROW_SPACING + rest
-    return load(table, (_ROW_OF_ZERO, _POINT)) + start
+    return load(table, (_ROW_OF_ZERO, _ARGUMENT)) + start
 
 
 @inline_kernel
@@ -94,8 +93,9 @@ def sites_log_cdf(table: Blocks, rows: Indices, rests: Singles, block: int) -> L
 
 @inline_kernel
 def weighted_hazard(table: Blocks, row: int, rest: float, weights: Blocks, first: int, count: int) -> float:
-    """The sum over nodes of lambda times the weights, which begin at block `first` of their array."""
-    result = filled(load(weights, first), 0.0)
-    for block in range(count):
+    """The sum over nodes of lambda times the weights: two or more blocks of their array, from `first`."""
+    result = hazard(table, row, rest, 0) * load(weights, first)
+    result += hazard(table, row, rest, 1) * load(weights, first + 1)
+    for block in range(2, count):
         result += hazard(table, row, rest, block) * load(weights, first + block)
     return total(result)

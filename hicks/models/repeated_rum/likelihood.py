@@ -156,7 +156,7 @@ def _lowest_visited(gaps: Singles, i: int, starts: Indices, visited: Indices) ->
 
 @inline_kernel
 def _blocks_needed(ceiling: float, home: float, lowest: float, stays: float) -> int:
-    """An unlikely choice happens by meeting the best alternative half way, so the lattice must reach there."""
+    """An unlikely choice is made by meeting the best alternative half way. The lattice must reach there."""
     best = max(home, 0.0)
     lowest = min(lowest, home) if stays > 0.0 else lowest
     span = ceiling - min(best - _REACH, 0.5 * (best + lowest) - 3.4) + SPACING

@@ -18,9 +18,10 @@ import numpy as np
 
 from hicks.models.repeated_rum import regression
 from hicks.models.repeated_rum.data import TripProblem
+from hicks.models.repeated_rum.demand import Demand
 from hicks.models.repeated_rum.likelihood import score
 from hicks.models.repeated_rum.parameters import SIGMA2_ALPHA, SIGMA2_PHI, Tastes
-from hicks.models.repeated_rum.utilities import SHARPNESS, SiteUtilities, chain_rule
+from hicks.models.repeated_rum.utilities import SiteUtilities, chain_rule
 from hicks.numerics.arrays import Matrix, Vector
 
 _EXTREME = 1e6
@@ -39,6 +40,10 @@ class Anchors(NamedTuple):
     @property
     def weights(self) -> Vector:
         return self.curvature / (self.curvature + 1.0 / self.sigma2_phi)
+
+    def guesses(self, inclusive: Vector, means: Vector) -> Vector:
+        """Where each h is expected to be."""
+        return means - self.phi + self.weights * (inclusive + self.lead - means + self.phi)
 
 
 class Transport:
@@ -109,12 +114,19 @@ class Transport:
 
 
 def approximate_information(problem: TripProblem, anchors: Anchors, sites: SiteUtilities) -> Matrix:
-    """The information in the trips about a position, from a nested logit that resembles the model."""
-    shares = sites.inclusive()[1].astype(np.float64)
-    design, weights = regression.going_design(problem, shares), anchors.weights
-    trips = problem.setting.occasions - problem.choices.stays
+    """The information in the trips about a position: in which sites people pick, and in how often they go."""
+    inclusive, shares = sites.inclusive()
+    design, weights = regression.going_design(problem, shares.astype(np.float64)), anchors.weights
+    demand = Demand(sites, inclusive + anchors.lead, 0.0)
+    chances = demand.probabilities() + 1e-30
+    # Were each site a binary choice of its own, this would be the information about its utility.
+    binary = (demand.own_slopes() / np.maximum(1.0 - chances, 1e-3)) ** 2 / chances + 1e-30 * shares
+    totals = binary.sum(axis=1)
+    as_observed = (problem.setting.occasions - problem.choices.stays) / chances.sum(axis=1)
     information = np.zeros((problem.blocks.size + 1,) * 2)
-    information[:-1, :-1] = regression.site_information(problem, shares, SHARPNESS**2 * trips)
+    information[:-1, :-1] = regression.site_information(
+        problem, binary / totals[:, None], totals * as_observed
+    )
     information[:-1, :-1] += (design.T * (weights / anchors.sigma2_phi)) @ design
     information[-1, -1] = 2.0 * weights @ weights + 4.0 * problem.prior.sigma2_phi.shape + 1.0
     return information
