@@ -4,7 +4,7 @@ from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 from starlette.middleware.gzip import GZipMiddleware
 
-from app import problems
+from app import openapi, problems
 from app.bodies import BoundedBodies
 from app.routes import comparison, datasets, families, health, jobs, pages, results
 from app.tracing import Tracing
@@ -33,6 +33,7 @@ def create_app(public: bool = False) -> FastAPI:
     for module in (health, families, datasets, jobs, results, comparison, pages):
         app.include_router(module.router, responses=problems.RESPONSES)
     problems.install(app)
+    openapi.install(app)
     app.add_middleware(BoundedBodies)
     app.add_middleware(GZipMiddleware, minimum_size=1000, compresslevel=1)
     app.add_middleware(Tracing)

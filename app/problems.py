@@ -86,10 +86,7 @@ def _invalid(error: RequestValidationError) -> Problem:
 
 
 def install(app: FastAPI) -> None:
-    """Handle the framework's own errors too, and describe problems in the OpenAPI document.
-
-    All other exceptions reach `respond` through `Tracing`.
-    """
+    """Handle the framework's own errors too. All others reach `respond` through `Tracing`."""
 
     async def handle(request: Request, error: Exception) -> Response:
         # FastAPI reports whatever interrupts its reading of a body as a 400.
@@ -97,12 +94,3 @@ def install(app: FastAPI) -> None:
 
     app.add_exception_handler(RequestValidationError, handle)
     app.add_exception_handler(HTTPException, handle)
-    generate = app.openapi
-
-    def openapi() -> dict[str, Any]:
-        document = generate()
-        schema = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
-        document["components"]["schemas"] |= schema.pop("$defs") | {"Problem": schema}
-        return document
-
-    app.openapi = openapi  # type: ignore[method-assign]

@@ -7,7 +7,7 @@ from typing import Any
 
 from celery import signals
 
-from hicks.logs import configure_logs, log
+from hicks.logs import log
 from hicks.store.connection import configured_store
 from hicks.store.queue import TASK, celery_app
 from workers.reaper import Reaper
@@ -33,7 +33,7 @@ def _start_child(**_: Any) -> None:
 
 
 celery.task(advance, name=TASK)
-signals.setup_logging.connect(lambda **_: configure_logs(), weak=False)
+signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps Celery from replacing our logging.
 signals.worker_process_init.connect(_start_child)
 signals.worker_ready.connect(lambda **_: _reaper.start(), weak=False)
 signals.worker_shutting_down.connect(lambda **_: _reaper.stop(), weak=False)

@@ -4,9 +4,9 @@ import time
 from typing import Annotated
 
 import anyio
-from fastapi import APIRouter, Body, Header, Path, Query, Response
+from fastapi import APIRouter, Header, Path, Query, Response
 
-from app import examples, responses
+from app import responses
 from app.access import Access, Caller
 from app.heavy import heavy
 from hicks.service import submission
@@ -22,7 +22,6 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 JobId = Annotated[
     str, Path(description="A job's id, or `latest:NAME`", examples=["latest:mixed_logit example"])
 ]
-JobBody = Annotated[JobRequest, Body(openapi_examples=examples.JOBS)]
 IdempotencyKey = Annotated[
     str | None,
     Header(max_length=255, description="Repeating a request with the same key replays the first answer"),
@@ -37,7 +36,7 @@ def _accepted(caller: Access, job: Job, response: Response) -> Job:
 
 @router.post("", status_code=202)
 async def submit_job(
-    caller: Caller, body: JobBody, response: Response, idempotency_key: IdempotencyKey = None
+    caller: Caller, body: JobRequest, response: Response, idempotency_key: IdempotencyKey = None
 ) -> Job:
     """Check a model against its data, and queue its estimation."""
     job = await heavy(submission.submit, caller.store, caller.project, body, idempotency_key)
@@ -45,7 +44,7 @@ async def submit_job(
 
 
 @router.post("/validate")
-async def validate_job(caller: Caller, body: JobBody) -> Validation:
+async def validate_job(caller: Caller, body: JobRequest) -> Validation:
     """The same checks as submitting, with nothing queued."""
     return await heavy(submission.validate, caller.store, caller.project, body)
 
@@ -74,7 +73,7 @@ async def get_job(caller: Caller, id: JobId, query: Annotated[JobQuery, Query()]
 async def submit_welfare(
     caller: Caller,
     id: JobId,
-    body: Annotated[WelfareRequest, Body(openapi_examples=examples.WELFARE)],
+    body: WelfareRequest,
     response: Response,
     idempotency_key: IdempotencyKey = None,
 ) -> Job:

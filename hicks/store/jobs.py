@@ -209,7 +209,9 @@ def cancel(store: Store, record: Record) -> None:
 
 
 def extend(store: Store, record: Record, request: str) -> None:
-    _raise_unless(store.run("extend_job", record.id, request, limits().max_queued_jobs), "extended")
+    most = limits().max_queued_jobs
+    outcome = store.run("extend_job", record.id, request, most) if record.job.has_ended else "active"
+    _raise_unless(outcome, "extended")
 
 
 def delete(store: Store, record: Record) -> None:
