@@ -53,7 +53,7 @@ class BlockRateSpec(ModelSpec):
 
     def layout(self) -> Layout:
         columns = self.named_columns("quantity", "income", "covariates", "tariff", "person", "weight")
-        return Layout(outcome=self.quantity, columns=columns)
+        return Layout(outcome=self.quantity, columns=columns, tariff_columns=("price", "threshold", "fixed"))
 
     def datasets(self) -> dict[str, str]:
         return super().datasets() | ({"tariffs": self.tariffs} if isinstance(self.tariffs, str) else {})

@@ -1,15 +1,15 @@
 """NUTS on the closed-form likelihood, with every household's state and taste summed out."""
 
 from dataclasses import dataclass
-from functools import partial
 
+import numpy as np
 from numpy.random import Generator
 
 from hicks.inference.mcmc import Sweeps
 from hicks.inference.nuts import Nuts
 from hicks.models.block_rate import identification
 from hicks.models.block_rate.data import BlockRateProblem
-from hicks.models.block_rate.density import constrain, log_posterior
+from hicks.models.block_rate.density import Density
 from hicks.models.block_rate.modes import choose_start, mode_warnings
 from hicks.numerics.arrays import Arrays, Vector
 from schemas.estimation import Estimation
@@ -24,18 +24,22 @@ class Collapsed:
 
     def start(self, rng: Generator) -> Arrays:
         start = choose_start(self.problem, rng)
-        own = {"position": start.position, "modes": start.rivals}
+        own = {
+            "position": start.position,
+            "modes": start.rivals,
+            "damping": np.array([start.density.damping]),
+        }
         return own | NUTS.start(start.covariance) | identification.empty_record()
 
     def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
-        target = partial(log_posterior, self.problem.sample, self.problem.prior)
+        target = self._density(state)
         for sweep in range(sweeps.first, sweeps.first + sweeps.length):
             state["position"] = NUTS.move(state, rng, target, state["position"], sweep, sweeps.warmup)
         if sweeps.first >= sweeps.warmup:
             identification.record(state, self.problem.sample.slopes, self.position(state))
 
     def position(self, state: Arrays) -> Vector:
-        return constrain(self.problem.sample.slopes, state["position"])
+        return self._density(state).draw(state["position"])
 
     def warnings(self, states: list[Arrays]) -> list[str]:
         return (
@@ -43,3 +47,6 @@ class Collapsed:
             + mode_warnings(states[0]["modes"])
             + identification.posterior_warnings(states)
         )
+
+    def _density(self, state: Arrays) -> Density:
+        return Density(self.problem.sample, self.problem.prior, float(state["damping"][0]))

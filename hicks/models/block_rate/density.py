@@ -1,11 +1,16 @@
 """The log posterior on an unconstrained scale.
 
-A position is (eta, b2, delta, ln s, ln(sigma_v / sigma_u)), where s^2 = sigma_u^2 + sigma_v^2 is what the
-data know best. With b1 = bound(b2) - softplus(eta), every position is separable. Away from the bound that map
-is linear, so it does not bend the ridge between b1 and the other coefficients as an exponential would.
+A position is (eta, b2, delta, ln s, x).
+
+- b1 = bound(b2) - softplus(eta), so every position is separable. Away from the bound that map is linear, and
+  does not bend the ridge between b1 and the other coefficients as an exponential would.
+- Kinks pass on only a share d of the spread in tastes, so the data know s^2 = sigma_u^2 + (d sigma_v)^2 best.
+- ln(d sigma_v / sigma_u) = c asinh(x / c). The inverse gamma priors put walls before zero, which in the plain
+  logarithm are so steep that NUTS diverges.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,34 +31,54 @@ from hicks.numerics.compile import fast_kernel, inline_kernel, kernel
 SOFTNESS = 0.1
 """How far from its bound the price elasticity is where the map turns from exponential to linear."""
 
+BEND = 2.0
+"""The c above. At 1 the walls are gentlest, but a weakly identified split is skewed and mixes slowly."""
+
 REACH = 20.0
 """Positions with a log sd beyond this count as impossible: their squares would swamp the arithmetic."""
 
 
+@dataclass(frozen=True)
+class Density:
+    sample: Sample
+    prior: Prior
+    damping: float
+    """The d above. Any value gives the same posterior."""
+
+    def __call__(self, position: Vector) -> tuple[float, Vector]:
+        """The log posterior up to a constant, and its gradient."""
+        return _log_posterior(self.sample, self.prior, self.damping, position)
+
+    def draw(self, position: Vector) -> Vector:
+        return _constrain(self.sample.slopes, self.damping, position)
+
+
 @kernel
-def constrain(slopes: Vector, position: Vector) -> Vector:
-    """The draw at a position."""
+def _constrain(slopes: Vector, damping: float, position: Vector) -> Vector:
     draw = position.copy()
     if slopes.size:
         draw[0] = -_binding(slopes, position[1]) * position[1] - SOFTNESS * _softplus(position[0] / SOFTNESS)
-    draw[-2] = math.exp(position[-2] - 0.5 * _softplus(2.0 * position[-1]))
-    draw[-1] = math.exp(position[-2] - 0.5 * _softplus(-2.0 * position[-1]))
+    split = _split(position)
+    draw[-2] = math.exp(position[-2] - 0.5 * _softplus(2.0 * split))
+    draw[-1] = math.exp(position[-2] - 0.5 * _softplus(-2.0 * split)) / damping
     return draw
 
 
 @kernel
-def log_posterior(sample: Sample, prior: Prior, position: Vector) -> tuple[float, Vector]:
-    """Up to a constant, with its gradient."""
+def _log_posterior(sample: Sample, prior: Prior, damping: float, position: Vector) -> tuple[float, Vector]:
     gradient = np.zeros(position.size)
-    if not abs(position[-2]) + abs(position[-1]) < REACH:
+    if not abs(position[-2]) + abs(_split(position)) < REACH:
         return -math.inf, gradient
-    draw = constrain(sample.slopes, position)
+    draw = _constrain(sample.slopes, damping, position)
     value = _add_up(sample.covariates, score_bills(sample, draw), gradient) + _log_prior(
         prior, draw, gradient
     )
 
-    by_u, by_v, share = gradient[-2], gradient[-1], math.exp(-_softplus(-2.0 * position[-1]))
-    gradient[-2], gradient[-1] = by_u + by_v, (1.0 - share) * by_v - share * by_u
+    by_u, by_v, stretch = gradient[-2], gradient[-1], math.hypot(1.0, position[-1] / BEND)
+    share = 0.5 + 0.5 * math.tanh(_split(position))  # Of the tastes in s^2.
+    gradient[-2] = by_u + by_v
+    gradient[-1] = ((1.0 - share) * by_v - share * by_u - position[-1] / BEND**2 / stretch) / stretch
+    value -= math.log(stretch)
     if sample.slopes.size:
         log_slope = -_softplus(-position[0] / SOFTNESS)
         gradient[1] -= _binding(sample.slopes, position[1]) * gradient[0]
@@ -65,6 +90,11 @@ def log_posterior(sample: Sample, prior: Prior, position: Vector) -> tuple[float
 @inline_kernel
 def _softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+@inline_kernel
+def _split(position: Vector) -> float:
+    return BEND * math.asinh(position[-1] / BEND)
 
 
 @inline_kernel

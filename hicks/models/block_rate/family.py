@@ -1,6 +1,7 @@
 """The `block_rate` family."""
 
 from hicks.inference.mcmc import Mcmc
+from hicks.models.block_rate.bayes_factor import bayes_factor
 from hicks.models.block_rate.charts import charts
 from hicks.models.block_rate.checks import statistics
 from hicks.models.block_rate.collapsed import Collapsed
@@ -32,7 +33,7 @@ BLOCK_RATE: Family[BlockRateSpec, BlockRateProblem] = Family(
         "individuals": individuals,
         "wtp": "The good has no attributes to pay for. Value a change of tariff with a welfare request.",
         "elasticities": elasticities,
-        "bayes-factor": "To do.",
+        "bayes-factor": bayes_factor,
     },
     pointwise=pointwise,
 )

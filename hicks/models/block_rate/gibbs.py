@@ -15,7 +15,7 @@ from hicks.inference.conjugate import draw_inverse_gamma, draw_normal
 from hicks.inference.mcmc import Sweeps
 from hicks.models.block_rate import identification
 from hicks.models.block_rate.data import BlockRateProblem, Sample
-from hicks.models.block_rate.density import constrain, prior_gap
+from hicks.models.block_rate.density import prior_gap
 from hicks.models.block_rate.likelihood import draw_tastes
 from hicks.models.block_rate.modes import choose_start, mode_warnings
 from hicks.models.block_rate.priors import Prior
@@ -39,13 +39,12 @@ class Gibbs:
 
     def start(self, rng: Generator) -> Arrays:
         start = choose_start(self.problem, rng)
-        draw = constrain(self.problem.sample.slopes, start.position)
+        draw = start.density.draw(start.position)
         return {"draw": draw, "modes": start.rivals} | identification.empty_record()
 
     def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
         sample, prior = self.problem.sample, self.problem.prior
-        for _ in range(sweeps.length):
-            sweep(sample, prior, state["draw"], rng, bool(self.estimation.scale_step))
+        cycle(sample, prior, state["draw"], rng, bool(self.estimation.scale_step), sweeps.length)
         if sweeps.first >= sweeps.warmup:
             identification.record(state, sample.slopes, state["draw"])
 
@@ -57,16 +56,17 @@ class Gibbs:
 
 
 @kernel
-def sweep(sample: Sample, prior: Prior, draw: Vector, rng: Generator, scale_step: bool) -> None:
-    """The paper's cycle, entered at step 5 so that no latent value outlives a sweep."""
-    latent = draw_latent(sample, draw, rng)
-    draw_sigma_u(sample, prior, latent, draw, rng)
-    if scale_step:
-        rescale(sample, prior, latent, draw, rng)
-    for which in range(2):
-        draw_elasticity(sample, prior, latent, draw, rng, which)
-    draw_delta(sample, prior, latent, draw, rng)
-    draw_sigma_v(sample, prior, latent, draw, rng)
+def cycle(sample: Sample, prior: Prior, draw: Vector, rng: Generator, scale_step: bool, sweeps: int) -> None:
+    """The paper's steps, entered at step 5 so that no latent value outlives a sweep."""
+    for _ in range(sweeps):
+        latent = draw_latent(sample, draw, rng)
+        draw_sigma_u(sample, prior, latent, draw, rng)
+        if scale_step:
+            rescale(sample, prior, latent, draw, rng)
+        for which in range(2):
+            draw_elasticity(sample, prior, latent, draw, rng, which)
+        draw_delta(sample, prior, latent, draw, rng)
+        draw_sigma_v(sample, prior, latent, draw, rng)
 
 
 @kernel

@@ -79,8 +79,9 @@ def posterior_warnings(states: list[Arrays]) -> list[str]:
     warnings = []
     if means[0] < 2.0 * room_sd:
         warnings.append(
-            "`price_elasticity` is pressed against the bound that separability sets, so its sign is assumed "
-            "rather than found: these data are consistent with no response to price."
+            "`price_elasticity` is pressed against the bound that separability sets, so it is partly "
+            "assumed rather than found. Where bills are a small part of income that bound is about zero, and "
+            "the data are then consistent with no response to price."
         )
     if split_sd > 0.35:
         warnings.append(

@@ -29,17 +29,18 @@ LOG_DENSITY, PRICE, INCOME, MEAN, LOG_SIGMA_U, LOG_SIGMA_V = range(6)
 
 
 class Tile(NamedTuple):
-    """State x bill, but for the last two. Densities leave out the factor exp(-nearest / 2) / sqrt(2 pi)."""
+    """State x bill, or by bill alone. Densities leave out the factor exp(-nearest / 2) / sqrt(2 pi)."""
 
     residual: Matrix
     lower: Matrix
     upper: Matrix
     mass: Matrix
     edge: Matrix
-    """exp(-(e^2 + x^2) / 2) at the state's lower end, which is the same at the last state's upper end."""
+    """exp(-(e^2 + x^2) / 2) at the state's lower end, which is the previous state's upper end."""
     nearest: Vector
     """The least e^2 + x^2 in any state. Scaling by it keeps an outlier's density from underflowing."""
     mean: Vector
+    demand: Vector
 
 
 @kernel
@@ -95,6 +96,7 @@ def _empty_tile(sample: Sample) -> Tile:
         np.zeros(shape),
         np.empty(TILE),
         np.empty(TILE),
+        np.empty(TILE),
     )
 
 
@@ -106,16 +108,20 @@ def _rotation(draw: Vector, state: int) -> tuple[float, float]:
     return draw[-2] / total, draw[-1] / total
 
 
+# A loop below touches one row at most of any array that it writes. Otherwise the compiler's test for overlap
+# fails, and the loop runs unvectorised.
+
+
 @fast_kernel
 def _place_states(sample: Sample, draw: Vector, first: int, last: int, tile: Tile) -> int:
     """Fill in each state's residual and interval, and return the number of states."""
     count, blocks = last - first, sample.blocks[last - 1]
     b1, b2, per_u, per_v = draw[0], draw[1], 1.0 / draw[-2], 1.0 / draw[-1]
     cos, sin = _rotation(draw, 0)
-    residual, lower, upper, mean = tile.residual, tile.lower, tile.upper, tile.mean
+    residual, lower, upper, _, _, _, mean, demand = tile
     y, free = sample.use[first:last], sample.free[first:last]
     for i in range(count):
-        mean[i] = 0.0
+        mean[i], lower[0, i] = 0.0, -FAR
     for j in range(len(sample.covariates)):
         z, delta = sample.covariates[j, first:last], draw[2 + j]
         for i in range(count):
@@ -124,27 +130,22 @@ def _place_states(sample: Sample, draw: Vector, first: int, last: int, tile: Til
         p, q, t = sample.prices[k, first:last], sample.incomes[k, first:last], sample.ends[k, first:last]
         inside, lifted = 2 * k, 1.0 if k == 0 else 0.0
         for i in range(count):
-            demand = b1 * p[i] + b2 * q[i] + mean[i] + lifted * free[i]
-            residual[inside, i] = (y[i] - demand) * cos * per_u
-            residual[inside + 1, i] = (y[i] - t[i]) * per_u
-            lower[inside + 1, i] = (t[i] - demand) * per_v
+            demand[i] = b1 * p[i] + b2 * q[i] + mean[i] + lifted * free[i]
+            residual[inside, i] = (y[i] - demand[i]) * cos * per_u
         for i in range(count):
-            upper[inside, i] = cos * lower[inside + 1, i] - sin * residual[inside + 1, i]
-        if k == 0:
+            e, x = (y[i] - t[i]) * per_u, (t[i] - demand[i]) * per_v
+            residual[inside + 1, i], lower[inside + 1, i], upper[inside, i] = e, x, cos * x - sin * e
+        if k > 0:
+            t = sample.ends[k - 1, first:last]
             for i in range(count):
-                lower[0, i] = -FAR
-        else:
-            start = sample.ends[k - 1, first:last]
-            for i in range(count):
-                reach = (start[i] - (b1 * p[i] + b2 * q[i] + mean[i])) * per_v
-                upper[inside - 1, i] = reach
-                lower[inside, i] = cos * reach - sin * residual[inside - 1, i]
+                x = (t[i] - demand[i]) * per_v
+                upper[inside - 1, i], lower[inside, i] = x, cos * x - sin * residual[inside - 1, i]
     return int(2 * blocks - 1)
 
 
 @fast_kernel
 def _weigh_states(draw: Vector, states: int, count: int, tile: Tile) -> None:
-    residual, lower, upper, mass, edge, nearest, _ = tile
+    residual, lower, upper, mass, edge, nearest, _, _ = tile
     for i in range(count):
         nearest[i] = 1e300
     for s in range(states):
@@ -152,22 +153,24 @@ def _weigh_states(draw: Vector, states: int, count: int, tile: Tile) -> None:
             x = min(max(0.0, lower[s, i]), upper[s, i])
             nearest[i] = min(nearest[i], residual[s, i] ** 2 + x * x)
     for s in range(states):
+        for i in range(count):
+            edge[s + 1, i] = exp(min(0.5 * (nearest[i] - residual[s, i] ** 2 - upper[s, i] ** 2), 0.0))
+    for s in range(states):
         scale, below, above = _rotation(draw, s)[0] / draw[-2], edge[s], edge[s + 1]
         for i in range(count):
-            a, b, spare = lower[s, i], upper[s, i], nearest[i] - residual[s, i] ** 2
-            peak, top = exp(min(0.5 * spare, 0.0)), exp(min(0.5 * (spare - b * b), 0.0))
+            a, b = lower[s, i], upper[s, i]
+            peak = exp(min(0.5 * (nearest[i] - residual[s, i] ** 2), 0.0))
             # Phi(x) = [x >= 0] - sign(x) Phi(-|x|), so every difference is taken in the nearer tail.
-            tail_a, tail_b = below[i] * scaled_tail(abs(a)), top * scaled_tail(abs(b))
+            tail_a, tail_b = below[i] * scaled_tail(abs(a)), above[i] * scaled_tail(abs(b))
             between = (tail_a if a >= 0.0 else -tail_a) - (tail_b if b >= 0.0 else -tail_b)
             mass[s, i] = scale * (between + (peak if (a < 0.0) & (b >= 0.0) else 0.0))
-            above[i] = top
 
 
 @fast_kernel
 def _score_tile(
     sample: Sample, draw: Vector, states: int, first: int, last: int, tile: Tile, scores: Matrix
 ) -> None:
-    residual, lower, upper, mass, edge, nearest, _ = tile
+    residual, lower, upper, mass, edge, nearest, _, _ = tile
     count, per_u = last - first, 1.0 / draw[-2]
     total, by_mean = scores[LOG_DENSITY, first:last], scores[MEAN, first:last]
     by_price, by_income = scores[PRICE, first:last], scores[INCOME, first:last]

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.random import Generator
 from scipy.optimize import minimize
 
+from hicks.models.block_rate.choice import Budgets
 from hicks.models.block_rate.data import BlockRateProblem
-from hicks.models.block_rate.density import constrain, log_posterior
+from hicks.models.block_rate.density import Density
 from hicks.numerics.arrays import Matrix, Vector
 from schemas.errors import NumericalError
 
 ROOM = (0.2, 1.2)
 """Starting distances of the price elasticity below its bound."""
-SPLITS = (-1.0, 1.0)
-"""Starting values of ln(sigma_v / sigma_u)."""
+SPLITS = (-1.1, 1.1)
+"""Starting splits of the variance: about 3 to 1 in sd, either way."""
 NEGLIGIBLE = 0.01
 
 
@@ -35,6 +36,7 @@ class Mode:
 
 @dataclass(frozen=True)
 class Start:
+    density: Density
     position: Vector
     covariance: Matrix
     rivals: Matrix
@@ -43,34 +45,30 @@ class Start:
 
 def choose_start(problem: BlockRateProblem, rng: Generator) -> Start:
     """A point scattered about one of the modes, the lesser modes favoured so that R-hat can expose them."""
-    modes = find_modes(problem)
+    density = Density(problem.sample, problem.prior, _damping(problem))
+    modes = find_modes(density)
     odds = np.exp([0.5 * (mode.log_mass - modes[0].log_mass) for mode in modes])
     mode = modes[rng.choice(len(modes), p=odds / odds.sum())]
     step = 1.5 * np.linalg.cholesky(mode.covariance) @ rng.standard_normal(mode.position.size)
-    floor = _cost(mode.position, problem)[0] + 5.0 * step.size
-    while not _cost(mode.position + step, problem)[0] <= floor:
+    floor = density(mode.position)[0] - 5.0 * step.size
+    while not density(mode.position + step)[0] >= floor:
         step *= 0.5
-    rivals = np.array([constrain(problem.sample.slopes, each.position) for each in modes])
-    return Start(mode.position + step, mode.covariance, rivals)
+    rivals = np.array([density.draw(each.position) for each in modes])
+    return Start(density, mode.position + step, mode.covariance, rivals)
 
 
-def find_modes(problem: BlockRateProblem) -> list[Mode]:
+def find_modes(density: Density) -> list[Mode]:
     """The distinct modes that matter, greatest first."""
-    sample, modes = problem.sample, list[Mode]()
-    deltas = np.linalg.lstsq(sample.covariates.T, sample.use, rcond=None)[0]
-    log_spread = math.log(max(float(np.std(sample.use - deltas @ sample.covariates)), 0.01))
+    modes: list[Mode] = []
     for room, split in product(ROOM, SPLITS):
-        guess = np.array([room if sample.slopes.size else -room, 0.1, *deltas, log_spread, split])
-        found = minimize(
-            _cost, guess, (problem,), "L-BFGS-B", jac=True, options={"ftol": 1e-12, "maxcor": 20}
-        )
-        if math.isfinite(found.fun) and not any(mode.covers(found.x) for mode in modes):
-            covariance = _covariance(problem, found.x)
-            modes.append(Mode(found.x, covariance, 0.5 * np.linalg.slogdet(covariance)[1] - found.fun))
-    if not modes:
-        raise NumericalError("No parameter values make these bills possible. Check them for outliers.")
+        position = _climb(density, room, split)
+        if not any(mode.covers(position) for mode in modes):
+            covariance = _covariance(density, position)
+            modes.append(
+                Mode(position, covariance, density(position)[0] + 0.5 * np.linalg.slogdet(covariance)[1])
+            )
     modes.sort(key=lambda mode: -mode.log_mass)
-    return [mode for mode in modes if mode.log_mass > modes[0].log_mass + math.log(NEGLIGIBLE)]
+    return [mode for mode in modes if mode.log_mass >= modes[0].log_mass + math.log(NEGLIGIBLE)]
 
 
 def mode_warnings(rivals: Matrix) -> list[str]:
@@ -86,16 +84,40 @@ def mode_warnings(rivals: Matrix) -> list[str]:
     ]
 
 
-def _cost(position: Vector, problem: BlockRateProblem) -> tuple[float, Vector]:
-    value, gradient = log_posterior(problem.sample, problem.prior, position)
-    return -value, -gradient
+def _damping(problem: BlockRateProblem) -> float:
+    """How much of a change in taste reaches planned use, the kinks absorbing the rest, at a first mode."""
+    plain = Density(problem.sample, problem.prior, 1.0)
+    demand = problem.demand(plain.draw(_climb(plain, ROOM[0], 0.0)))
+    spread = math.hypot(demand.sigma_u, demand.sigma_v)
+    budgets = Budgets.of(problem.households.schedules, problem.households.income)
+    tastes = demand.mean_tastes[:, None] + [-spread, spread]
+    planned = budgets.planned(demand.price_elasticity, demand.income_elasticity, tastes)
+    return max(float(np.diff(planned).mean()) / (2.0 * spread), 0.2)
 
 
-def _covariance(problem: BlockRateProblem, position: Vector) -> Matrix:
+def _climb(density: Density, room: float, split: float) -> Vector:
+    """A local mode, from the regression of log use on the covariates."""
+    sample = density.sample
+    deltas = np.linalg.solve(sample.gram, sample.covariates @ sample.use)
+    log_spread = math.log(max(float(np.std(sample.use - deltas @ sample.covariates)), 0.01))
+    guess = np.array([room if sample.slopes.size else -room, 0.1, *deltas, log_spread, split])
+
+    def cost(position: Vector) -> tuple[float, Vector]:
+        value, gradient = density(position)
+        return -value / sample.use.size, -gradient / sample.use.size
+
+    found = minimize(
+        cost, guess, method="L-BFGS-B", jac=True, options={"ftol": 1e-12, "gtol": 1e-7, "maxcor": 20}
+    )
+    if not math.isfinite(found.fun):
+        raise NumericalError("No parameter values make these bills possible. Check them for outliers.")
+    return np.asarray(found.x)
+
+
+def _covariance(density: Density, position: Vector) -> Matrix:
     """The inverse curvature, with no sd above 1 where the posterior is flat or the search stopped short."""
     steps = 1e-5 * np.eye(position.size)
-    hessian = (
-        np.array([_cost(position + h, problem)[1] - _cost(position - h, problem)[1] for h in steps]) / 2e-5
-    )
+    hessian = np.array([density(position + step)[1] - density(position - step)[1] for step in steps]) / 2e-5
     values, vectors = np.linalg.eigh(0.5 * (hessian + hessian.T))
-    return np.asarray(vectors / np.maximum(np.abs(values), max(1.0, 1e-12 * values[-1])) @ vectors.T)
+    sizes = np.abs(values)
+    return np.asarray(vectors / np.maximum(sizes, max(1.0, 1e-12 * sizes.max())) @ vectors.T)
