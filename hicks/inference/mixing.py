@@ -26,7 +26,7 @@ def draw_covariance(
 ) -> Matrix:
     """The covariance given `scatter`, the sum over people of their deviations' outer products.
 
-    The half-t is a mixture of inverse Wisharts, whose mixing variables are drawn from the current `precision`.
+    The half-t is a mixture of inverse Wisharts, whose mixing variables are drawn given `precision`.
     """
     size = prior.scales.size
     block = size if prior.correlated else 1

@@ -82,7 +82,9 @@ def _elementwise(function: Any, count: int, emit: Callable[..., Any], result: An
     typers = {1: lambda a: typed(a), 2: lambda a, b: typed(a, b), 4: lambda a, b, c, d: typed(a, b, c, d)}
     type_callable(function)(lambda _: typers[count])
     for first in range(count):
-        lower_builtin(function, *[types.Number] * first, LanesType, *[types.Any] * (count - first - 1))(lowered)
+        lower_builtin(function, *[types.Number] * first, LanesType, *[types.Any] * (count - first - 1))(
+            lowered
+        )
 
 
 def _primitive(emit: Callable[..., Any], result: Any = None) -> Callable[[Function], Function]:
@@ -204,7 +206,11 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, index = signature.args[:2]
     array = context.make_array(kind)(context, builder, values[0])
     is_tuple = isinstance(index, types.BaseTuple)
-    parts = zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True) if is_tuple else [(values[1], index)]
+    parts = (
+        zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True)
+        if is_tuple
+        else [(values[1], index)]
+    )
     offset = context.get_constant(types.intp, 0)
     for (part, part_kind), length in zip(parts, cgutils.unpack_tuple(builder, array.shape), strict=False):
         offset = builder.add(builder.mul(offset, length), context.cast(builder, part, part_kind, types.intp))
@@ -217,7 +223,9 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 type_callable(load)(
     lambda _: lambda array, index: LanesType(array.dtype) if _spare_axes(array, index) in (0, 1) else None
 )
-type_callable(store)(lambda _: lambda array, index, value: types.none if _spare_axes(array, index) == 1 else None)
+type_callable(store)(
+    lambda _: lambda array, index, value: types.none if _spare_axes(array, index) == 1 else None
+)
 
 
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:

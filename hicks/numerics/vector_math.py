@@ -43,6 +43,11 @@ def log(x: Lanes) -> Lanes:
 
 
 @inline_kernel
+def larger(x: Lanes, y: Lanes) -> Lanes:
+    return if_above(x, y, x, y)
+
+
+@inline_kernel
 def magnitude(x: Lanes) -> Lanes:
     return if_above(x, 0.0, x, 0.0 - x)
 

@@ -62,8 +62,10 @@ class ChoiceSpec(ModelSpec):
     person: Column | None = None
     """Who chose. Without it, every task is a different person's."""
     task: Column | None = None
-    """The choice situation, which may be numbered within each person. Without it, each person has one."""
-    alternative: Column
+    """The choice situation, which may be numbered within each person. Without it each person has one,
+    or with `wide` one per row."""
+    alternative: Column = "alternative"
+    """The alternative's label. With `wide`, the name to give that column."""
     choice: Column
     """1 in the chosen alternative's row and 0 in the others, or the chosen alternative's label."""
     coefficients: dict[Column, Distribution | Coefficient] = Field(default_factory=dict, max_length=500)
@@ -85,7 +87,7 @@ class ChoiceSpec(ModelSpec):
 
     @model_validator(mode="after")
     def _tasks_can_be_told_apart(self) -> Self:
-        if self.person is None and self.task is None and getattr(self, "wide", None) is None:
+        if self.person is None and self.task is None and not self.wide:
             raise ValueError("Set `task` to the column that says which rows were compared with each other.")
         return self
 
@@ -98,7 +100,7 @@ class ChoiceSpec(ModelSpec):
     def layout(self) -> Layout:
         fields = ("person", "task", "alternative", "choice", "coefficients", "price", "available", "weight")
         covariates = dict.fromkeys(self.covariate_columns, "/model/mean_covariates")
-        task = self.task or (None if self.person else "task")
+        task = self.task or ("task" if self.wide else None)
         return Layout(
             outcome=self.choice,
             person=self.person or task,

@@ -129,7 +129,7 @@ def stated_coefficients(spec: ChoiceSpec) -> dict[str, Coefficient]:
         )
     if not stated and not spec.constants:
         raise InputError(
-            'The model has nothing to estimate. Name attributes in `coefficients`, as {"cost": "fixed"} does.',
+            'The model has nothing to estimate. Name attributes in `coefficients`: {"cost": "fixed"}.',
             "/model/coefficients",
         )
     return stated

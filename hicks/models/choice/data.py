@@ -37,7 +37,8 @@ class ChoiceProblem(Problem):
     def choices(self) -> Indices:
         if self.chosen is None:
             raise InputError(
-                f"These data have no `{self.spec.choice}` to condition on. Add it, or leave `conditional` out.",
+                f"To condition on choices, `{self.spec.choice}` must mark one available alternative in every "
+                "task of these data. Correct it, or leave `conditional` out.",
                 "/conditional",
             )
         return self.chosen
@@ -198,8 +199,8 @@ def _warnings(
         if c == 0 and population.kinds[k].is_skewed and score * population.signs[k] < -3.0:
             allowed, found = ("negative", "positive") if score > 0 else ("positive", "negative")
             warnings.append(
-                f"The distribution of `{population.names[k]}` allows only {allowed} values, but a plain logit "
-                f"finds its effect clearly {found}. Turn it over (`negative_lognormal`, or `negative`), or "
-                "choose another."
+                f"The distribution of `{population.names[k]}` allows only {allowed} values, but a plain "
+                f"logit finds its effect clearly {found}. Turn it over (`negative_lognormal`, or "
+                "`negative`), or choose another."
             )
     return warnings

@@ -77,7 +77,7 @@ def hermite_loadings(kind: Kind, location: Vector, scale: Vector) -> Matrix:
     if kind == Kind.LOGNORMAL:
         logs = _POWERS * np.log(scale[:, None]) - 0.5 * np.log(factorial(_POWERS))
         return np.asarray(np.exp(logs - 0.5 * (scale**2 + np.log(-np.expm1(-(scale**2))))[:, None]))
-    # Beyond five scales from zero, a censored coefficient is all but constant and its shape no longer matters.
+    # Beyond five scales from zero, a censored coefficient is all but constant, whatever its shape.
     lowest = -5.0 if kind == Kind.CENSORED_NORMAL else -30.0
     ratio = np.clip(location / scale, lowest, 30.0)[:, None] if kind.is_skewed else np.zeros((1, 1))
     return np.asarray(quantile(kind, ratio, 1.0, _NODES) @ _PROJECTION / moments(kind, ratio, np.ones(1))[1])

@@ -72,8 +72,8 @@ def _refuse_separation(names: list[str], side: str) -> None:
     quoted = listing([f"`{name}`" for name in names], 10)
     subject = quoted if len(names) == 1 else f"a combination of {quoted}"
     raise InputError(
-        f"Perfect separation: on {subject}, the chosen alternative is never {side} the others in its task, so "
-        "the best coefficient is infinite. Remove it from the model, merge rare categories, or drop an "
+        f"Perfect separation: on {subject}, the chosen alternative is never {side} the others in its task, "
+        "so the best coefficient is infinite. Remove it from the model, merge rare categories, or drop an "
         "alternative that is never chosen with `where`.",
         "/model/constants" if all(name.startswith("constant=") for name in names) else _POINTER,
     )

@@ -34,7 +34,9 @@ def _with_new_alternative(problem: ChoiceProblem, tasks: Tasks, selection: Selec
     assert table is not None
     like = tasks.likes[tasks.alternatives.index(change.like)]
     if problem.coding.design.levels.get(column):  # Dummies of the alternative's own column are its constants.
-        table = table.with_column(column, table.column(column).cast(str).replace(change.new_alternative, change.like))
+        table = table.with_column(
+            column, table.column(column).cast(str).replace(change.new_alternative, change.like)
+        )
     offered = problem.index.on_offer(table)
     count = int(offered.sum())
     task = np.concatenate([tasks.task, problem.index.task[selection.rows][offered]])

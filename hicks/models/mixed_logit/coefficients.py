@@ -2,8 +2,9 @@
 
 Arrays are block x row x lane. A lane is a person for `hb`, and one taste draw of one person for `msl`.
 
-Taste k is g(m, d, s), with m its location, d = (L e)_k its deviation and s its scale. `slopes` has three rows per
-coefficient: the derivatives in m, d and s, of the taste at first, and after `pull_back` of the log-likelihood.
+Taste k is g(m, d, s), with m its location, d = (L e)_k its deviation and s its scale. `slopes` has three
+rows per coefficient: the derivatives in m, d and s, of the taste at first, and after `pull_back` of the
+log-likelihood. `utilities` has two: the marginal utilities, and then room for the tastes behind them.
 """
 
 import math
@@ -132,7 +133,6 @@ def form_utilities(
             store(slopes, (b, 3 * k + 1), signs[k] * by_d)
             store(slopes, (b, 3 * k + 2), signs[k] * by_s)
         if price >= 0:
-            # The willingness to pay is kept in a last row per coefficient, for the way back.
             for k in range(kinds.size):
                 store(utilities, (b, kinds.size + k), load(utilities, (b, k)))
                 if k != price:
@@ -172,7 +172,9 @@ def element_scores(
 
 
 @kernel
-def normal_scores(structure: Structure, draw: Vector, normals: Blocks, slopes: Blocks, scores: Blocks) -> None:
+def normal_scores(
+    structure: Structure, draw: Vector, normals: Blocks, slopes: Blocks, scores: Blocks
+) -> None:
     """The derivative in each normal of the log-likelihood plus the normals' own log density."""
     owner, factor = structure.owner, structure.factor
     for b in range(scores.shape[0]):

@@ -1,8 +1,5 @@
 """The mixed logit, as the service sees it."""
 
-import numpy as np
-from numpy.random import Generator
-
 from hicks.inference.likelihood import Likelihood
 from hicks.inference.mcmc import Mcmc
 from hicks.models.choice.charts import choice_charts
@@ -16,22 +13,15 @@ from hicks.models.choice.wtp import willingness_to_pay
 from hicks.models.contract import Family
 from hicks.models.mixed_logit.hb import HierarchicalBayes
 from hicks.models.mixed_logit.msl import DEFAULT_DRAWS, SimulatedLikelihood
+from hicks.models.mixed_logit.pointwise import pointwise
 from hicks.models.mixed_logit.prediction import LogitBehaviour
 from hicks.models.mixed_logit.simulate import example
-from hicks.numerics.arrays import Matrix
 from schemas.estimation import Estimation
 from schemas.families.mixed_logit import MixedLogitSpec
-
-_POINTWISE_TASTES = 2048
 
 
 def _objective(problem: ChoiceProblem, estimation: Estimation) -> SimulatedLikelihood:
     return SimulatedLikelihood(problem, estimation.simulation_draws or DEFAULT_DRAWS, estimation.seed or 0)
-
-
-def _pointwise(problem: ChoiceProblem, draws: Matrix, rng: Generator) -> Matrix:
-    likelihood = SimulatedLikelihood(problem, _POINTWISE_TASTES, int(rng.integers(2**31)))
-    return np.array([likelihood.evaluate(draw)[0] for draw in draws])
 
 
 MIXED_LOGIT: Family[MixedLogitSpec, ChoiceProblem] = Family(
@@ -40,7 +30,7 @@ MIXED_LOGIT: Family[MixedLogitSpec, ChoiceProblem] = Family(
     spec=MixedLogitSpec,
     prepare=lambda spec, tables: prepare(spec, tables, "A mixed logit"),
     methods={
-        "hb": Mcmc(lambda problem, _: HierarchicalBayes(problem), warmup=600, thin=5),
+        "hb": Mcmc(lambda problem, _: HierarchicalBayes(problem), warmup=600, thin=8),
         "msl": Likelihood(_objective, {"simulation_draws": DEFAULT_DRAWS}),
     },
     parameters=lambda problem, draws: parameter_values(problem.population, draws),
@@ -53,9 +43,9 @@ MIXED_LOGIT: Family[MixedLogitSpec, ChoiceProblem] = Family(
         "individuals": lambda problem, *asked: individual_tastes(LogitBehaviour(problem), *asked),
         "wtp": willingness_to_pay,
         "elasticities": lambda problem, *asked: share_elasticities(LogitBehaviour(problem), *asked),
-        "bayes-factor": "Its priors are too vague for one to mean much. Read a parameter's interval, or compare "
-        "the information criteria of two `msl` fits.",
+        "bayes-factor": "Its priors are too vague for one to mean much. Read a parameter's interval, or "
+        "compare fits with and without it.",
     },
-    pointwise=_pointwise,
+    pointwise=pointwise,
     transfer=transfer,
 )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -19,7 +20,9 @@ from hicks.models.mixed_logit.sequences import people_in_lanes
 from hicks.models.mixed_logit.starting import starting_draw
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.lanes import WIDTH, zero_blocks
+from hicks.numerics.lanes import WIDTH, Blocks, zero_blocks
+
+Part = TypeVar("Part", Point, Tuning, Window)
 
 _SETTLING_SWEEPS = 8
 _CONDITIONAL_WARMUP = 60
@@ -40,7 +43,7 @@ def run_sweeps(
     records: bool,
 ) -> None:
     """One sweep for each of `gains`, which is how fast the step sizes adapt in it."""
-    scratch, gradient = new_scratch(panel), np.zeros(draw.size)
+    scratch, gradient = new_scratch(panel.structure, panel.covariates), np.zeros(draw.size)
     for gain in gains:
         if point.normals.shape[1]:
             move_people(rng, panel, draw, point, tuning, scratch, gain)
@@ -55,6 +58,10 @@ def run_sweeps(
             else:
                 normal_scores(panel.structure, draw, point.normals, point.slopes, scratch.normal_scores)
             record_people(window, scratch.normal_scores)
+
+
+def _part(kind: type[Part], state: Arrays) -> Part:
+    return kind._make(state[name] for name in kind._fields)
 
 
 class HierarchicalBayes:
@@ -100,19 +107,31 @@ class HierarchicalBayes:
 
     def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
         """For each draw, person x `count` x coefficient tastes from a chain per person."""
-        state = self._state_at(draws.mean(axis=0))
-        self.advance(state, rng, Sweeps(0, _CONDITIONAL_WARMUP, _CONDITIONAL_WARMUP))
+        state = self.warmed(draws.mean(axis=0), rng, _CONDITIONAL_WARMUP)
         for draw in draws:
-            self._place(state, draw)
-            self._run(state, rng, np.zeros(2 * _SETTLING_SWEEPS), False, False)
-            normals = np.empty((len(self.lanes), count, self.size))
-            for number in range(count):
-                self._run(state, rng, np.zeros(1), False, False)
-                normals[:, number] = state["normals"][self.lanes // WIDTH, :, self.lanes % WIDTH]
-            yield self.problem.population.tastes(draw, self.problem.covariates, normals)
+            normals = [self.by_person(state["normals"]) for _ in self.visit(state, draw, count, rng)]
+            yield self.problem.population.tastes(draw, self.problem.covariates, np.stack(normals, axis=1))
 
-    def _run(self, state: Arrays, rng: Generator, gains: Vector, moves_population: bool, records: bool) -> None:
-        point, tuning, window = (kind(*map(state.get, kind._fields)) for kind in (Point, Tuning, Window))
+    def warmed(self, draw: Vector, rng: Generator, warmup: int) -> Arrays:
+        state = self._state_at(draw)
+        self.advance(state, rng, Sweeps(0, warmup, warmup))
+        return state
+
+    def visit(self, state: Arrays, draw: Vector, count: int, rng: Generator) -> Iterator[None]:
+        """Put the population at this draw, let people settle, and pause after each of `count` more sweeps."""
+        self._place(state, draw)
+        for number in range(count):
+            self._run(state, rng, np.zeros(1 if number else 2 * _SETTLING_SWEEPS), False, False)
+            yield
+
+    def by_person(self, blocks: Blocks) -> Matrix:
+        """Person x row."""
+        return blocks[self.lanes // WIDTH, :, self.lanes % WIDTH].astype(np.float64)
+
+    def _run(
+        self, state: Arrays, rng: Generator, gains: Vector, moves_population: bool, records: bool
+    ) -> None:
+        point, tuning, window = _part(Point, state), _part(Tuning, state), _part(Window, state)
         fixed = (self.panel, self.layers, self.prior)
         run_sweeps(rng, *fixed, state["draw"], point, tuning, window, gains, moves_population, records)
 
@@ -131,18 +150,18 @@ class HierarchicalBayes:
         return state | self._empty_window(len(like))
 
     def _place(self, state: Arrays, draw: Vector) -> None:
-        state["draw"], scratch = draw.copy(), new_scratch(self.panel)
-        point = Point(state["normals"], state["heights"], state["slopes"])
-        evaluate(self.panel, state["draw"], point, scratch.utilities, scratch.gradient)
+        state["draw"], scratch = draw.copy(), new_scratch(self.panel.structure, self.panel.covariates)
+        evaluate(self.panel, state["draw"], _part(Point, state), scratch.utilities, scratch.gradient)
 
     def _empty_window(self, blocks: int) -> Arrays:
         size, elements = self.size, self.problem.population.size
         rows = (size, size * size, self.followed, self.followed * size)
         sums = [zero_blocks(blocks, count, self.panel.covariates) for count in rows]
-        return Window(*sums, np.zeros((elements, elements)), np.zeros((elements + 1, elements + 1)))._asdict()
+        sums += [np.zeros((elements, elements)), np.zeros((elements + 1, elements + 1))]
+        return dict(zip(Window._fields, sums, strict=True))
 
     def _retune(self, state: Arrays, is_last: bool) -> None:
-        window = Window(*map(state.get, Window._fields))
+        window = _part(Window, state)
         covariances = hb_tuning.retune_people(state, window)
         if not self.is_conditional:
             floor = np.concatenate([self.prior.precisions, np.zeros(len(self.prior.rows))]) + 0.01

@@ -1,11 +1,11 @@
 """The population and everybody's tastes together: a Hamiltonian move that is partly non-centred.
 
 Given the tastes, the population is pinned down wherever choices say little about each person; given the
-standard normals, wherever they say much (Papaspiliopoulos, Roberts and Skold 2007). Here each person's normals
-follow the draw along a fixed line, e - G (draw' - draw), with G fitted in warm-up so that the person's own
-posterior is carried along. The map is a shear, so it keeps volume and any G leaves the move exact. It is
-interwoven with the conjugate layers (Yu and Meng 2011), and is the only move of fixed coefficients and of
-bounded distributions.
+standard normals, wherever they say much (Papaspiliopoulos, Roberts and Skold 2007). Here each person's
+normals follow the draw along a fixed line, e - G (draw' - draw), with G fitted in warm-up so that the
+person's own posterior is carried along. The map is a shear, so it keeps volume and any G leaves the move
+exact. It is interwoven with the conjugate layers (Yu and Meng 2011), and is the only move of fixed
+coefficients and of bounded distributions.
 """
 
 import math
@@ -23,7 +23,7 @@ from hicks.numerics.compile import kernel
 from hicks.numerics.lanes import Blocks, filled, load, store, total
 
 _ACCEPTANCE = 0.75
-_TRAJECTORY = 1.5
+_TRAJECTORY = 1.8
 _MOST_LEAPS = 8
 _MOST_BOUNCES = 50
 
@@ -54,7 +54,13 @@ def _log_prior(prior: Prior, draw: Vector, gradient: Vector) -> float:
 
 @kernel
 def log_posterior(
-    panel: Panel, prior: Prior, draw: Vector, point: Point, followers: Blocks, scratch: Scratch, gradient: Vector
+    panel: Panel,
+    prior: Prior,
+    draw: Vector,
+    point: Point,
+    followers: Blocks,
+    scratch: Scratch,
+    gradient: Vector,
 ) -> float:
     """With its gradient along the shear. Each person's part of that is left in the scratch."""
     pulls, scores, size = scratch.normal_scores, scratch.element_scores, point.normals.shape[1]

@@ -8,8 +8,9 @@ from hicks.models.mixed_logit.coefficients import normal_scores
 from hicks.models.mixed_logit.hb_state import Panel, Point, Scratch, Tuning, copy_blocks, evaluate
 from hicks.numerics.arrays import Vector
 from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.lanes import WIDTH, Blocks, Lanes, add_to, filled, if_above, load, store
+from hicks.numerics.lanes import Blocks, Lanes, add_to, filled, if_above, load, store
 from hicks.numerics.vector_math import exp
+from hicks.numerics.vector_random import fill_exponential, fill_normal
 
 _ACCEPTANCE = 0.8
 _LONGEST_STEP = 1.1
@@ -40,16 +41,15 @@ def _kick(tuning: Tuning, length: float, scores: Blocks, momenta: Blocks) -> Non
             add_to(momenta, (b, j), step * force)
 
 
-@kernel
-def _drift(tuning: Tuning, length: float, momenta: Blocks, normals: Blocks) -> None:
-    roots, steps, size = tuning.roots, tuning.steps, momenta.shape[1]
-    for b in range(momenta.shape[0]):
-        step = length * load(steps, (b, 0))
-        for i in range(size):
-            velocity = filled(step, 0.0)
-            for j in range(i + 1):
-                velocity += load(roots, (b, i * size + j)) * load(momenta, (b, j))
-            add_to(normals, (b, i), step * velocity)
+@inline_kernel
+def add_correlated(roots: Blocks, shocks: Blocks, b: int, step: Lanes, normals: Blocks) -> None:
+    """Add step x root x shocks to one block's normals."""
+    size = shocks.shape[1]
+    for i in range(size):
+        velocity = filled(step, 0.0)
+        for j in range(i + 1):
+            velocity += load(roots, (b, i * size + j)) * load(shocks, (b, j))
+        add_to(normals, (b, i), step * velocity)
 
 
 @inline_kernel
@@ -65,26 +65,27 @@ def move_people(
     """`gain` is how far each person's step adapts toward its target acceptance."""
     structure, trial, steps = panel.structure, scratch.trial, tuning.steps
     momenta, energies, scores = scratch.momenta, scratch.energies, scratch.normal_scores
+    allowances, is_person = scratch.allowances, panel.covariates
     blocks, size = momenta.shape[:2]
+    fill_normal(rng, momenta)
+    fill_exponential(rng, allowances)
     for b in range(blocks):
-        for lane in range(min(WIDTH, panel.people - b * WIDTH)):
-            energies[b, 1, lane] = rng.standard_exponential()
-            for r in range(size):
-                momenta[b, r, lane] = rng.standard_normal()
-    for b in range(blocks):
+        for r in range(size):
+            store(momenta, (b, r), load(momenta, (b, r)) * load(is_person, (b, 0)))
         store(energies, (b, 0), _energy(point, momenta, b))
     copy_blocks(point.normals, trial.normals)
     length, leaps = step_jitter(rng), 2 if size <= 10 else 3
     normal_scores(structure, draw, point.normals, point.slopes, scores)
     for leap in range(leaps):
         _kick(tuning, length if leap else 0.5 * length, scores, momenta)
-        _drift(tuning, length, momenta, trial.normals)
+        for b in range(blocks):
+            add_correlated(tuning.roots, momenta, b, length * load(steps, (b, 0)), trial.normals)
         evaluate(panel, draw, trial, scratch.utilities, scratch.gradient)
         normal_scores(structure, draw, trial.normals, trial.slopes, scores)
     _kick(tuning, 0.5 * length, scores, momenta)
     for b in range(blocks):
         fall = load(energies, (b, 0)) - _energy(trial, momenta, b)
-        margin = fall + load(energies, (b, 1))
+        margin = fall + load(allowances, (b, 0))
         _keep(trial.normals, point.normals, b, margin)
         _keep(trial.heights, point.heights, b, margin)
         _keep(trial.slopes, point.slopes, b, margin)

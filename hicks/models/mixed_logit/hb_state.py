@@ -35,6 +35,7 @@ class Scratch(NamedTuple):
     momenta: Blocks
     deviations: Blocks
     energies: Blocks
+    allowances: Blocks
     normal_scores: Blocks
     element_scores: Blocks
 
@@ -52,19 +53,22 @@ class Tuning(NamedTuple):
 
 
 @kernel
-def new_scratch(panel: Panel) -> Scratch:
-    like, structure = panel.covariates, panel.structure
-    blocks, count, random = like.shape[0], structure.kinds.size, structure.random.size
-    one = np.int64(1)
+def new_scratch(structure: Structure, like: Blocks) -> Scratch:
+    blocks, count, random, one = like.shape[0], structure.kinds.size, structure.random.size, np.int64(1)
     return Scratch(
-        Point(zero_blocks(blocks, random, like), zero_blocks(blocks, one, like), zero_blocks(blocks, 3 * count, like)),
-        zero_blocks(blocks, 2 * count, like),
-        zero_blocks(blocks, count, like),
-        zero_blocks(blocks, random, like),
-        zero_blocks(blocks, random, like),
-        zero_blocks(blocks, 2 * one, like),
-        zero_blocks(blocks, random, like),
-        zero_blocks(blocks, structure.owner.size, like),
+        trial=Point(
+            zero_blocks(blocks, random, like),
+            zero_blocks(blocks, one, like),
+            zero_blocks(blocks, 3 * count, like),
+        ),
+        utilities=zero_blocks(blocks, 2 * count, like),
+        gradient=zero_blocks(blocks, count, like),
+        momenta=zero_blocks(blocks, random, like),
+        deviations=zero_blocks(blocks, random, like),
+        energies=zero_blocks(blocks, one, like),
+        allowances=zero_blocks(blocks, one, like),
+        normal_scores=zero_blocks(blocks, random, like),
+        element_scores=zero_blocks(blocks, structure.owner.size, like),
     )
 
 

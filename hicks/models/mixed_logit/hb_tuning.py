@@ -1,8 +1,9 @@
 """Learns the proposals of `hb` in warm-up, from gradients alone, so that one rule serves every distribution.
 
-Under a posterior, the variance of the gradient equals the expected curvature. So with d a person's gradient in
-the normals and s the same person's gradient in the draw, E[d d'] is that person's precision; the regression of s
-on d is the line along which the normals should follow the draw; and what it leaves of s gives the draw's precision.
+Under a posterior, the variance of the gradient equals the expected curvature. So with d a person's gradient
+in the normals and s the same person's gradient in the draw, E[d d'] is that person's precision; the
+regression of s on d is the line along which the normals should follow the draw; and what it leaves of s gives
+the draw's precision.
 """
 
 from typing import NamedTuple
@@ -35,7 +36,7 @@ class Window(NamedTuple):
 
 
 def followed_elements(terms: int, rows: int, size: int) -> int:
-    """Each costs a number per person and random coefficient, so a large L is followed on its diagonal only."""
+    """Each costs a number per person and random coefficient, so only a large L's diagonal is followed."""
     return size if rows <= _MOST_FOLLOWED_ROWS else terms + rows
 
 
@@ -73,7 +74,7 @@ def record_population(window: Window, scratch: Scratch, gradient: Vector) -> Non
             window.score_products[p, q] += total(product)
 
 
-def by_person(blocks: Blocks, *shape: int) -> Tensor:
+def _by_lane(blocks: Blocks, *shape: int) -> Tensor:
     """Lane x `shape`, in double precision."""
     return blocks.transpose(0, 2, 1).reshape(len(blocks) * WIDTH, *shape).astype(np.float64)
 
@@ -85,7 +86,7 @@ def _by_block(values: Tensor) -> Tensor:
 def retune_people(state: Arrays, window: Window) -> Tensor:
     """Gives each lane's covariance. One whose gradients overflowed starts again from the prior's."""
     size, count = window.pulls.shape[1], window.gradient_products[-1, -1]
-    products, identity = by_person(window.pull_products, size, size), np.eye(size)
+    products, identity = _by_lane(window.pull_products, size, size), np.eye(size)
     products[~np.isfinite(products).all(axis=(1, 2))] = 0.0
     ridge = identity * (products * (1e-4 + _SHRINKAGE / count) + _SHRINKAGE + 0.1 * count)
     covariances = np.linalg.inv((products + ridge) / (count + _SHRINKAGE))
@@ -99,8 +100,8 @@ def retune_population(state: Arrays, window: Window, covariances: Tensor, people
     if not all(np.isfinite(sums).all() for sums in window):
         return
     size, followed, count = window.pulls.shape[1], window.scores.shape[1], window.gradient_products[-1, -1]
-    means = by_person(window.scores, followed, 1) * by_person(window.pulls, 1, size) / count
-    cross = (by_person(window.cross_products, followed, size) - means) / count
+    means = _by_lane(window.scores, followed, 1) * _by_lane(window.pulls, 1, size) / count
+    cross = (_by_lane(window.cross_products, followed, size) - means) / count
     slopes = cross @ covariances * (count / (count + _SHRINKAGE))
     state["followers"] += _by_block(slopes)
     by_people = _symmetric(window.score_products) / count
@@ -108,7 +109,7 @@ def retune_population(state: Arrays, window: Window, covariances: Tensor, people
     moments = _symmetric(window.gradient_products) / count
     by_sweeps = moments[:-1, :-1] - np.outer(moments[-1, :-1], moments[-1, :-1])
     by_sweeps *= np.where(np.eye(len(floor), dtype=bool), 1.0, count / (count + len(floor)))
-    # People's scores give a far steadier estimate, but miss the prior and need many more people than elements.
+    # People's scores give a far steadier estimate, but miss the prior and need many people per element.
     share = people / (people + 2.0 * len(floor))
     values, vectors = np.linalg.eigh(share * by_people + (1.0 - share) * by_sweeps + np.diag(floor))
     values = np.maximum(np.abs(values), 1e-10 * values[-1])

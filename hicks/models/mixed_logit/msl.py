@@ -124,11 +124,13 @@ class SimulatedLikelihood:
         known = np.flatnonzero(covariance.diagonal() > 0)
         step = covariance[np.ix_(known, known)] @ (self.weights @ scores)[known]
         # Unequal weights widen the sandwich by this factor over the inverse Hessian that the step needs.
-        move = np.abs(step / np.sqrt(covariance.diagonal()[known])).max(initial=0.0) / np.mean(self.weights**2)
+        move = np.abs(step / np.sqrt(covariance.diagonal()[known])).max(initial=0.0) / np.mean(
+            self.weights**2
+        )
         if abs(rise) < _NOTABLE_RISE and move < _NOTABLE_MOVE:
             return []
         return [
-            f"The fit is not stable at {self.draws:,} draws: with {finer.draws:,}, the log-likelihood moves by "
-            f"{rise:+.1f} and estimates by up to about {move:.1f} standard errors. Raise `simulation_draws`, "
-            "or use `hb`."
+            f"The fit is not stable at {self.draws:,} draws: with {finer.draws:,}, the log-likelihood "
+            f"moves by {rise:+.1f} and estimates by up to about {move:.1f} standard errors. Raise "
+            "`simulation_draws`, or use `hb`."
         ]

@@ -13,7 +13,18 @@ from hicks.models.choice.tasks import Tasks
 from hicks.models.mixed_logit.hb import HierarchicalBayes
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.lanes import WIDTH, Blocks, Lanes, add_to, filled, if_above, load, store, total, zero_blocks
+from hicks.numerics.lanes import (
+    WIDTH,
+    Blocks,
+    Lanes,
+    add_to,
+    filled,
+    if_above,
+    load,
+    store,
+    total,
+    zero_blocks,
+)
 from hicks.numerics.vector_math import exp, log
 
 
@@ -44,7 +55,10 @@ def _predict(
 ) -> Vector:
     """Lanes are taste draws, and each person has a run of blocks. Adds log-sums to `surplus`."""
     blocks = utilities.shape[0] // (person[-1] + 1)
-    probabilities, sums = zero_blocks(np.int64(1), widest, utilities), zero_blocks(np.int64(1), widest, utilities)
+    probabilities, sums = (
+        zero_blocks(np.int64(1), widest, utilities),
+        zero_blocks(np.int64(1), widest, utilities),
+    )
     result = np.zeros(attributes.shape[0])
     for t in range(person.size):
         offered = attributes[starts[t] : starts[t + 1]]

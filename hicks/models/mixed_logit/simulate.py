@@ -59,7 +59,12 @@ def example() -> Simulation:
         "constants": True,
     }
     truth = {"mean[minutes]": -0.09, "sd[minutes]": 0.04, "mean[crowded]": -0.8, "sd[crowded]": 0.9}
-    truth |= {"latent_mean[cost]": -0.7, "latent_sd[cost]": 0.45, "constant[car]": 0.6, "constant[train]": 0.3}
+    truth |= {
+        "latent_mean[cost]": -0.7,
+        "latent_sd[cost]": 0.45,
+        "constant[car]": 0.6,
+        "constant[train]": 0.3,
+    }
     changes = {
         "congestion charge": {"column": "cost", "add": 2.0, "alternatives": ["car"]},
         "faster trains": {"column": "minutes", "multiply": 0.8, "alternatives": ["train"]},

@@ -12,7 +12,8 @@ def starting_draw(problem: ChoiceProblem, rng: Generator, scatter: float) -> Vec
     """`scatter` is about the relative distance from the best guess."""
     population, plain = problem.population, problem.plain
     owner, is_shift = population.term_coefficient, population.term_covariate > 0
-    errors = np.linalg.cholesky(np.linalg.inv(plain.information)) @ rng.standard_normal(population.terms)
+    values, vectors = np.linalg.eigh(plain.information)
+    errors = vectors / np.sqrt(np.maximum(values, 4.0)) @ vectors.T @ rng.standard_normal(population.terms)
     terms = (plain.terms + 5.0 * scatter * errors) * np.exp(0.5 * scatter * rng.standard_normal())
     typical = np.bincount(owner, np.where(is_shift, 0.0, terms), len(population.names))
     sizes = 0.2 + 0.3 * np.minimum(np.abs(typical), 2.0)
