@@ -168,7 +168,11 @@ def _compensated(best: Point, b1: float, b2: float, price: float) -> tuple[float
         loss = (math.exp(log_share + growth) - math.exp(log_share)) / (1.0 + b1)
     else:
         loss = math.exp(log_share) * (math.expm1(growth) / (1.0 + b1) if growth else rise)
-    gain = math.log1p((1.0 - b2) * loss) / (1.0 - b2) if b2 != 1.0 else loss
+    if b2 < 1.0:
+        # Utility is then bounded below, so a great enough fall in price needs no income at all.
+        gain = math.log1p(max((1.0 - b2) * loss, -1.0 + 1e-16)) / (1.0 - b2)
+    else:
+        gain = math.log1p((1.0 - b2) * loss) / (1.0 - b2) if b2 > 1.0 else loss
     return best.use + b1 * rise + b2 * gain, best.income + gain
 
 

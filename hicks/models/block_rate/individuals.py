@@ -32,6 +32,6 @@ def individuals(problem: BlockRateProblem, posterior: Posterior, query: Query) -
 
 
 def pointwise(problem: BlockRateProblem, draws: Matrix, rng: Generator) -> Matrix:
-    """Draw x bill, in the order of the data: the log density of log use."""
-    rows = problem.people.of_row
-    return np.array([score_bills(problem.sample, np.array(draw))[LOG_DENSITY, rows] for draw in draws])
+    """Draw x bill: the log density of log use. Bills are in order of use, so that rival models line up."""
+    order = np.lexsort([problem.rows, problem.quantity])
+    return np.array([score_bills(problem.sample, np.array(draw))[LOG_DENSITY, order] for draw in draws])

@@ -82,6 +82,7 @@ def example() -> Simulation:
         {"name": "flat", "changes": [{"tariff": flat}]},
         {"name": "lifeline", "changes": [{"tariff": lifeline, "revenue_neutral": True}]},
         {"name": "drought", "changes": [{"multiply_prices": 1.25}]},
+        {"name": "recession", "changes": [{"column": "income", "multiply": 0.97}]},
     ]
     return Simulation(
         {"data": bills.tables["data"].with_columns(pl.col("use").round(2))},

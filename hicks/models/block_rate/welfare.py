@@ -1,7 +1,7 @@
 """Use, bills and compensating variation under another tariff, income or covariates.
 
-CV solves V_new(income - CV) = V_old(income). Each household's taste is integrated out over stratified nodes,
-and the error u in closed form.
+CV solves V_new(income - CV) = V_old(income). Each household's taste is integrated out over stratified
+antithetic pairs of nodes, and the error u in closed form.
 """
 
 import math
@@ -26,7 +26,7 @@ from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Outcome, Valuation, Valuer
 from schemas.scenarios import WelfareRequest
 
-NODES_IN_ALL, FEWEST_NODES, MOST_NODES = 16_000, 4, 64
+PAIRS_IN_ALL, FEWEST_PAIRS, MOST_PAIRS = 6000, 2, 32
 
 MONEY = "price units per household and billing period", "price units per billing period"
 USE = "quantity units per household and billing period", "quantity units per billing period"
@@ -141,15 +141,17 @@ class Comparison:
     def _behaviours(self, draw: Vector, rng: Generator) -> tuple[Behaviour, Behaviour]:
         """With the recorded covariates and with the scenario's, on the same random numbers."""
         problem, demand, size = self.problem, self.problem.demand(draw), len(self.problem.rows)
-        nodes = min(max(NODES_IN_ALL // size, FEWEST_NODES), MOST_NODES)
+        pairs = min(max(PAIRS_IN_ALL // size, FEWEST_PAIRS), MOST_PAIRS)
         elasticities, means = (demand.price_elasticity, demand.income_elasticity), demand.mean_tastes[:, None]
         if self.conditional:
-            tastes = means + draw_tastes(problem.sample, np.array(draw), rng, nodes)[1]
+            tastes = means + draw_tastes(problem.sample, np.array(draw), rng, 2 * pairs)[1]
             errors = np.log(problem.quantity)[:, None] - self.old.budgets.planned(*elasticities, tastes)
             usual = Behaviour(elasticities, tastes, errors, SHARP)
         else:
-            levels = (np.arange(nodes) + rng.uniform(1e-12, 1.0 - 1e-12, (size, 1))) / nodes
-            usual = Behaviour(elasticities, means + demand.sigma_v * ndtri(levels), 0.0, demand.sigma_u)
+            below = demand.sigma_v * ndtri(
+                (np.arange(1, pairs + 1) - rng.random((size, pairs))) / (2 * pairs)
+            )
+            usual = Behaviour(elasticities, means + np.hstack([below, -below]), 0.0, demand.sigma_u)
         if not self.other_tastes.any():
             return usual, usual
         shifts = problem.units.demand(draw, self.reform.households.covariates).mean_tastes[:, None] - means

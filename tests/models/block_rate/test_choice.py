@@ -86,6 +86,12 @@ def test_demand_and_cv_match_brute_force_maximisation_on_random_tariffs(seed):
     assert (utility < utilities[2]).all()
 
 
+def test_a_gain_is_worth_at_most_all_income_and_a_loss_may_be_beyond_compensation():
+    dear, cheap = {"fixed": 1, "prices": [1.0]}, {"fixed": 1, "prices": [0.01]}
+    assert respond(dear, cheap, 11.0, -2.0, 0.3, np.array([1.0]))[2] == pytest.approx(10.0)
+    assert np.isnan(respond(dear, {"fixed": 1, "prices": [100.0]}, 11.0, -0.5, 2.0, np.array([-4.0]))[2])
+
+
 def test_a_household_that_barely_responds_to_price_still_has_a_cv_for_a_free_block():
     free = {"prices": [0, 3.0], "thresholds": [20]}
     before, _, cv = respond(free, {"prices": [2.0]}, 3000.0, -1e-4, 0.0, np.log([5.0]))

@@ -30,7 +30,8 @@ PRIORS = [
 
 def log_densities(data, *reported, tariffs=MIXED):
     problem = model_of(data, tariffs).problem
-    return pointwise(problem, draw_at(problem, *reported)[None], stream(0))[0]
+    by_use = pointwise(problem, draw_at(problem, *reported)[None], stream(0))[0]
+    return by_use[data["use"].rank("ordinal") - 1]
 
 
 def joint_on_a_grid(row, b1, b2, mean, sigma_u, sigma_v, reach=9.0):

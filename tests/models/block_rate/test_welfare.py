@@ -51,7 +51,7 @@ def test_more_income_is_worth_exactly_that_amount(model):
 
 
 def test_use_bills_and_block_shares_match_simulated_households(model, monkeypatch):
-    monkeypatch.setattr(welfare, "MOST_NODES", 400)
+    monkeypatch.setattr(welfare, "MOST_PAIRS", 200)
     found, rng = outcomes(model, {"multiply_prices": 1.3}), stream(4)
     tastes, errors = rng.normal([[MEAN], [0]], [[SIGMA_V], [SIGMA_U]], (2, 400_000))
     for number, row in enumerate(DATA.head(4).iter_rows(named=True)):
