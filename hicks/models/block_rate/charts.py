@@ -7,7 +7,7 @@ from hicks.inference.work import stream
 from hicks.models.block_rate.checks import replicator
 from hicks.models.block_rate.data import BlockRateProblem
 from hicks.models.charts import Chart, Plot, Series
-from hicks.numerics.arrays import Mask, Matrix, Vector
+from hicks.numerics.arrays import Mask, Singles, Vector
 from schemas.errors import listing
 
 MOST_CHARTS = 2
@@ -27,7 +27,7 @@ def charts(problem: BlockRateProblem, posterior: Posterior) -> list[Chart]:
     return [_histogram(problem, log_uses, members == k, sets[k][np.isfinite(sets[k])]) for k in common]
 
 
-def _histogram(problem: BlockRateProblem, log_uses: Matrix, chosen: Mask, kinks: Vector) -> Plot:
+def _histogram(problem: BlockRateProblem, log_uses: Singles, chosen: Mask, kinks: Vector) -> Plot:
     recorded = problem.quantity[chosen]
     bins = int(np.clip(1.5 * np.sqrt(len(recorded)), 10, 50))
     edges = np.linspace(0.0, 1.1 * np.quantile(recorded, 0.99), bins + 1)

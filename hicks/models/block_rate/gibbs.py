@@ -72,7 +72,8 @@ def cycle(sample: Sample, prior: Prior, draw: Vector, rng: Generator, scale_step
 @kernel
 def draw_latent(sample: Sample, draw: Vector, rng: Generator) -> Latent:
     """Step 5."""
-    states, tastes = draw_tastes(sample, draw, rng, np.int64(1))
+    nodes = int(np.int64(1))  # For a literal 1, the kernel would be compiled a second time.
+    states, tastes = draw_tastes(sample, draw, rng, nodes)
     latent = Latent(states.ravel(), tastes.ravel())
     for j in range(len(sample.covariates)):
         for i in range(sample.use.size):

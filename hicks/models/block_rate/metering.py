@@ -28,7 +28,7 @@ def meter(budgets: Budgets, log_use: Matrix, sd: float) -> tuple[Vector, Vector,
             use[i] += means[i * nodes + node]
         use[i] /= nodes
         charge[i], shares[i, 0] = budgets.prices[i, 0] * use[i], 1.0
-    for k in range(1, shares.shape[1]):
+    for k in range(1, budgets.prices.shape[1]):
         for i in range(households):
             for node in range(nodes):
                 # Use that equals a threshold up to rounding belongs to the block that ends there.

@@ -54,7 +54,7 @@ class Schedules(NamedTuple):
 
     def paid_block_of(self, quantity: Vector) -> Indices:
         """The same, but the first block with a price for use that ends in a free block."""
-        return np.maximum(self.block_of(quantity), (self.prices == 0).sum(axis=1))
+        return np.asarray(np.maximum(self.block_of(quantity), (self.prices == 0).sum(axis=1)))
 
     def bills(self, quantity: Vector) -> Vector:
         return np.asarray(self.fixed + (self.prices * quantity[:, None] - self.discounts).max(axis=1))

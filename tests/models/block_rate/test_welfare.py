@@ -1,6 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy.stats import qmc
 
 import hicks
 from hicks.inference.work import stream
@@ -51,9 +52,11 @@ def test_more_income_is_worth_exactly_that_amount(model):
 
 
 def test_use_bills_and_block_shares_match_simulated_households(model, monkeypatch):
-    monkeypatch.setattr(welfare, "MOST_PAIRS", 200)
-    found, rng = outcomes(model, {"multiply_prices": 1.3}), stream(4)
-    tastes, errors = rng.normal([[MEAN], [0]], [[SIGMA_V], [SIGMA_U]], (2, 400_000))
+    monkeypatch.setattr(welfare, "MOST_PAIRS", 4000)
+    monkeypatch.setattr(welfare, "FEWEST_PAIRS", 4000)
+    found = outcomes(model, {"multiply_prices": 1.3})
+    points = qmc.MultivariateNormalQMC([MEAN, 0], np.diag([SIGMA_V, SIGMA_U]) ** 2, seed=4).random(2**17)
+    tastes, errors = points.T
     for number, row in enumerate(DATA.head(4).iter_rows(named=True)):
         old = MIXED[row["tariff"]]
         new = old | {"prices": [1.3 * price for price in old["prices"]]}
@@ -61,8 +64,8 @@ def test_use_bills_and_block_shares_match_simulated_households(model, monkeypatc
         shares = np.bincount(np.searchsorted(new.get("thresholds", []), after), minlength=7) / after.size
         expected = [after, after - before, bill(new, after), bill(new, after) - bill(old, before)]
         measured = [found[name][number] for name in ("quantity", "quantity_change", "bill", "bill_change")]
-        assert measured == pytest.approx([values.mean() for values in expected], rel=0.01)
-        assert found["block_share"][number] == pytest.approx(shares, abs=0.004)
+        assert measured == pytest.approx([values.mean() for values in expected], rel=0.003)
+        assert found["block_share"][number] == pytest.approx(shares, abs=0.001)
 
 
 def test_a_conditional_baseline_reproduces_every_recorded_bill():
