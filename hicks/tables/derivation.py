@@ -75,18 +75,23 @@ def derive(tables: Tables, formulas: Mapping[str, Formula], layout: Layout) -> t
     warnings = []
     site_covariates = needed_for(layout.site_columns, formulas)
     for name, formula in formulas.items():
-        only_sites = all(column not in tables["data"] for column in formula.columns.values())
-        read_in_data = folded(name) in map(folded, layout.columns)
-        on_sites = name in site_covariates or (only_sites and not read_in_data and formula.columns)
-        on_sites = on_sites and "sites" in tables
-        if on_sites and name not in site_covariates:
-            on_sites = all(column in tables["sites"] for column in formula.columns.values())
+        on_sites = "sites" in tables and (
+            name in site_covariates or _is_about_sites(name, formula, tables, layout)
+        )
         role = "sites" if on_sites else "data"
         sources = locate(formula, tables, role)
         result = evaluation(formula, tables, role, layout, sources)
         tables = overwrite(tables, Place(role, name), result.values(), Recipe(formula, sources))
         warnings += result.warnings
     return tables, warnings
+
+
+def _is_about_sites(name: str, formula: Formula, tables: Tables, layout: Layout) -> bool:
+    """Whether it uses only columns of `sites`, and the model does not look for it in `data`."""
+    where = [
+        column in tables["sites"] and column not in tables["data"] for column in formula.columns.values()
+    ]
+    return bool(where) and all(where) and folded(name) not in map(folded, layout.columns)
 
 
 def overwrite(tables: Tables, place: Place, values: pl.Series, recipe: Recipe | None = None) -> Tables:

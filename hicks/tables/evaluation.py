@@ -146,8 +146,7 @@ class Evaluation:
             elif isinstance(sign, ast.NotEq):
                 result &= ~self._equal(left, right)
             else:
-                # Two texts are ordered as text, which is right for ISO dates.
-                textual = holds_text(left) and holds_text(right)
+                textual = _holds_dates(left) and _holds_dates(right)
                 sides = [side if textual else self._number(side).fill_nan(None) for side in (left, right)]
                 result &= _ORDERINGS[type(sign)](*sides)
             left = right
@@ -194,3 +193,8 @@ class Evaluation:
         if values.dtype == pl.String and (truths := as_truths(values)).null_count() == values.null_count():
             return truths
         return self._number(values).fill_nan(None) != 0
+
+
+def _holds_dates(values: pl.Series) -> bool:
+    """Dates written year first are the only text whose alphabetical order means anything."""
+    return values.dtype == pl.String and values.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}").all()

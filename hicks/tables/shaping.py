@@ -12,6 +12,7 @@ from hicks.tables.choices import chosen
 from hicks.tables.derivation import derive, evaluation, needed_for, overwrite
 from hicks.tables.formula import Formula, parse_formula
 from hicks.tables.grid import site_rows
+from hicks.tables.lookalikes import refuse_lookalikes
 from hicks.tables.missing import gaps, incomplete_units, refuse_gaps, unread_rows
 from hicks.tables.names import folded, is_wildcard
 from hicks.tables.recipe import Place
@@ -51,6 +52,7 @@ def shape(
     tables["data"], dropped = _complete(tables["data"], layout, undecided, spec.missing, need_outcome)
     if "sites" in tables and layout.item is not None:
         tables["sites"] = _sites_in_use(tables, layout.item, layout)
+    refuse_lookalikes(tables, layout)
     if layout.outcome_is_choice and layout.outcome in tables["data"]:
         tables = _with_flags(tables, layout, codes, need_outcome)
     return tables, list(dict.fromkeys(warnings + noted + dropped))

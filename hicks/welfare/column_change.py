@@ -40,7 +40,7 @@ def targets(
     read = [place for place in places if reaches_model(spec, tables, place)]
     if len(read) == 2 and not (read[1].role == "sites" and _repeats(spec, tables, *read)):
         raise InputError(
-            f"`{name}` is a column of both `data` and `{read[1].role}`, and the model reads both. Rename one.",
+            f"`{name}` is a column of both `data` and `{read[1].role}`, and both are read. Rename one.",
             pointer,
         )
     if read:

@@ -10,7 +10,13 @@ from schemas.errors import InputError
 from tests.tables.noise import random_expressions
 from tests.tables.specs import choices, long, shaped
 
-ODD = {"cost (€)": [2.0] * 8, "class": [3] * 8, "a.b": [4] * 8, "x`y": [5] * 8}
+ODD = {
+    "cost (€)": [2.0] * 8,
+    "class": [3] * 8,
+    "a.b": [4] * 8,
+    "x`y": [5] * 8,
+    "day": ["2024-01-31", "2024-10-01"] * 4,
+}
 GAPS = {"gap": [None, 2.0] * 4, "typo": ["refused", "2", "3", "4"] * 2, "owns": ["Yes", "no"] * 4}
 DATA = choices(**ODD, **GAPS, big=[1234567890123456788, 1234567890123456789] * 4)
 
@@ -37,6 +43,7 @@ def value_of(text):
         ("'old' if age > 20 and price > 1 else 'young'", ["young", "old"]),
         ("`cost (€)` * class + a.b + `x``y`", [15, 15]),
         ("PRICE +\n ` Age `", [31, 32]),
+        ("day >= '2024-02-01'", [0, 1]),
         ("7", [7, 7]),
         ("price * (owns and 1)", [1, 0]),
         ("big == 1234567890123456789", [0, 1]),
@@ -66,6 +73,7 @@ def test_an_expression_has_its_ordinary_meaning(text, expected):
         ("ln(price)", "no function `ln`"),
         ("max(price)", "two or more"),
         ("alt * 2", "`alt` holds text"),
+        ("alt > 'bus'", "`alt` holds text"),
         ("'price' * 2", "backticks, not quotes"),
         ("typo * 2", r"has refused in 2 rows \(1, 5\)"),
         ("typo == 2", r"has refused in 2 rows \(1, 5\)"),

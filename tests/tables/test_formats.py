@@ -170,3 +170,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read, tmp_path, nam
             refusals.append(error.detail)
     assert refusals
     assert not any("starts as text" in refusal for refusal in refusals), "Text should get a precise message."
+
+
+def test_text_that_numbers_would_merge_stays_text():
+    assert from_frame({"id": ["1.1", "1.10"], "x": ["1.50", "2"]}).rows() == [("1.1", 1.5), ("1.10", 2)]

@@ -8,7 +8,10 @@ from tests.results import by_parameter
 
 def plain_logit(path, **model):
     return hicks.fit(
-        {"model": {"family": "mixed_logit", "data": str(path), **model}, "estimation": {"method": "msl"}}
+        {
+            "model": {"family": "mixed_logit", "data": str(path), "alternative": "alt", **model},
+            "estimation": {"method": "msl", "seed": 1},
+        }
     )
 
 
@@ -17,7 +20,7 @@ def test_swissmetro_gives_the_estimates_that_biogeme_publishes(reference_data):
         reference_data / "swissmetro" / "original" / "swissmetro.dat",
         wide={"alternatives": {"TRAIN": 1, "SM": 2, "CAR": 3}},
         where="PURPOSE in [1, 3] and CHOICE != 0",
-        derived={"time": "TT / 100", "cost": "CO / 100 * (GA == 0 or alternative == 'CAR')"},
+        derived={"time": "TT / 100", "cost": "CO / 100 * (GA == 0 or alt == 'CAR')"},
         person="ID",
         task="task",
         choice="CHOICE",

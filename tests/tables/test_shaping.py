@@ -137,3 +137,9 @@ def test_one_stray_word_is_reported_by_row_and_makes_no_dummies():
 def test_data_to_predict_for_need_no_choice():
     for data in (choices().drop("choice"), choices(choice=[None] * 8)):
         assert "choice" not in shape(Spec(), {"data": data}, need_outcome=False)[0]["data"]
+
+
+def test_two_spellings_of_one_label_are_refused_but_ids_are_exact():
+    with pytest.raises(InputError, match=r"`alt` is `bus` elsewhere, but `Bus` in 1 row \(3\)"):
+        long(choices(alt=["bus", "car", "Bus", "car"] + ["bus", "car"] * 2))
+    assert long(choices(id=["ab"] * 4 + ["AB"] * 4, alt=["a", "A"] * 4))["id"].n_unique() == 2

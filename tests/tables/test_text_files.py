@@ -20,6 +20,7 @@ def columns(reading):
         ("id,site,cost\n1,a,1.5\n2,b,2\n3,c,3.25", "commas"),
         ("id|site|cost\n1|a|1.5\n2|b|2\n3|c|3.25\n\x1a", "bars"),
         ("id   site\tcost\n 1 a  1.5\n 2 b  2\n 3 c  3.25\n", "spaces"),
+        ("id site cost\n1 a 1,5\n2 b 2,0\n3 c 3,25\n", "spaces"),
         ("sep=;\nid;site;cost\n1;a;1,5\n2;b;2\n3;c;3,25\n", "decimal commas in `cost`"),
         ("Trips, 2024\nBy:,Ann,Lee\n\nid,site,cost\n1,a,1.5\n2,b,2\n3,c,3.25\n", "from row 4"),
         ("# id, site, note\nid,site,cost\n1,a,1.5\n2,b,2\n3,c,3.25\n", "from row 2"),
@@ -135,6 +136,8 @@ def test_each_option_overrides_its_guess(read, text, options, expected):
         ("id,price\n1,2,5\n2,3,5\n", "Line 2 has 3 cells"),
         ('a,b\n1,x\n2,"open\n3,y\n', "opens in line 3"),
         ("a,b\n15%,1\n20,2\n", "`percent`"),
+        ("a,b\n1,Süd\n".encode() + "2,Süd\n".encode("cp1252"), "UTF-8 except.*line 3"),
+        ("a;b\n1;1,5\n2;2,5\n3;2.5\n4;1.234\n", "`decimal`"),
         ("%PDF-1.7", "is a PDF"),
     ],
 )

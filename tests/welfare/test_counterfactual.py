@@ -1,9 +1,15 @@
+from contextlib import suppress
+
+import numpy as np
 import polars as pl
 import pytest
 
+from hicks.tables.shaping import shape
 from hicks.welfare.counterfactual import apply_scenario
 from schemas.errors import InputError
+from schemas.families.block_rate import BlockRateSpec
 from schemas.scenarios import Scenario
+from tests.tables.noise import random_expressions
 from tests.tables.specs import SITES, TRIPS, VISITS, choices, shaped
 
 CHAIN = {"derived": {"cost": "2 * price + age", "half": "cost / 2"}, "reads": ["half"]}
@@ -149,3 +155,30 @@ def test_a_faulty_change_is_refused_at_its_place(change, message, pointer):
     with pytest.raises(InputError, match=message) as raised:
         applied(change, data=choices(w=[1] * 8, gap=[None, 1] * 4), weight="w")
     assert raised.value.pointer == f"/scenarios/0/changes/0{pointer}"
+
+
+def test_random_expressions_change_a_column_or_are_refused():
+    data, accepted = choices(gap=[None, 1] * 4, fuel=["oil", "gas"] * 4, open=[True, False] * 4), 0
+    for number, text in enumerate(random_expressions(np.random.default_rng(2), data.columns, 600)):
+        field = {"expression": text} if number % 2 else {"set": 1, "where": text}
+        name = ["price", "fuel", "open"][number % 3]
+        with suppress(InputError):
+            result = applied({"column": name, **field}, data=data, reads=["price", "fuel", "open"])
+            assert None not in column(result, name)
+            assert np.isfinite(column(result, "price")).all()
+            accepted += 1
+    assert 100 < accepted < 500
+
+
+def test_the_blocks_of_a_tariff_dataset_can_be_changed():
+    spec = BlockRateSpec(family="block_rate", data="d", tariffs="t", quantity="use", income="income")
+    frames = {
+        "data": pl.DataFrame({"use": [5], "income": [900]}),
+        "tariffs": pl.DataFrame({"price": [1, 2], "threshold": [10, None]}),
+    }
+    changes = [
+        {"column": "price", "add": 1, "where": "is_missing(threshold)"},
+        {"column": "threshold", "add": 5},
+    ]
+    result = apply_scenario(spec, shape(spec, frames)[0], Scenario(name="s", changes=changes), "")
+    assert result.tables["tariffs"].frame.rows() == [(1, 15), (3, None)]

@@ -65,7 +65,7 @@ def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> li
         if i in as_text:
             columns[i] = trimmed(as_labels(columns[i]), words)
         elif columns[i].dtype == pl.String:
-            distinct, counts = columns[i].alias("cell").value_counts().sort("cell")
+            distinct, counts = _distinct(columns[i])
             cells = trimmed(distinct, words).str.normalize("NFC").str.replace_all("\r\n", "\n", literal=True)
             if numerals := Numerals.find(name, cells, counts):
                 numeric[i] = distinct, numerals
@@ -79,7 +79,11 @@ def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> li
             (options.decimal, None) if options.decimal else decimal_mark(numerals, shown, raw.delimiter)
         )
         cells, done = numerals.plain(mark, options.percent)
-        columns[i] = _recoded(columns[i], distinct, _as_numbers_if_exact(cells))
+        values = _as_numbers_if_exact(cells)
+        if raw.delimiter is None and not done and values.n_unique() < as_labels(cells).n_unique():
+            # Stored as text on purpose, as 1.1 and 1.10 might be.
+            values = cells
+        columns[i] = _recoded(columns[i], distinct, values)
         notes += filter(None, [note, _why_text(raw.names[i], columns[i])])
         for what in done:
             treated[what].append(f"`{raw.names[i]}`")
@@ -101,6 +105,11 @@ def _simplified(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Duration:
         return column.dt.total_microseconds() / 1e6
     return column.cast(pl.String)
+
+
+def _distinct(column: pl.Series) -> pl.DataFrame:
+    """Each distinct cell and its count. Streaming needs far less memory than `value_counts`."""
+    return column.to_frame("cell").lazy().group_by("cell").len().sort("cell").collect(engine="streaming")
 
 
 def _recoded(column: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
@@ -137,7 +146,7 @@ def _why_text(name: str, column: pl.Series) -> str | None:
         return None
     strays = as_numbers(column).is_null() & column.is_not_null()
     if not strays.any():
-        return f"`{name}` keeps its digits as written, because some have leading zeros or are very long."
+        return f"`{name}` keeps its digits as written, as numbers would lose some of them."
     rows = (strays.arg_true() + 1).to_list()
     return (
         f"`{name}` holds numbers, but has {examples(column.filter(strays))} in {counted(len(rows), 'row')} "

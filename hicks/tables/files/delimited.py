@@ -1,26 +1,29 @@
 """Reading delimited text: in blocks through polars, after a slower repair if the file is irregular."""
 
-import csv
 import re
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 import polars as pl
 
 from hicks.tables.cells import as_numbers
 from hicks.tables.files.columns import LABEL_LIKE, missing_words, narrowed, trimmed
-from hicks.tables.files.dialect import LONGEST_LINE, Dialect, UnbalancedQuoteError, records, sniff
+from hicks.tables.files.dialect import LONGEST_LINE, Dialect, sniff
 from hicks.tables.files.raw import Raw, enforce_shape, enforce_size
+from hicks.tables.files.repair import repair
 from hicks.tables.files.tidying import clean_name, text_columns
 from schemas.datasets import ReadOptions
-from schemas.errors import InputError, counted
 
-BLOCK_BYTES = 2**22
+BLOCK_BYTES = 2**21
 FIRST_BLOCK_BYTES = 2**16
+AHEAD = 3
+"""How many blocks are parsed at once."""
 _IN_DOUBT = r"^[+-]?([0-9]+|[0-9]{15,}\.0|[1-9][0-9]{0,2}\.[0-9]{3}|(?i:inf|infinity|nan))$"
 """Cells that do not show a column to hold decimals: long ids, and 1.234, which may be thousands."""
 
@@ -38,7 +41,7 @@ def read_delimited(path: Path, options: ReadOptions, scratch: Path) -> Raw:
             raise _IrregularError
         columns = _read(path, dialect, options, repaired=False)
     except _IrregularError:
-        _repair(path, scratch / "regular", dialect, options)
+        repair(path, scratch / "regular", dialect, options)
         columns = _read(
             scratch / "regular", replace(dialect, delimiter=",", offset=0), options, repaired=True
         )
@@ -55,20 +58,27 @@ def _read(path: Path, dialect: Dialect, options: ReadOptions, repaired: bool) ->
     schema: Schema = {str(i): pl.String if i in as_text else pl.Int64 for i in range(len(dialect.names))}
     parts: dict[str, list[pl.Series]] = {key: [] for key in schema}
     rows = 0
-    for block in _blocks(path, dialect):
-        lines, has_codes = _survey(block, dialect.delimiter)
-        enforce_size(8 * (rows + lines - 1) * len(schema))
-        frame = None if has_codes or not rows else _parse_typed(block, dialect, schema, options)
-        if frame is None:
-            texts = _parse(block, dialect, dict.fromkeys(schema, pl.String))
-            frame = pl.DataFrame([_as_plain(column, schema[column.name], options) for column in texts])
-            schema = {column.name: type(column.dtype) for column in frame}
-        if not repaired:
-            _check_regular(block, frame, dialect.delimiter)
-        rows += frame.height
-        enforce_shape(rows, len(schema))
-        for column in frame:
-            parts[column.name].append(narrowed(column) if column.dtype == pl.Int64 else column)
+    with ThreadPoolExecutor(AHEAD) as pool:
+        blocks = _blocks(path, dialect)
+        waiting: deque[tuple[bytes, Future[pl.DataFrame | None] | None]] = deque(
+            (block, None) for block in islice(blocks, 1)
+        )
+        while waiting:
+            block, attempt = waiting.popleft()
+            frame = attempt.result() if attempt else None
+            if frame is None or any(_kind(column) != schema[column.name] for column in frame):
+                enforce_size(8 * (rows + block.count(b"\n") - 1) * len(schema))
+                texts = _parse(block, dialect, dict.fromkeys(schema, pl.String))
+                frame = pl.DataFrame([_as_plain(column, schema[column.name], options) for column in texts])
+                schema = {column.name: _kind(column) for column in frame}
+            if not repaired:
+                _check_regular(block, frame, dialect.delimiter)
+            rows += frame.height
+            enforce_shape(rows, len(schema))
+            for column in frame:
+                parts[column.name].append(column)
+            for block in islice(blocks, AHEAD - len(waiting)):
+                waiting.append((block, pool.submit(_parse_typed, block, dialect, schema, options)))
 
     late = [
         key for key in schema if schema[key] == pl.String and any(p.dtype != pl.String for p in parts[key])
@@ -121,11 +131,20 @@ def _parse(block: bytes, dialect: Dialect, schema: Schema, nulls: list[str] | No
 
 
 def _parse_typed(block: bytes, dialect: Dialect, schema: Schema, options: ReadOptions) -> pl.DataFrame | None:
-    """The block in the types of those before it, or None if they no longer fit."""
-    for nulls in (None, missing_words(options)):
+    """The block in the types of those before it, or None if they may no longer fit."""
+    lines, has_codes = _survey(block, dialect.delimiter)
+    enforce_size(8 * (lines - 1) * len(schema))
+    for nulls in () if has_codes else (None, missing_words(options)):
         with suppress(_IrregularError):
-            return _parse(block, dialect, schema, nulls)
+            frame = _parse(block, dialect, schema, nulls)
+            return pl.DataFrame(
+                [narrowed(column) if column.dtype == pl.Int64 else column for column in frame]
+            )
     return None
+
+
+def _kind(column: pl.Series) -> type[pl.DataType]:
+    return pl.Int64 if column.dtype.is_integer() else type(column.dtype)
 
 
 def _check_regular(block: bytes, frame: pl.DataFrame, delimiter: str) -> None:
@@ -152,7 +171,7 @@ def _as_plain(cells: pl.Series, so_far: type[pl.DataType], options: ReadOptions)
     if so_far == pl.Int64:
         integers = values.cast(pl.Int64, strict=False)
         if integers.null_count() == values.null_count():
-            return cells if values.str.contains(LABEL_LIKE).any() else integers
+            return cells if values.str.contains(LABEL_LIKE).any() else narrowed(integers)
         if options.decimal == "," or values.str.contains(_IN_DOUBT).all():
             return cells
     numbers = as_numbers(values)
@@ -162,46 +181,4 @@ def _as_plain(cells: pl.Series, so_far: type[pl.DataType], options: ReadOptions)
 def _joined(parts: list[pl.Series]) -> pl.Series:
     if not parts:
         return pl.Series(dtype=pl.String)
-    return pl.concat([part.to_frame() for part in parts], how="vertical_relaxed", rechunk=True).to_series()
-
-
-def _repair(path: Path, target: Path, dialect: Dialect, options: ReadOptions) -> None:
-    """Write the data again with commas, standard quoting and the same number of cells in every row."""
-    width = len(dialect.names)
-    named = max((i + 1 for i, name in enumerate(dialect.names) if name), default=width)
-    with path.open("rb") as source, target.open("w", encoding="utf-8", newline="") as sink:
-        source.seek(dialect.offset)
-        writer = csv.writer(sink, lineterminator="\n")
-        try:
-            for count, (line, row) in enumerate(records(_lines(source), dialect.delimiter, strict=True)):
-                if len(row) != width:
-                    # A lone cell is a remark: nothing in it can have slipped into the wrong column.
-                    is_short = 1 < len(row) < named and options.short_rows != "pad" and any(row)
-                    if any(map(str.strip, row[width:])) or (is_short and not row[0].startswith("#")):
-                        raise _ragged(line + dialect.lines_above, len(row), width)
-                    row = row[:width] + [""] * (width - len(row))
-                if count % 1024 == 0:
-                    enforce_shape(count, width)
-                writer.writerow(row)
-        except UnbalancedQuoteError as error:
-            raise InputError(
-                f"A quotation that opens in line {error.line + dialect.lines_above} does not close at the "
-                "end of a cell. Close it, and double any quotation mark inside it."
-            ) from None
-
-
-def _lines(source: BinaryIO) -> Iterator[str]:
-    while line := source.readline(LONGEST_LINE):
-        if len(line) == LONGEST_LINE:
-            raise InputError("A line is over 4 MB long. Save the file with one row a line.")
-        yield line.decode()
-
-
-def _ragged(line: int, cells: int, width: int) -> InputError:
-    cure = "Put quotes around cells that contain the separator"
-    if cells < width:
-        cure = "Mend that line, set `short_rows` to `pad` if only empty cells at the end were left off"
-    return InputError(
-        f"Line {line} has {counted(cells, 'cell')}, but there are {counted(width, 'name')}, so its values "
-        f"may be in the wrong columns. {cure}, or correct the guess of `delimiter` or `header`."
-    )
+    return pl.concat([part.to_frame() for part in parts], how="vertical_relaxed", rechunk=False).to_series()

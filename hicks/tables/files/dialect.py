@@ -33,7 +33,7 @@ class Dialect:
 def records(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
     """The cells of each row, with the number of lines read so far."""
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        lines = _spaced(lines)
     else:
         after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|\s*$)')
         lines = (after_quote.sub('"', line) if '" ' in line else line for line in lines)
@@ -45,6 +45,15 @@ def records(lines: Iterable[str], delimiter: str, strict: bool = False) -> Itera
             yield done, row
     except csv.Error:
         raise UnbalancedQuoteError(done + 1) from None
+
+
+def _spaced(lines: Iterable[str]) -> Iterator[str]:
+    """With spaces for tabs, and none at the end of a row, where they would make one more cell."""
+    in_quotation = False
+    for line in lines:
+        in_quotation ^= line.count('"') % 2 == 1
+        line = line.replace("\t", " ")
+        yield line if in_quotation else line.rstrip() + "\n"
 
 
 class UnbalancedQuoteError(Exception):
@@ -101,7 +110,8 @@ def _sample(lines: list[str], delimiter: str) -> tuple[list[int], list[list[str]
 
 
 def _fit(lines: list[str], delimiter: str) -> float:
-    """High when rows have the same number of cells, and no cell holds what looks like another delimiter."""
+    """High when rows have the same number of cells, one of them could be the names, and no cell holds what
+    looks like another delimiter."""
     rows = [row for row in _sample(lines, delimiter)[1] if any(row)]
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
@@ -114,8 +124,12 @@ def _fit(lines: list[str], delimiter: str) -> float:
         else 0.5 * ("," in cell and not NUMBER.fullmatch(cell.strip()))
         for cell in cells
     )
-    agreement = widths.most_common(1)[0][1] / len(rows)
-    return agreement - doubt / len(cells) + (0.5 if delimiter == " " else 0.7)
+    width, count = widths.most_common(1)[0]
+    has_names = any(
+        len(row) >= max(width - 1, 2) and not any(re.match(r"\W*[0-9]", cell) for cell in row)
+        for row in rows[:10]
+    )
+    return count / len(rows) + 0.5 * has_names - doubt / len(cells) + (0.5 if delimiter == " " else 0.7)
 
 
 def _has_row_names(rows: list[list[str]], width: int, delimiter: str, lines: list[str]) -> bool:

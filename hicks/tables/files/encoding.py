@@ -116,8 +116,22 @@ def _code_page(path: Path) -> tuple[str, str]:
             cells |= dict.fromkeys(cell for cell in re.split(rb'[,;\t\r\n"]+', chunk) if not cell.isascii())
         if len(cells) > 500:
             break
+    if 2 * sum(map(_is_utf8, cells)) >= len(cells):
+        raise InputError(
+            f"The file is UTF-8 except in some places, the first in line {_first_faulty_line(path)}, so one "
+            "label could be read as two. Retype those letters, or set `encoding` if it is not UTF-8."
+        )
     sample, encoding = b"\n".join(cells)[:50_000], "cp1252"
     if _NOT_WESTERN.search(sample.decode(encoding, errors="replace")):
         best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         encoding = encoding if best is None else best.encoding
     return encoding, clipped(next(iter(cells)).decode(encoding, errors="replace").strip(), 40)
+
+
+def _is_utf8(text: bytes) -> bool:
+    return text.decode(errors="ignore").encode() == text
+
+
+def _first_faulty_line(path: Path) -> int:
+    with path.open("rb") as file:
+        return next(number for number, line in enumerate(file, 1) if not _is_utf8(line))

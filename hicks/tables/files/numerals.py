@@ -1,6 +1,7 @@
 """Numbers as people write them: `1,234.5`, `1.234,5`, `$ 12`, `(3.50)`, `15%`."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import polars as pl
 
@@ -65,6 +66,10 @@ class Numerals:
         commas = _rows(self.parts, pl.col("comma") & ~pl.col("point"))
         return None if not points + commas else "." if points >= commas else ","
 
+    @property
+    def is_mixed(self) -> bool:
+        return all(_rows(self.parts, pl.col(a) & ~pl.col(b)) for a, b in permutations(MARKS.values()))
+
     def doubtful(self, sign: str) -> str | None:
         """A cell such as 1,234, in which this sign could mark either decimals or thousands."""
         either = pl.col("point") & pl.col("comma") & pl.col("core").str.contains(sign, literal=True)
@@ -118,7 +123,7 @@ def decimal_mark(column: Numerals, shown: set[str], delimiter: str | None) -> tu
     # Outside text files, and between commas, 1.234 is most likely a true decimal whatever stands near it.
     if dotted and mark == "," and (delimiter is None or (delimiter == "," and column.mark is None)):
         mark, cell = None, dotted
-    if mark is None:
+    if mark is None or column.is_mixed:
         raise InputError(
             f"`{clipped(column.name)}` has values such as {clipped(cell)}, where the sign could mark "
             "decimals or thousands, and the file does not show which. Set the option `decimal` to `.` or "

@@ -20,9 +20,10 @@ _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt|totaal|totale|aver
 def tidy(raw: Raw, options: ReadOptions) -> tuple[pl.DataFrame, list[str]]:
     """The finished table and all the notes. It uses `raw` up."""
     enforce_shape(len(raw.columns[0]) if raw.columns else 0, len(raw.columns))
-    enforce_size(
-        sum(int(c.str.len_bytes().cast(pl.Int64).sum()) for c in raw.columns if c.dtype == pl.String)
-    )
+    if raw.delimiter is None:
+        # Other formats can store one long text once and repeat it in every row.
+        texts = (column for column in raw.columns if column.dtype in (pl.String, pl.Categorical, pl.Enum))
+        enforce_size(sum(int(c.cast(pl.String).str.len_bytes().cast(pl.Int64).sum()) for c in texts))
     raw.names = [clean_name(name) for name in raw.names]
     _drop_nested_columns(raw)
     _drop_footer(raw, options.footer)
@@ -92,8 +93,9 @@ def _footer_rows(columns: list[pl.Series]) -> int:
         above = column.head(len(column) - len(rows) + place)
         is_total = _TOTAL.fullmatch(cell) and not (above.str.strip_chars() == cell).any()
         numbers = as_numbers(above.head(1000).str.strip_chars())
-        apart = not all(rows[1:place][-3:]) or 2 * numbers.count() > len(numbers)
-        if not is_total and not (len(rows[place]) == 1 and len(columns) > 2 and apart):
+        under_numbers = len(columns) > 2 and 2 * numbers.count() > len(numbers)
+        after_gap = not all(rows[1:place][-3:])
+        if not is_total and not (len(rows[place]) == 1 < len(columns) and (under_numbers or after_gap)):
             break
         count = len(rows) - place
     return count
