@@ -2,12 +2,19 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.base import Column, DatasetId, Label, Positive, Strict
 from schemas.model import Layout, ModelSpec
 
-Top = Annotated[int, Field(ge=1, le=10**9, strict=True)]
+Count = Annotated[int, Field(ge=1, le=10**9)]
+Top = Annotated[
+    Annotated[Literal["auto"], Tag("text")]
+    | Annotated[Count, Tag("number")]
+    | Annotated[dict[Label, Count], Field(max_length=1000), Tag("object")],
+    Discriminator(lambda top: {str: "text", dict: "object"}.get(type(top), "number")),
+]
+Size = Annotated[float, Field(ge=1e-12, le=1e12)]
 Degrees = Annotated[float, Field(ge=0.5, le=1e6)]
 
 
@@ -21,7 +28,7 @@ class CountSystemPriors(Strict):
     """Their prior variances, by the same names."""
     sigma2_alpha_shape: Degrees | None = None
     """The shape of the inverse gamma prior of `sigma2_alpha`."""
-    sigma2_alpha_scale: Positive | None = None
+    sigma2_alpha_scale: Size | None = None
     """Its scale."""
     slope_degrees: Degrees | None = None
     """The covariances of beta and of gamma over sites are inverse Wishart, with this many more degrees of
@@ -31,17 +38,11 @@ class CountSystemPriors(Strict):
     corr_degrees: Degrees | None = None
     """The correlations are those of an inverse Wishart with these degrees of freedom. One more than the
     number of sites makes each uniform, and more pull them towards zero."""
-    cut_gap: Positive | None = None
+    cut_gap: Size | None = None
     """The mean of the exponential prior of each gap between cutpoints."""
-    covariance_scale: Positive | None = None
+    covariance_scale: Size | None = None
     """Instead of `cut_gap`, the paper's kind of prior: with each site's last cutpoint scaled to 1, the
     errors' covariance is inverse Wishart with this times the identity as its scale."""
-
-    @model_validator(mode="after")
-    def _has_one_prior_for_cutpoints(self) -> Self:
-        if self.cut_gap is not None and self.covariance_scale is not None:
-            raise ValueError("`cut_gap` and `covariance_scale` both set the cutpoints' prior. Keep one.")
-        return self
 
 
 class CountSystemSpec(ModelSpec):
@@ -65,7 +66,7 @@ class CountSystemSpec(ModelSpec):
     """A dataset with one row per site, keyed by the column `site`."""
     site_covariates: list[Column] = Field(default_factory=list, max_length=200)
     """Columns of `sites` that explain the site constants."""
-    top: Literal["auto"] | Top | Annotated[dict[Label, Top], Field(max_length=1000)] = "auto"
+    top: Top = "auto"
     """Counts at or above this are pooled: one number, or one for each site named. Otherwise each tail is
     pooled from the first count that is rare."""
     priors: Literal["default", "paper"] | CountSystemPriors = "default"
@@ -76,6 +77,8 @@ class CountSystemSpec(ModelSpec):
             raise ValueError("`cross_price` sums the other sites' prices. Name the `price` column.")
         if self.site_covariates and self.sites is None:
             raise ValueError("`site_covariates` are columns of `sites`. Name that dataset.")
+        if not isinstance(self.priors, str) and self.priors.cut_gap and self.priors.covariance_scale:
+            raise ValueError("`cut_gap` and `covariance_scale` both set the cutpoints' prior. Keep one.")
         columns = [self.person, self.site, self.count, self.price, *self.attributes, *self.person_covariates]
         for group in (columns + ["cross_price"] * self.cross_price, self.site_covariates):
             for column in filter(None, group):

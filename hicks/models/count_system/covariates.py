@@ -117,6 +117,6 @@ def _refuse_unidentified(coding: Coding, within: Tensor, constant: Mask) -> None
             "from the site constants. Remove it; what describes a site belongs in `site_covariates`.",
             f"/model/{fields[k]}",
         )
-    if coding.names:
-        stacked = within.transpose(0, 2, 1).reshape(-1, len(coding.names))
-        refuse_collinear(stacked, coding.names, f"/model/{fields[-1]}", " within sites")
+    for count in sorted({len(coding.x_names), len(coding.names)} - {0}):
+        stacked = within[:, :count].transpose(0, 2, 1).reshape(-1, count)
+        refuse_collinear(stacked, coding.names[:count], f"/model/{fields[count - 1]}", " within sites")
