@@ -11,11 +11,11 @@ from hicks.version import __version__
 
 if TYPE_CHECKING:
     from hicks.cli.client import Client
-    from hicks.engine.fit import Fit, fit
+    from hicks.engine.fit import Fit, fit, read
     from hicks.models.registry import example
     from schemas.errors import HicksError, InputError
 
-__all__ = ["Client", "Fit", "HicksError", "InputError", "__version__", "example", "fit"]
+__all__ = ["Client", "Fit", "HicksError", "InputError", "__version__", "example", "fit", "read"]
 
 _HOMES = {
     "Client": "hicks.cli.client",
@@ -24,6 +24,7 @@ _HOMES = {
     "InputError": "schemas.errors",
     "example": "hicks.models.registry",
     "fit": "hicks.engine.fit",
+    "read": "hicks.engine.fit",
 }
 
 

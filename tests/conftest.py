@@ -3,6 +3,7 @@ import os
 import pytest
 
 from benchmarks.reference import reference_folder
+from tests.requirements import lacking
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
@@ -13,8 +14,5 @@ def reference_data():
     """The folder of public data sets, which are not part of this repository."""
     folder = reference_folder()
     if not folder.is_dir():
-        reason = f"No reference data in {folder}. Set HICKS_REFERENCE_DATA to run this test."
-        if os.environ.get("CI") == "true":
-            pytest.fail(reason)
-        pytest.skip(reason)
+        lacking(f"No reference data in {folder}. Set HICKS_REFERENCE_DATA to run this test.")
     return folder

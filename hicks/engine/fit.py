@@ -14,6 +14,7 @@ from hicks.engine.welfare import prepare_welfare
 from hicks.inference.posterior import Posterior
 from hicks.tables.fingerprint import fingerprint
 from hicks.tables.reading import from_frame, read_table
+from schemas.datasets import ReadOptions
 from schemas.errors import InputError, suggestion
 from schemas.jobs import JobRequest
 from schemas.results import ResultTable, Summary, WelfareResults
@@ -89,6 +90,13 @@ def fit(spec: Mapping[str, Any], tables: Any = None, *, threads: int | None = No
     return Fit(model, Posterior.from_arrays(verdict.carried), summary, tables or {}, threads)
 
 
+def read(path: str | os.PathLike[str], **options: Any) -> pl.DataFrame:
+    """Read a file as an upload is read. `options` are the upload's query options, such as `decimal=","`."""
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {path}. Check the path.")
+    return read_table(Path(path), parse(ReadOptions, options)).frame
+
+
 def prepare(document: Mapping[str, Any], tables: Mapping[str, Any]) -> Model:
     """Check a job's body against tables given as for `fit`."""
     request = parse(JobRequest, document)
@@ -100,10 +108,11 @@ def _load(name: str, tables: Mapping[str, Any], pointer: str) -> pl.DataFrame:
     source = tables.get(name, name)
     if not isinstance(source, str | os.PathLike):
         return from_frame(source)
-    if not Path(source).is_file():
-        cure = suggestion(name, tables) if tables and name not in tables else "Check the path."
-        raise InputError(f"`{source}` is neither one of the tables given nor a file. {cure}", pointer)
-    return read_table(Path(source)).frame
+    if tables and name not in tables and not Path(name).is_file():
+        raise InputError(
+            f"`{name}` is neither one of the tables given nor a file. {suggestion(name, tables)}", pointer
+        )
+    return read(source)
 
 
 def _checked(level: float) -> float:

@@ -1,0 +1,15 @@
+"""Things outside Python that some tests need. They skip without them, except in CI, where they fail."""
+
+import os
+import shutil
+
+import pytest
+
+
+def lacking(reason):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+def program(*names):
+    found = next(filter(None, map(shutil.which, names)), None)
+    return found or lacking(f"This test needs `{names[0]}` on the PATH.")

@@ -1,0 +1,84 @@
+"""What any release stored opens, whole, in this one."""
+
+import numpy as np
+import pytest
+
+from benchmarks.service import Api, serving
+from hicks.store.codec import decode_arrays, encode_arrays
+from hicks.store.errors import NewerFormatError
+from hicks.version import STORE_FORMAT
+from tests.service import snapshot
+from tests.service.jobs import draws_of, refusal
+
+NEWER = STORE_FORMAT + 1
+
+
+@pytest.fixture(scope="module", params=range(1, STORE_FORMAT + 1))
+def opened(request):
+    stored = snapshot.read(request.param)
+    with serving() as service, Api(service.address, auth=("", stored["key"])) as api:
+        snapshot.restore(service.redis(), stored["values"])
+        yield service, api, stored
+
+
+def test_stored_results_read_as_they_did_and_agree_with_the_stored_draws(opened):
+    _, api, stored = opened
+    for address, answer in stored["answers"].items():
+        now = api.json(address)
+        assert {name: now[name] for name in answer} == answer
+        if address.endswith("/summary"):
+            again = api.json(address, level=0.5)["rows"]
+            for column in ("parameter", "mean", "sd"):
+                assert [row[column] for row in again] == pytest.approx(
+                    [row[column] for row in answer["rows"]]
+                )
+
+
+def test_a_job_that_was_in_mid_slice_finishes(opened):
+    _, api, stored = opened
+    assert api.ended(stored["unfinished"])["status"] == "succeeded"
+    assert draws_of(api, stored["unfinished"]).height == 100
+
+
+def test_every_samplers_stored_checkpoint_continues(opened):
+    _, api, stored = opened
+    jobs = [
+        address.removesuffix("/summary")
+        for address, a in stored["answers"].items()
+        if "chains" in a.get("fit", {})
+    ]
+    assert len(jobs) == 8
+    for job in jobs:
+        before = draws_of(api, job)
+        api.post(f"{job}/extend")
+        assert api.ended(job)["status"] == "succeeded"
+        after = draws_of(api, job)
+        assert after.height == 2 * before.height
+        assert after.join(before.select("chain", "draw"), on=["chain", "draw"], maintain_order="left").equals(
+            before
+        )
+
+
+def test_a_newer_format_is_refused_by_name(opened):
+    service, api, stored = opened
+    store, job = service.redis(), api.json(stored["unfinished"])
+    dataset = job["request"]["model"]["data"]
+    for key, address in {
+        f"hicks:job:{job['id']}": job["links"]["self"],
+        f"hicks:project:default:dataset:{dataset}": f"/v1/datasets/{dataset}",
+    }.items():
+        version = store.hget(key, "format")
+        store.hset(key, "format", NEWER)
+        assert f"format version {NEWER}" in refusal(api.get(address), 409)["detail"]
+        store.hset(key, "format", version)
+    store.set("hicks:format", NEWER)
+    assert f"format version {NEWER}" in service.hicks("keys", "list").stderr
+    store.set("hicks:format", STORE_FORMAT)
+
+
+def test_arrays_from_a_newer_format_are_refused_by_name():
+    encoded = bytearray(encode_arrays({"x": np.arange(3.0)}))
+    assert decode_arrays(bytes(encoded))["x"].tolist() == [0, 1, 2]
+    encoded[4] = NEWER
+    with pytest.raises(NewerFormatError, match=f"format version {NEWER}"):
+        decode_arrays(bytes(encoded))
