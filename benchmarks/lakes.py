@@ -29,7 +29,7 @@ def iowa_like(people: int = 3859, sites: int = 130) -> Simulation:
         name: (column.astype(float), effect)
         for (name, effect), column in zip(SITE_EFFECTS.items(), columns, strict=True)
     } | {name: (rng.lognormal(0.0, 0.7, sites), 0.0) for name in QUALITY}
-    intercept = -4.1 + np.log(130 / sites) / 2.6
+    intercept = -4.3 + np.log(130 / sites) / 2.1
     traits = {
         "age": (rng.normal(4.85, 1.42, people).round(), 0.11),
         "gender": (1.0 + (rng.random(people) < 0.28), 0.12),

@@ -23,11 +23,11 @@ def log_gamma(x):
     return float((2.0 * x - np.exp(x)).sum()), 2.0 - np.exp(x)
 
 
-def run(target, guess, warmup, draws, nuts=None, start=0.1):
+def run(target, guess, warmup, draws, nuts=None, duration=None):
     nuts, rng = nuts or Nuts(), stream(1)
-    state, position, kept = nuts.start(guess), np.full(len(guess), start), []
+    state, position, kept = nuts.start(guess), np.full(len(guess), 0.1), []
     for sweep in range(warmup + draws):
-        position = nuts.move(state, rng, target, position, sweep, warmup)
+        position = nuts.move(state, rng, target, position, sweep, warmup, duration)
         kept.append(position)
     return np.array(kept[warmup:]), state
 
@@ -60,8 +60,16 @@ def test_a_skewed_distribution_has_its_quantiles_after_any_warmup(warmup):
     assert_means((np.exp(draws[:, :1]) < stats.gamma(2).ppf(levels)).astype(float), levels)
 
 
-def test_a_coarse_step_is_still_exact():
-    draws, _ = run(log_gamma, np.ones(1), 200, 20000, Nuts(acceptance=0.5))
+def test_a_quarter_orbit_gives_independent_draws_of_a_normal_for_three_gradients():
+    draws, state = run(normal(np.eye(100)), np.ones(100), 100, 1000, Nuts(0.75), math.pi / 2)
+    assert_means((draws**2).mean(axis=1, keepdims=True), 1.0)
+    assert state["nuts_tally"][1] < 3500
+    assert np.median(diagnose(draws[None] ** 2).ess_bulk) > 700
+
+
+@pytest.mark.parametrize("duration", [None, 2.0])
+def test_a_coarse_step_is_still_exact(duration):
+    draws, _ = run(log_gamma, np.ones(1), 200, 15000, Nuts(acceptance=0.5), duration)
     assert_means(np.exp(draws) ** [1, 2], [2.0, 6.0])
 
 

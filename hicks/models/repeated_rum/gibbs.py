@@ -55,6 +55,10 @@ class Gibbs:
     def warnings(self, states: list[Arrays]) -> list[str]:
         return []
 
+    def going_variances(self, sigma2_phi: float) -> Vector:
+        """Of the average site's lead over home, averaged over occasions. They all share one phi."""
+        return np.asarray(sigma2_phi + self.going_noise)
+
     def _means(self, state: Arrays) -> Matrix:
         """Person x (each site, then home). Only differences matter, so phi may be taken from home."""
         tastes, setting = Tastes.of(self.problem, state["draw"]), self.problem.setting
@@ -69,7 +73,7 @@ class Gibbs:
         precision, mean = regression.coefficient_prior(problem, draw[SIGMA2_ALPHA])
         totals = among_sites * setting.available * setting.occasions[:, None]
         by_attribute = np.einsum("kij,ij->k", setting.attributes, totals)
-        weighted = self.going_design.T / (draw[SIGMA2_PHI] + self.going_noise)
+        weighted = self.going_design.T / self.going_variances(draw[SIGMA2_PHI])
         shift = precision @ mean + regression.by_coefficient(problem, totals.sum(axis=0), by_attribute)
         precision += self.site_precision + weighted @ self.going_design
         draw[:SIGMA2_PHI] = draw_normal(rng, precision, shift + weighted @ going)
