@@ -28,6 +28,7 @@ class Quadrature:
     """Of each person's sequence of choices, with h integrated out."""
 
     def draw(self, rng: Generator) -> Vector:
+        """One node for each person. The nodes are close enough for smooth functions to average exactly."""
         return _pick(self.nodes, self.weights, rng)
 
 

@@ -15,12 +15,14 @@ from hicks.numerics.arrays import Matrix
 from schemas.errors import InputError
 from schemas.results import ResultTable
 
-_DRAWS = 100
+_PERSON_DRAWS = 120_000
+"""Given a draw, each person's moments are exact, and with many people the draws barely differ."""
 
 
 def individuals(problem: TripProblem, posterior: Posterior, query: Query) -> ResultTable:
     """Each person's phi, their taste for trips beyond what their covariates say."""
-    draws, moments = posterior.spread(_DRAWS), np.zeros((2, len(problem.people)))
+    draws = posterior.spread(min(max(_PERSON_DRAWS // len(problem.people), 20), 200))
+    moments = np.zeros((2, len(problem.people)))
     for draw in draws:
         belief = Belief.at(problem, draw)
         quadrature = belief.quadrature()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hicks.models.repeated_rum.setting import Setting
-from hicks.numerics.arrays import Mask, Matrix, Singles, Tensor, Vector
+from hicks.numerics.arrays import Mask, Singles, Tensor, Vector
 from hicks.numerics.compile import fast_kernel
 
 OUT_OF_REACH = 1e4
@@ -72,7 +72,7 @@ def _normalise(shares: Singles) -> Vector:
 @fast_kernel
 def chain_rule(
     by_site: Singles, by_inclusive: Vector, shares: Singles, attributes: Tensor
-) -> tuple[Vector, Matrix]:
+) -> tuple[Vector, Vector]:
     """Derivatives in alpha and beta, from those in each site's utility and in each inclusive value."""
     people, sites = shares.shape
     by_alpha, by_beta, slopes = np.zeros(sites), np.zeros(len(attributes)), np.empty(sites)
