@@ -17,7 +17,7 @@ from benchmarks.figures import Figure
 from hicks.engine.fit import prepare
 from hicks.models.choice.data import ChoiceProblem
 from hicks.models.contract import Simulation
-from hicks.models.mixed_logit.hb_conjugate import Layers
+from hicks.models.mixed_logit.hb import HierarchicalBayes
 from hicks.models.mixed_logit.simulate import simulate_choices
 from hicks.numerics.arrays import Matrix, Vector
 from schemas.errors import InputError
@@ -123,7 +123,7 @@ def simulated(design: Design, locations: Vector, shifts: Vector, root: Matrix, r
 
 
 def from_prior(design: Design, rng: Generator) -> Replication:
-    """Data that are refused as separated are drawn again, which selects on the data alone and biases no rank."""
+    """Separated data are refused and drawn again. That selects on the data alone, so it biases no rank."""
     while True:
         locations = rng.normal([mean for _, mean in design.coefficients.values()], MEAN_SD)
         root = np.linalg.cholesky(_prior_covariance(design, rng))
@@ -145,12 +145,7 @@ DESIGNS = {
         shifted=("x", "w"),
     ),
     "bounded": Design(
-        {"price": PRICE, "x": ("triangular", 0.5), "y": ("truncated_normal", 0.3), "w": ("uniform", 0.0)}
-    ),
-    "wtp_space": Design(
-        {"price": PRICE, "x": ("triangular", 0.5), "y": ("lognormal", -0.5)},
-        spread="inverse_wishart",
-        correlated=True,
+        {"price": PRICE, "x": ("triangular", 0.5), "y": ("truncated_normal", 0.3), "w": ("uniform", 0.0)},
         space="wtp",
     ),
     "wishart": Design({"price": PRICE, "x": ("normal", 0.5)}, spread="inverse_wishart", correlated=True),
@@ -170,14 +165,14 @@ MSL = Study(
 
 @contextmanager
 def wrong_degrees_of_freedom(excess: float) -> Iterator[None]:
-    """The conjugate layer draws the covariance with too many degrees of freedom. All else is right."""
-    right = Layers.of
+    """The sampler gives the covariance too many degrees of freedom. All else is right."""
+    right = HierarchicalBayes.__init__
 
-    def wrong(problem: ChoiceProblem) -> Layers:
-        layers = right(problem)
-        return layers._replace(spread=layers.spread._replace(degrees=layers.spread.degrees + excess))
+    def wrong(sampler: HierarchicalBayes, problem: ChoiceProblem) -> None:
+        spread = problem.prior.spread._replace(degrees=problem.prior.spread.degrees + excess)
+        right(sampler, replace(problem, prior=replace(problem.prior, spread=spread)))
 
-    with mock.patch.object(Layers, "of", wrong):
+    with mock.patch.object(HierarchicalBayes, "__init__", wrong):
         yield
 
 

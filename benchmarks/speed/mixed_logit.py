@@ -94,7 +94,7 @@ def against_xlogit() -> Iterator[Figure]:
     yield Figure("msl is faster by", their_seconds / seconds, "x", at_least=10)
     yield Figure("xlogit: minus the log-likelihood, by its own draws", -theirs.loglikelihood)
     yield Figure("msl: minus the log-likelihood, by its own draws", -fit.summary().fit["log_likelihood"])
-    # Each figure above carries simulation noise of a few units, so both optima are judged by the same, finer draws.
+    # Each of those carries simulation noise of a few units, so the same, finer draws judge both optima.
     problem = prepare(job({}), {"data": data}).problem
     judge, units = SimulatedLikelihood(problem, 2**15, 1), np.tile(problem.population.units, 2)
     estimates = np.array([[rows(fit)[name]["mean"] for name in MOMENTS], theirs.coeff_])

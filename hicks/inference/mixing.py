@@ -8,6 +8,7 @@ from numpy.random import Generator
 from hicks.inference.conjugate import draw_inverse_gamma, draw_inverse_wishart
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import kernel
+from hicks.numerics.lanes import keep_compact
 
 
 class SpreadPrior(NamedTuple):
@@ -28,6 +29,7 @@ def draw_covariance(
 
     The half-t is a mixture of inverse Wisharts, whose mixing variables are drawn given `precision`.
     """
+    keep_compact()
     size = prior.scales.size
     block = size if prior.correlated else 1
     degrees = prior.degrees + people + (block - 1 if prior.half_t else 0)
@@ -52,6 +54,7 @@ def root_log_prior(prior: SpreadPrior, root: Matrix, gradient: Matrix) -> float:
 
     Both priors are |W|^-a prod_k f_k((W^-1)_kk), and the Jacobian of W = L L' is prod_k L_kk^(size - k).
     """
+    keep_compact()
     size = prior.scales.size
     block = size if prior.correlated else 1
     power = prior.degrees + (2 * block if prior.half_t else block + 1)

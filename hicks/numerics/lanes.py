@@ -5,7 +5,6 @@ Lanes keep the precision of the array that they came from, and scalars take on t
 meet, so one kernel serves both float32 and float64. The functions here exist only inside kernels.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
@@ -155,9 +154,6 @@ def square_root(x: Lanes) -> Lanes:
     raise NotImplementedError
 
 
-_elementwise(math.sqrt, 1, _intrinsic("sqrt"))  # So that branch-free scalar kernels take lanes too.
-
-
 @_primitive(_intrinsic("rint"))
 def nearest_whole(x: Lanes) -> Lanes:
     raise NotImplementedError
@@ -197,12 +193,28 @@ def store(array: Blocks, index: int | tuple[int, ...], value: Lanes | float) -> 
     raise NotImplementedError
 
 
+def keep_compact() -> None:
+    """Ask LLVM not to unroll or vectorise this kernel's loops, which would only slow compiling when they are
+    short. A kernel that loads or stores lanes has asked already."""
+    raise NotImplementedError
+
+
+def _compact(context: Any, builder: Any, *_: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()
+
+
+type_callable(keep_compact)(lambda _: lambda: types.none)
+lower_builtin(keep_compact)(_compact)
+
+
 def _spare_axes(array: Any, index: Any) -> int | None:
     is_plain = isinstance(array, types.Array) and array.layout == "C"
     return array.ndim - (len(index) if isinstance(index, types.BaseTuple) else 1) if is_plain else None
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    _compact(context, builder)
     kind, index = signature.args[:2]
     array = context.make_array(kind)(context, builder, values[0])
     is_tuple = isinstance(index, types.BaseTuple)
@@ -254,6 +266,7 @@ def add_to(array: Blocks, index: int | tuple[int, ...], value: Lanes) -> None:
 @kernel
 def zero_blocks(blocks: int, rows: int, like: Blocks) -> Blocks:
     """Block x row x lane zeros in the precision of `like`, placed so that no load straddles a cache line."""
+    keep_compact()
     size = blocks * rows * WIDTH
     padded = np.zeros(size + WIDTH, dtype=like.dtype)
     first = (64 - np.int64(padded.ctypes.data) % 64) % 64 // padded.itemsize

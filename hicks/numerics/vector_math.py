@@ -5,8 +5,17 @@ import math
 import numpy as np
 
 from hicks.numerics.compile import inline_kernel
-from hicks.numerics.lanes import Lanes, exponent, filled, if_above, is_single, nearest_whole, power_of_two
-from hicks.numerics.vector_normal import scaled_tail, tail_quantile
+from hicks.numerics.lanes import (
+    Lanes,
+    exponent,
+    filled,
+    if_above,
+    is_single,
+    nearest_whole,
+    power_of_two,
+    square_root,
+)
+from hicks.numerics.vector_normal import DENSITY_AT_ZERO, scaled_tail
 
 _LOG_2 = math.log(2.0)
 _LOG_2_HEAD = 0.693359375
@@ -53,19 +62,35 @@ def magnitude(x: Lanes) -> Lanes:
 
 
 @inline_kernel
+def _scaled_tail(x: Lanes) -> Lanes:
+    """The scalar kernel is arithmetic alone, so it takes lanes too."""
+    return scaled_tail(x)  # type: ignore[arg-type, return-value]
+
+
+@inline_kernel
 def normal_tail(x: Lanes) -> Lanes:
     """Phi(-|x|)."""
-    return scaled_tail(magnitude(x)) * exp(-0.5 * x * x)  # type: ignore[arg-type]
+    return _scaled_tail(magnitude(x)) * exp(-0.5 * x * x)
 
 
 @inline_kernel
 def log_normal_cdf(x: Lanes) -> Lanes:
-    lower = log(scaled_tail(magnitude(x))) - 0.5 * x * x  # type: ignore[arg-type]
+    lower = log(_scaled_tail(magnitude(x))) - 0.5 * x * x
     return if_above(x, 0.0, log(1.0 - exp(lower)), lower)
+
+
+@inline_kernel
+def tail_distance(log_tail: Lanes) -> Lanes:
+    """The x >= 0 at which log Phi(-x) is `log_tail`: Hastings's formula, then one Halley step."""
+    radius = square_root(-2.0 * log_tail)
+    x = radius - (2.30753 + 0.27061 * radius) / (1.0 + radius * (0.99229 + 0.04481 * radius))
+    scaled = _scaled_tail(x)
+    excess, hazard = log(scaled) - 0.5 * x * x - log_tail, DENSITY_AT_ZERO / scaled
+    return x + excess / (hazard + 0.5 * excess * (hazard - x))
 
 
 @inline_kernel
 def normal_quantile(log_below: Lanes, log_above: Lanes) -> Lanes:
     """The point with these log probabilities on either side. Only the smaller need be accurate."""
-    distance = tail_quantile(if_above(log_below, log_above, log_above, log_below))  # type: ignore[arg-type]
+    distance = tail_distance(if_above(log_below, log_above, log_above, log_below))
     return if_above(log_below, log_above, distance, 0.0 - distance)

@@ -5,8 +5,7 @@ from numpy.random import Generator
 
 from hicks.numerics.compile import kernel
 from hicks.numerics.lanes import Blocks, if_above, load, store
-from hicks.numerics.vector_math import log, magnitude
-from hicks.numerics.vector_normal import tail_quantile
+from hicks.numerics.vector_math import log, magnitude, tail_distance
 
 
 @kernel
@@ -29,7 +28,7 @@ def fill_normal(rng: Generator, blocks: Blocks) -> None:
     for b in range(blocks.shape[0]):
         for row in range(blocks.shape[1]):
             signed = load(blocks, (b, row))
-            distance = tail_quantile(log(magnitude(signed)))  # type: ignore[arg-type]
+            distance = tail_distance(log(magnitude(signed)))
             store(blocks, (b, row), if_above(signed, 0.0, distance, 0.0 - distance))
 
 

@@ -1,8 +1,8 @@
 """What the specs of the mixed logit and the multinomial probit share."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.base import Column, Label, Strict
 from schemas.model import Layout, ModelSpec
@@ -41,12 +41,22 @@ class Coefficient(Strict):
         return self
 
 
+def _form(given: object) -> str:
+    return "name" if isinstance(given, str) else "switch" if isinstance(given, int) else "object"
+
+
+_Named = Annotated[Distribution, Tag("name")]
+_InFull = Annotated[Coefficient, Tag("object")]
+Stated = Annotated[_Named | _InFull, Discriminator(lambda given: _form(given).replace("switch", "name"))]
+Constants = Annotated[Annotated[bool, Tag("switch")] | _Named | _InFull, Discriminator(_form)]
+
+
 class ChoicePriors(Strict):
     """Single hyperparameters. They describe the underlying normal of a coefficient that has one."""
 
     units: Literal["standardised", "raw"] = "standardised"
     """Whether the values here are for standardised columns, or for the columns as they are."""
-    means: dict[Column, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field({}, max_length=1000)
+    means: dict[Column, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field(default={}, max_length=1000)
     """The prior mean of a fixed coefficient or population mean, by coefficient. Zero unless named."""
     mean_sd: Hyperparameter | None = None
     """The prior standard deviation of each fixed coefficient, population mean and covariate shift."""
@@ -68,7 +78,7 @@ class ChoiceSpec(ModelSpec):
     """The alternative's label. With `wide`, the name to give that column."""
     choice: Column
     """1 in the chosen alternative's row and 0 in the others, or the chosen alternative's label."""
-    coefficients: dict[Column, Distribution | Coefficient] = Field(default_factory=dict, max_length=500)
+    coefficients: dict[Column, Stated] = Field(default_factory=dict, max_length=500)
     """Each attribute's column, and how its coefficient is distributed over people."""
     correlated: bool = False
     """Whether the random coefficients are correlated."""
@@ -76,9 +86,9 @@ class ChoiceSpec(ModelSpec):
     """The attribute whose coefficient turns utility into money."""
     available: Column | None = None
     """0 in the rows of alternatives that were not on offer."""
-    constants: bool | Distribution | Coefficient = False
+    constants: Constants = False
     """A constant for every alternative but the first, or but `base`. Random ones are error components."""
-    mean_covariates: Columns | Annotated[dict[Column, Columns], Field(max_length=500)] = Field([])
+    mean_covariates: Columns | Annotated[dict[Column, Columns], Field(max_length=500)] = Field(default=[])
     """Columns that describe the person and shift means: a list for every random coefficient (every
     coefficient, if none is random), or a list for each coefficient named, or for `constants`."""
     space: Literal["preference", "wtp"] = "preference"
@@ -112,7 +122,7 @@ class ChoiceSpec(ModelSpec):
         )
 
 
-def in_full(given: Any) -> Coefficient:
+def in_full(given: bool | Distribution | Coefficient) -> Coefficient:
     """A coefficient or `constants`, however it was written, as the object."""
     if isinstance(given, Coefficient):
         return given

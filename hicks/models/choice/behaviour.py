@@ -48,7 +48,7 @@ def taste_count(problem: ChoiceProblem) -> int:
     """Enough tastes per person that simulating them adds nothing visible to the interval of an average."""
     if not problem.population.random.size:
         return 1
-    return int(2 ** np.clip(np.ceil(np.log2(10_000 / len(problem.people))), 4, 8))
+    return int(2 ** np.clip(np.ceil(np.log2(10_000 / len(problem.people))), 4, 7))
 
 
 def population_tastes(problem: ChoiceProblem, draw: Vector, count: int, rng: Generator) -> Tensor:

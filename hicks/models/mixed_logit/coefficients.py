@@ -16,7 +16,17 @@ from hicks.models.choice.distributions import ROOT_3, ROOT_6, Kind
 from hicks.models.choice.population import LEAST_SCALE, Population
 from hicks.numerics.arrays import Indices, Vector
 from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.lanes import Blocks, Lanes, add_to, filled, if_above, load, square_root, store
+from hicks.numerics.lanes import (
+    Blocks,
+    Lanes,
+    add_to,
+    filled,
+    if_above,
+    keep_compact,
+    load,
+    square_root,
+    store,
+)
 from hicks.numerics.vector_math import exp, log, log_normal_cdf, normal_quantile, normal_tail
 from hicks.numerics.vector_normal import DENSITY_AT_ZERO
 
@@ -53,6 +63,7 @@ class Structure(NamedTuple):
 
 @kernel
 def scales_of(structure: Structure, draw: Vector) -> Vector:
+    keep_compact()
     scales = np.zeros(structure.kinds.size)
     for p in range(structure.terms, draw.size):
         scales[structure.owner[p]] += draw[p] * draw[p]

@@ -20,7 +20,7 @@ from hicks.models.mixed_logit.sequences import people_in_lanes
 from hicks.models.mixed_logit.starting import starting_draw
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.lanes import WIDTH, Blocks, zero_blocks
+from hicks.numerics.lanes import WIDTH, Blocks, keep_compact, zero_blocks
 
 Part = TypeVar("Part", Point, Tuning, Window)
 
@@ -43,6 +43,7 @@ def run_sweeps(
     records: bool,
 ) -> None:
     """One sweep for each of `gains`, which is how fast the step sizes adapt in it."""
+    keep_compact()
     scratch, gradient = new_scratch(panel.structure, panel.covariates), np.zeros(draw.size)
     for gain in gains:
         if point.normals.shape[1]:

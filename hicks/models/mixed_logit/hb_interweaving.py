@@ -20,7 +20,7 @@ from hicks.models.mixed_logit.hb_people import squared_length, step_jitter
 from hicks.models.mixed_logit.hb_state import Panel, Point, Scratch, Tuning, copy_blocks, evaluate
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.lanes import Blocks, filled, load, store, total
+from hicks.numerics.lanes import Blocks, filled, keep_compact, load, store, total
 
 _ACCEPTANCE = 0.75
 _TRAJECTORY = 1.8
@@ -39,6 +39,7 @@ class Prior(NamedTuple):
 
 @kernel
 def _log_prior(prior: Prior, draw: Vector, gradient: Vector) -> float:
+    keep_compact()
     terms, size = prior.means.size, prior.spread.scales.size
     root, slopes = np.zeros((size, size)), np.zeros((size, size))
     for e in range(prior.rows.size):
@@ -87,6 +88,7 @@ def log_posterior(
 @kernel
 def _drift(root: Matrix, first: int, last: int, time: float, momentum: Vector, draw: Vector) -> bool:
     """Move the draw, bouncing elements `first` to `last - 1` off zero. False if it bounces without end."""
+    keep_compact()
     velocity = np.zeros(draw.size)
     for _ in range(_MOST_BOUNCES):
         for i in range(draw.size):
@@ -113,6 +115,7 @@ def _drift(root: Matrix, first: int, last: int, time: float, momentum: Vector, d
 @kernel
 def _kick(root: Matrix, time: float, gradient: Vector, momentum: Vector) -> float:
     """Gives the kinetic energy after it."""
+    keep_compact()
     energy = 0.0
     for j in range(momentum.size):
         for i in range(j, momentum.size):
@@ -147,6 +150,7 @@ def move_together(
     gain: float,
 ) -> None:
     """`gain` is how far the step adapts toward its target acceptance."""
+    keep_compact()
     root, followers, trial = tuning.population_root, tuning.followers, scratch.trial
     first, last = prior.means.size, prior.means.size + point.normals.shape[1]
     moved, momentum, gradient = draw.copy(), np.zeros(draw.size), np.zeros(draw.size)

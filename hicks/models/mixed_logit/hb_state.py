@@ -8,7 +8,7 @@ from hicks.models.mixed_logit.coefficients import Structure, form_utilities, pul
 from hicks.models.mixed_logit.sequences import Rejections, log_likelihoods
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.lanes import Blocks, load, store, zero_blocks
+from hicks.numerics.lanes import Blocks, keep_compact, load, store, zero_blocks
 
 
 class Panel(NamedTuple):
@@ -54,6 +54,7 @@ class Tuning(NamedTuple):
 
 @kernel
 def new_scratch(structure: Structure, like: Blocks) -> Scratch:
+    keep_compact()
     blocks, count, random, one = like.shape[0], structure.kinds.size, structure.random.size, np.int64(1)
     return Scratch(
         trial=Point(

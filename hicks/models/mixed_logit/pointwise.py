@@ -50,7 +50,7 @@ def _log_weights(rng: Generator, panel: Panel, draw: Vector, centres: Blocks, ro
 
 
 def pointwise(problem: ChoiceProblem, draws: Matrix, rng: Generator) -> Matrix:
-    """Draw x person. Every draw uses the same random numbers, so that their noise does not pass for spread."""
+    """Draw x person. All draws share their random numbers, so that noise does not pass for spread."""
     if not problem.population.random.size:
         return np.array([SimulatedLikelihood(problem, 1, 0).evaluate(draw)[0] for draw in draws])
     chains, seed = HierarchicalBayes(problem, is_conditional=True), int(rng.integers(2**62))

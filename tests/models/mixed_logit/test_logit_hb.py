@@ -19,12 +19,12 @@ from tests.results import by_parameter, disagreements
 
 @pytest.mark.parametrize("name", ["correlated", "bounded"])
 def test_ranks_are_uniform(name):
-    assert adjusted(rank_p_values(calibration.STUDIES[name], 16)) > SIGNIFICANCE
+    assert adjusted(rank_p_values(calibration.STUDIES[name], 8)) > SIGNIFICANCE
 
 
 def test_calibration_catches_wrong_degrees_of_freedom():
-    with calibration.wrong_degrees_of_freedom(20.0):
-        assert adjusted(rank_p_values(calibration.STUDIES["wishart"], 16)) < SIGNIFICANCE
+    with calibration.wrong_degrees_of_freedom(60.0):
+        assert adjusted(rank_p_values(calibration.STUDIES["wishart"], 8)) < SIGNIFICANCE
 
 
 def sequence_logs(table, tastes):

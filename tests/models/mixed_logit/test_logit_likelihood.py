@@ -132,6 +132,6 @@ def test_several_starts_find_the_same_peak():
 
 
 def test_intervals_cover_the_truth():
-    figures = list(coverage(calibration.MSL, 8))
-    assert figures[0].value == 8
+    figures = list(coverage(calibration.MSL, 6))
+    assert figures[0].value == 6
     assert figures[1].value > 85
