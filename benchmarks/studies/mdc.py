@@ -16,7 +16,6 @@ from hicks.models.contract import Simulation
 from hicks.models.mdc.simulate import Consumers, long_table
 from hicks.numerics.arrays import Matrix, Vector
 
-DATA_SETS = 20
 MEANS = np.array([0.5, -1.0, 1.0, -1.0, -0.5])
 TASTE_ROOT = np.array([[0.9, 0.0, 0.0], [0.6, 0.8, 0.0], [0.8, 0.4, 0.3]])
 ATTRIBUTES = ["z1", "z2", "z3", "z4", "z5"]
@@ -80,9 +79,11 @@ def _as_in_the_paper(values: dict[str, Vector], goods: int) -> Matrix:
     )
 
 
-def recovery(goods: int, most_bias: float | None, approximation: str, **design: int) -> Iterator[Figure]:
+def recovery(
+    goods: int, most_bias: float | None, approximation: str, data_sets: int = 20, **design: int
+) -> Iterator[Figure]:
     estimates, errors, converged = [], [], 0
-    for number in range(DATA_SETS):
+    for number in range(data_sets):
         simulation = experiment(goods, number, **design)
         estimation = {"seed": number, "approximation": approximation}
         fit = hicks.fit({"model": simulation.model, "estimation": estimation}, simulation.tables)
@@ -96,11 +97,11 @@ def recovery(goods: int, most_bias: float | None, approximation: str, **design: 
     spread = np.std(estimates, axis=0, ddof=1)
     ratios = np.mean(errors, axis=0) / spread
     yield Figure(
-        f"{approximation}: fits that converged", converged, at_least=DATA_SETS if most_bias else None
+        f"{approximation}: fits that converged", converged, at_least=data_sets if most_bias else None
     )
     bias = 100 * np.mean(np.abs(np.mean(estimates, axis=0) / truth - 1))
     yield Figure(f"{approximation}: mean absolute bias", bias, "%", at_most=most_bias)
-    noise = 100 * np.mean(np.sqrt(2 / np.pi / DATA_SETS) * spread / np.abs(truth))
+    noise = 100 * np.mean(np.sqrt(2 / np.pi / data_sets) * spread / np.abs(truth))
     yield Figure(f"{approximation}: the same, expected of an unbiased estimator", noise, "%")
     gap = 100 * np.mean(np.abs(ratios - 1))
     yield Figure(f"{approximation}: mean gap of standard error from spread", gap, "%", at_most=20)
@@ -117,7 +118,7 @@ def ten_goods() -> Iterator[Figure]:
 
 
 def five_goods_in_a_panel() -> Iterator[Figure]:
-    yield from recovery(5, 1.4, "mendell_elston", people=1250, occasions=4)
+    yield from recovery(5, 1.4, "mendell_elston", data_sets=100, people=1250, occasions=4)
 
 
 def canada(folder: Path, family: str = "mdcev", **fields: Any) -> dict[str, Any]:

@@ -150,11 +150,11 @@ def log_orthant(limits: Vector, covariance: Matrix, by_regression: bool) -> tupl
         bounds[i] = limits[order[i]]
         for j in range(i, size):
             matrix[i, j] = covariance[order[i], order[j]]
-    by_bound, by_matrix, first = np.empty(size), np.empty((size, size)), np.int64(0)
+    by_bound, by_matrix = np.empty(size), np.empty((size, size))
     if by_regression:
-        value = solow_joe(bounds, matrix, first, size, tape, by_bound, by_matrix)
+        value = solow_joe(bounds, matrix, 0, size, tape, by_bound, by_matrix)
     else:
-        value = mendell_elston(bounds, matrix, first, size, tape, by_bound, by_matrix)
+        value = mendell_elston(bounds, matrix, 0, size, tape, by_bound, by_matrix)
     for i in range(size):
         bounds[order[i]] = by_bound[i]
         for j in range(i, size):

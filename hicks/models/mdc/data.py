@@ -103,7 +103,7 @@ def _consumption(coding: Coding, table: Table) -> tuple[Market, Matrix]:
             "/model/quantity",
         )
     quantities = coding.laid_out(amounts, np.ones(len(table), dtype=bool), 0.0)
-    if (impossible := ((quantities > 0) & ~market.available).any(axis=1)).any():
+    if (impossible := np.sum(quantities * ~market.available, axis=1) > 0).any():
         raise InputError(
             f"A good that `{spec.available}` marks as unavailable is consumed by "
             f"{occasions.describe(impossible)}. Correct one of the two columns.",
@@ -130,7 +130,7 @@ def _consumption(coding: Coding, table: Table) -> tuple[Market, Matrix]:
 
 
 def _refuse_unconsumed(coding: Coding, quantities: Matrix) -> None:
-    unused = [good for good, used in zip(coding.goods, quantities.any(axis=0), strict=True) if not used]
+    unused = [good for good, used in zip(coding.goods, quantities.sum(axis=0), strict=True) if not used]
     if unused:
         raise InputError(
             f"Nobody consumes {coding.spec.good} {listing(unused)}, so its satiation cannot be estimated. "

@@ -36,7 +36,7 @@ class Offer(NamedTuple):
 
 
 @kernel
-def _totals(offer: Offer, o: int, t: float, with_utility: bool) -> tuple[float, float, float]:
+def _totals(offer: Offer, o: int, t: float, with_utility: np.bool_) -> tuple[float, float, float]:
     """Spending, minus its derivative in t, and utility. Utility's derivative is exp(t) times spending's."""
     spending = slope = utility = 0.0
     for k in range(offer.appeal.shape[1]):
@@ -53,7 +53,7 @@ def _totals(offer: Offer, o: int, t: float, with_utility: bool) -> tuple[float, 
 
 
 @kernel
-def _multiplier(offer: Offer, o: int, target: float, is_utility: bool, t: float) -> float:
+def _multiplier(offer: Offer, o: int, target: float, is_utility: np.bool_, t: float) -> float:
     """The t at which spending or utility meets the target, by Newton's method in a bracket. NaN if none."""
     low, high, reach = -math.inf, math.inf, 1.0
     for _ in range(1000):
@@ -85,11 +85,11 @@ def demand(offer: Offer, guesses: Vector) -> tuple[Matrix, Vector]:
         t = guesses[o]
         if math.isnan(t):  # Start where the most attractive good alone would use up the budget.
             t = -math.inf
-            for k in range(quantities.shape[1]):
+            for k in range(offer.appeal.shape[1]):
                 most = offer.budgets[o] / (offer.prices[o, k] * offer.gamma[o, k]) + (k >= offer.outside)
                 t = max(t, offer.appeal[o, k] - offer.decay[o, k] * math.log(most))
         t = multipliers[o] = _multiplier(offer, o, offer.budgets[o], np.bool_(False), t)
-        for k in range(quantities.shape[1]):
+        for k in range(offer.appeal.shape[1]):
             growth = (offer.appeal[o, k] - t) / offer.decay[o, k]
             if k < offer.outside:
                 quantities[o, k] = offer.gamma[o, k] * math.exp(growth)

@@ -34,7 +34,8 @@ def refuse_unidentified_satiation(coding: Coding, market: Market, consumed: Mask
     if coding.satiation.names:
         listed = consumed[:, coding.outside :]
         dummies = np.eye(listed.shape[1])[np.nonzero(listed)[1]]
-        design = np.hstack([dummies, market.satiation[:, coding.outside :][listed]])
+        # Covariates are centred, and one that is constant should be called collinear rather than zero.
+        design = np.hstack([dummies, 1.0 + market.satiation[:, coding.outside :][listed]])
         names = [
             f"the satiation of {good}" for good in coding.goods[coding.outside :]
         ] + coding.satiation.names

@@ -17,6 +17,7 @@ from hicks.models.mdc.parameters import Parts
 from hicks.models.mdc.probit_density import Ordering, log_densities
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.threads import map_blocks
+from schemas.errors import counted
 from schemas.estimation import Estimation
 
 
@@ -43,7 +44,7 @@ class Probit(KuhnTucker):
             utilities,
             design @ layout.taste_root(parts),
             factor @ factor.T,
-            Ordering(*(array[block.occasions] for array in self.ordering)),
+            Ordering._make(array[block.occasions] for array in self.ordering),
             block.starts,
             self.is_composite,
             self.by_regression,
@@ -65,6 +66,18 @@ class Probit(KuhnTucker):
             self.people_per_block,
         )
         return replace(self, ordering=_ordering(self.problem, np.concatenate(keys)))
+
+    def warnings(self, estimate: Vector, covariance: Matrix) -> list[str]:
+        if not self.by_regression:
+            return []
+        careful = replace(self, by_regression=False).tuned(estimate)
+        gaps = np.abs(self.evaluate(estimate)[0] - careful.evaluate(estimate)[0])
+        if not (count := np.count_nonzero(gaps > np.diff(self.problem.occasions.starts))):
+            return []
+        return [
+            f"`solow_joe` is off by a factor of e or more for {counted(int(count), 'person', 'people')} far "
+            "in the tails, which can bias the estimates. Use the default `approximation`."
+        ]
 
     def _standardised_limits(self, parts: Parts, block: Block) -> Matrix:
         """How many standard deviations each good is from being consumed, given the goods that were."""

@@ -137,9 +137,9 @@ class Coding:
         satiation = (_covariates(self.satiation, read) - self.satiation_centres) / self.satiation_scales
         available = self.laid_out(np.ones(len(read)), offered, 0.0) > 0
         available[:, : self.outside] = True
-        if not available.any(axis=1).all():
+        if (empty := available.sum(axis=1) == 0).any():
             raise InputError(
-                f"No good is available to {self.occasions.describe(~available.any(axis=1))}, and there is no "
+                f"No good is available to {self.occasions.describe(empty)}, and there is no "
                 "outside good. Leave each at least one, or set `budget`.",
                 "/model/available",
             )

@@ -87,7 +87,7 @@ def log_densities(
                     value += solow_joe(limits, covariance, known, size, tape, by_limit, by_covariance)
                 else:
                     value += mendell_elston(limits, covariance, known, size, tape, by_limit, by_covariance)
-                reverse(covariance, np.int64(0), known, size, tape, by_limit, by_covariance)
+                reverse(covariance, 0, known, size, tape, by_limit, by_covariance)
                 values[person] += weight * value
 
                 for i in range(size):

@@ -132,3 +132,15 @@ def test_intervals_cover_the_truth_in_a_few_replications(study):
     converged, mean_coverage, *_ = coverage(study, 6)
     assert converged.value == 6
     assert mean_coverage.value > 85
+
+
+def test_solow_joe_owns_up_to_people_far_in_the_tails():
+    table = shoppers(40, most_occasions=1)
+    default, regression = (
+        objective_of(spec(), table, approximation=a) for a in ("mendell_elston", "solow_joe")
+    )
+    position = default.start(np.random.default_rng(0), 0)
+    assert not regression.warnings(position, None)
+    default.problem.layout.split(position).constants[:] += 6
+    assert "off by a factor" in regression.warnings(position, None)[0]
+    assert not default.warnings(position, None)
