@@ -12,6 +12,7 @@ from app.heavy import heavy
 from app.routes.jobs import JobId
 from app.routes.pages import page_response
 from hicks.engine import draws
+from hicks.engine.estimation import LEVEL
 from hicks.service import results
 from schemas.errors import InputError
 from schemas.queries import BayesFactorQuery, DrawsQuery, IntervalQuery, TableQuery
@@ -35,12 +36,15 @@ _DRAWS = {
 @router.get("/summary", response_model=Summary, responses=responses.ALSO_CSV)
 async def get_summary(caller: Caller, id: JobId, query: Intervals) -> Response:
     """Each parameter's mean, interval and diagnostics. 409 until there are results."""
-    is_stored = query.level == 0.95
+    is_stored = query.level == LEVEL
 
     def answer() -> Response:
         record = caller.job(id, "estimation")
-        stored = record.read(caller.store, "summary")
-        document = stored if is_stored else results.summary_at(caller.store, record, query.level)
+        document = (
+            record.read(caller.store, "summary")
+            if is_stored
+            else results.summary_at(caller.store, record, query.level)
+        )
         return responses.table(caller.request, from_json(document), query, "summary")
 
     return await (to_thread.run_sync(answer) if is_stored else heavy(answer))

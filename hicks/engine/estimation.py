@@ -11,7 +11,7 @@ import polars as pl
 
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
-from hicks.inference.summary import summarise
+from hicks.inference.summary import interval_rows, summarise
 from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, Work
 from hicks.models import registry
 from hicks.models.contract import Family, Problem
@@ -24,6 +24,8 @@ from schemas.jobs import JobRequest
 from schemas.limits import enforce
 from schemas.progress import Round
 from schemas.results import Provenance, Summary, Timing
+
+LEVEL = 0.95
 
 
 @dataclass(frozen=True)
@@ -113,8 +115,8 @@ class Model:
         summary = self.summary(Posterior.from_arrays(verdict.carried))
         return replace(verdict, documents={"summary": summary.model_dump_json()})
 
-    def summary(self, posterior: Posterior, level: float = 0.95) -> Summary:
-        rows, nulls = summarise(posterior, self.labelling, level)
+    def summary(self, posterior: Posterior) -> Summary:
+        rows, nulls = summarise(posterior, self.labelling, LEVEL)
         fit = {**self.counts, **posterior.fit}
         priors = self.problem.priors
         if posterior.estimate is None:
@@ -130,17 +132,28 @@ class Model:
             warnings=posterior.warnings + self.warnings + nulls,
             family=self.family.name,
             method=self.method,
-            level=level,
+            level=LEVEL,
             converged=posterior.converged,
             fit=fit,
             timing=Timing(compute_seconds=posterior.compute_seconds),
             provenance=Provenance(version=__version__, seed=self.seed, data=dict(self.hashes), priors=priors),
         )
 
+    def at_level(self, summary: Summary, posterior: Posterior, level: float) -> Summary:
+        """The same summary with other intervals. The diagnostics, which cost far more, are kept."""
+        intervals = interval_rows(
+            [{}] * len(summary.rows), self.labelling.by_chain(posterior).reshape(-1, len(summary.rows)), level
+        )
+        rows = [
+            row if row["lower"] is None else {**row, "lower": new["lower"], "upper": new["upper"]}
+            for row, new in zip(summary.rows, intervals, strict=True)
+        ]
+        return summary.model_copy(update={"rows": rows, "level": level})
+
     def draws(self, posterior: Posterior) -> pl.DataFrame:
         """Columns `chain` and `draw`, counting from 0, then one per parameter."""
-        chains, length, width = posterior.draws.shape
-        values = self.labelling.values(posterior.draws.reshape(-1, width))
+        chains, length, _ = posterior.draws.shape
+        values = self.labelling.by_chain(posterior).reshape(chains * length, -1)
         values = np.where(np.isfinite(values), values, np.nan)
         index = {"chain": np.repeat(np.arange(chains), length), "draw": np.tile(np.arange(length), chains)}
         return pl.DataFrame(index | dict(zip(self.problem.names, values.T, strict=True)), nan_to_null=True)

@@ -44,7 +44,7 @@ class Fit:
     def summary(self, level: float = 0.95) -> Summary:
         if level == self._summary.level:
             return self._summary
-        return self._model.summary(self._posterior, _checked(level))
+        return self._model.at_level(self._summary, self._posterior, _checked(level))
 
     def draws(self) -> pl.DataFrame:
         return self._model.draws(self._posterior)

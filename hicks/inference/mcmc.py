@@ -167,9 +167,7 @@ class Chains:
             compute_seconds=sum(chain.seconds for chain in chains),
             thin=Posterior.from_arrays(carried).thin if carried else round.goal["thin"],
         )
-        count, length, width = posterior.draws.shape
-        values = self.labelling.values(posterior.draws.reshape(-1, width)).reshape(count, length, -1)
-        diagnostics = diagnose(values)
+        length, diagnostics = posterior.draws.shape[1], diagnose(self.labelling.by_chain(posterior))
         converged = diagnostics.failing(self.settings.target_ess).size == 0
         out_of_time = any(chain.seconds >= self._seconds_per_chain for chain in chains)
         long_enough = converged if self.settings.draws is None else length >= self.settings.draws

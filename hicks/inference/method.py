@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
+from hicks.inference.posterior import Posterior
 from hicks.inference.work import Work
-from hicks.numerics.arrays import Matrix
+from hicks.numerics.arrays import Matrix, Tensor
 from schemas.errors import InputError
 from schemas.estimation import Estimation
 
@@ -20,6 +21,11 @@ class Labelling:
 
     names: Sequence[str]
     values: Callable[[Matrix], Matrix]
+
+    def by_chain(self, posterior: Posterior) -> Tensor:
+        """Chain x draw x parameter."""
+        chains, length, width = posterior.draws.shape
+        return self.values(posterior.draws.reshape(-1, width)).reshape(chains, length, -1)
 
 
 class Method(Protocol[ProblemT]):

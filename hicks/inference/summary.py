@@ -46,12 +46,11 @@ def interval_rows(keys: Sequence[Row], values: Matrix, level: float) -> list[Row
 
 def summarise(posterior: Posterior, labelling: Labelling, level: float) -> tuple[list[Row], list[str]]:
     """The summary's rows, and the reason for any null in them."""
-    chains, length, width = posterior.draws.shape
-    values = labelling.values(posterior.draws.reshape(-1, width))
-    columns = interval_columns(values, level)
+    by_chain = labelling.by_chain(posterior)
+    chains, length, count = by_chain.shape
+    columns = interval_columns(by_chain.reshape(-1, count), level)
     warnings = []
     if posterior.estimate is None or posterior.covariance is None:
-        by_chain = values.reshape(chains, length, -1)
         diagnostics = diagnose(by_chain)
         with np.errstate(divide="ignore"):
             inefficiency = chains * length * posterior.thin / diagnostics.ess_bulk

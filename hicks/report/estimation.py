@@ -39,8 +39,7 @@ def estimation_report(model: Model, posterior: Posterior, summary: Summary, chec
 
 
 def _traces(model: Model, posterior: Posterior, summary: Summary) -> list[plots.Picture]:
-    chains, length, width = posterior.draws.shape
-    values = model.labelling.values(posterior.draws.reshape(-1, width)).reshape(chains, length, -1)
+    values = model.labelling.by_chain(posterior)
     sampled = posterior.estimate is None
     varying = [i for i, row in enumerate(summary.rows) if row.get("rhat" if sampled else "sd")]
     varying = [i for i in varying if np.isfinite(values[..., i]).all()]

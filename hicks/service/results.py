@@ -31,7 +31,10 @@ def _remembered(
 
 
 def summary_at(store: Store, record: Record, level: float) -> bytes:
-    return _remembered(store, record, level, lambda model, posterior: model.summary(posterior, level))
+    stored = Summary.model_validate_json(record.read(store, "summary"))
+    return _remembered(
+        store, record, level, lambda model, posterior: model.at_level(stored, posterior, level)
+    )
 
 
 def derived(store: Store, record: Record, name: str, level: float = 0.95, zero: Sequence[str] = ()) -> bytes:

@@ -27,11 +27,9 @@ def test_stored_results_read_as_they_did_and_agree_with_the_stored_draws(opened)
         now = api.json(address)
         assert {name: now[name] for name in answer} == answer
         if address.endswith("/summary"):
-            again = api.json(address, level=0.5)["rows"]
-            for column in ("parameter", "mean", "sd"):
-                assert [row[column] for row in again] == pytest.approx(
-                    [row[column] for row in answer["rows"]]
-                )
+            medians = draws_of(api, address.removesuffix("/summary")).drop("chain", "draw").median()
+            stored_medians = {row["parameter"]: row["median"] for row in answer["rows"]}
+            assert medians.row(0, named=True) == pytest.approx(stored_medians)
 
 
 def test_a_job_that_was_in_mid_slice_finishes(opened):
