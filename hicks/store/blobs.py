@@ -5,6 +5,7 @@ half way leaves nothing behind, and a reader never sees half of a value.
 """
 
 import secrets
+from collections.abc import Iterable
 
 from hicks.store.connection import PREFIX, Store
 from hicks.store.errors import ConflictError
@@ -14,12 +15,16 @@ STAGED_SECONDS = 900
 
 
 def stage(store: Store, value: bytes | memoryview) -> str:
-    blob, view = secrets.token_hex(12), memoryview(value)
+    view = memoryview(value)
+    starts = range(0, max(len(view), 1), CHUNK_BYTES)
+    return stage_chunks(store, (view[start : start + CHUNK_BYTES] for start in starts))
+
+
+def stage_chunks(store: Store, chunks: Iterable[bytes | memoryview]) -> str:
+    blob = secrets.token_hex(12)
     key = f"{PREFIX}blob:{blob}"
-    for number, start in enumerate(range(0, max(len(view), 1), CHUNK_BYTES)):
-        store.redis.execute_command(
-            "EVAL", _WRITE_CHUNK, 1, key, number, view[start : start + CHUNK_BYTES], STAGED_SECONDS
-        )
+    for number, chunk in enumerate(chunks):
+        store.redis.execute_command("EVAL", _WRITE_CHUNK, 1, key, number, chunk, STAGED_SECONDS)
     return blob
 
 

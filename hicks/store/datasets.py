@@ -1,6 +1,7 @@
 """Datasets: a description as JSON, and the table as Parquet."""
 
-import io
+import os
+from tempfile import TemporaryFile
 
 import polars as pl
 
@@ -13,11 +14,13 @@ from schemas.errors import clipped, counted, listing
 
 
 def save(store: Store, project: str, dataset: Dataset, frame: pl.DataFrame) -> Dataset:
-    buffer = io.BytesIO()
-    frame.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
-    dataset = dataset.model_copy(update={"bytes": buffer.tell()})
-    store.require_room(dataset.bytes)
-    blob = blobs.stage(store, buffer.getbuffer())
+    # By way of a file, so that the table is not in memory twice.
+    with TemporaryFile(buffering=0) as file:
+        frame.write_parquet(file, compression="zstd", compression_level=1, statistics=False)
+        dataset = dataset.model_copy(update={"bytes": file.seek(0, os.SEEK_END)})
+        store.require_room(dataset.bytes)
+        file.seek(0)
+        blob = blobs.stage_chunks(store, iter(lambda: file.read(blobs.CHUNK_BYTES), b""))
     if not store.run("create_dataset", project, dataset.id, STORE_FORMAT, dataset.model_dump_json(), blob):
         raise ConflictError("The store lost the upload before it was complete. Upload the file again.")
     return dataset
