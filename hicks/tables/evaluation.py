@@ -125,10 +125,11 @@ class Evaluation:
 
     def _choose(self, test: pl.Series, yes: pl.Series, no: pl.Series) -> pl.Series:
         truth = pl.lit(self._broadcast(self._truth(test)))
-        convert = as_labels if holds_text(yes) or holds_text(no) else self._number
-        if yes.dtype == no.dtype != pl.String:
-            convert = pl.Series.clone
-        yes, no = (self._broadcast(convert(branch)) for branch in (yes, no))
+        if holds_text(yes) or holds_text(no):
+            yes, no = as_labels(yes), as_labels(no)
+        elif yes.dtype != no.dtype or yes.dtype == pl.String:
+            yes, no = self._number(yes), self._number(no)
+        yes, no = self._broadcast(yes), self._broadcast(no)
         return pl.select(pl.when(truth).then(yes).when(~truth).then(no)).to_series()
 
     def _broadcast(self, values: pl.Series) -> pl.Series:

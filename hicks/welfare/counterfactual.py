@@ -142,7 +142,7 @@ def _same_for_model(before: Tables, after: Tables, layout: Layout) -> bool:
 
 def _last_uses(changes: Sequence[Change], pointer: str) -> dict[str, int]:
     """The last change whose `where` or `expression` names each column."""
-    uses = {}
+    uses: dict[str, int] = {}
     for number, change in enumerate(changes):
         for field in ("where", "expression"):
             if text := getattr(change, field, None):

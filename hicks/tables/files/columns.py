@@ -73,7 +73,8 @@ def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> li
             else:
                 columns[i] = _recoded(columns[i], distinct, _as_booleans(cells))
 
-    notes, treated = [], defaultdict(list)
+    notes: list[str] = []
+    treated = defaultdict(list)
     for i, (distinct, numerals) in numeric.items():
         mark, note = (
             (options.decimal, None) if options.decimal else decimal_mark(numerals, shown, raw.delimiter)

@@ -84,7 +84,8 @@ def sniff(path: Path, options: ReadOptions) -> Dialect:
 
 
 def _first_lines(path: Path, count: int) -> list[bytes]:
-    lines, size = [], 0
+    lines: list[bytes] = []
+    size = 0
     with path.open("rb") as file:
         for line in islice(iter(lambda: file.readline(LONGEST_LINE), b""), count):
             if len(line) == LONGEST_LINE:
