@@ -18,7 +18,7 @@ from hicks.numerics.compile import fast_kernel, kernel
 
 ACCEPTANCE = 0.8
 MOST_STEPS = 100
-DURATIONS = (1.5, 3.0)
+DURATIONS = (2.0, 4.5)
 """The range of a trajectory's length, in posterior standard deviations."""
 
 _DIVERGENT = 1000.0
@@ -116,7 +116,7 @@ def move(
     """The point after one transition. It adapts while `sweep < warmup`."""
     adapting = sweep < warmup
     # A step that varies gets through the places where the usual one is too long.
-    step = min(adaptation.step_size(state["tuning"], adapting), 1.0) * rng.uniform(0.7, 1.2)
+    step = min(adaptation.step_size(state["tuning"], adapting), 1.0) * rng.uniform(0.6, 1.2)
     steps = math.ceil(min(rng.uniform(*DURATIONS) / max(step, 1e-9), MOST_STEPS))
     proposal = Point(*(part.copy() for part in point))
     momenta = Point(*(rng.standard_normal(part.shape) for part in point))
@@ -147,15 +147,11 @@ def _learn_scales(
         return
     # The parameters' own covariance is the best metric, but it takes many draws to learn. Gradients help.
     steady = adaptation.fitted_factor(state["factor"], scatters)
-    weight = PRIOR_DRAWS * len(steady)
-    covariance = (scatters[0] + weight * steady @ steady.T) / (count + weight)
+    covariance = (scatters[0] + len(steady) * steady @ steady.T) / (count + len(steady))
     state["factor"][:] = np.linalg.cholesky(covariance)
     state["speeds"][:] = np.maximum(curvatures / count, 1.0) ** -0.5
     state["tuning"][:] = adaptation.restarted_tuning(adaptation.step_size(state["tuning"], adapting=False))
     means[:], scatters[:], curvatures[:] = 0.0, 0.0, 0.0
-
-
-PRIOR_DRAWS = 1.0
 
 
 def warnings(states: list[Arrays]) -> list[str]:

@@ -17,8 +17,8 @@ from hicks.numerics.quasi_random import cell_normals, digital_shifts, shifted_no
 from hicks.numerics.vector_normal import exp, log
 
 _TASTES = 128
-_ERRORS = 32
-_TASKS_PER_ERROR = 10
+_ERRORS = 64
+_TASKS_PER_ERROR = 3
 _WIDENING = 1.2
 
 
@@ -32,7 +32,7 @@ def pointwise(problem: ProbitProblem, draws: Matrix, rng: Generator) -> Matrix:
     if population.random.size:
         # The noise of a product grows with its length, unless each factor is made more precise.
         longer = len(problem.tasks) / len(problem.people) / _TASKS_PER_ERROR
-        tastes, errors = _TASTES, min(2 ** max(round(math.log2(longer)), 0), _ERRORS)
+        tastes, errors = _TASTES, min(2 ** max(math.ceil(math.log2(longer)), 0), 8)
     count, rivals, lanes = blocks.offered.shape
     points = sobol_cells(tastes * errors, rivals).reshape(tastes, errors, 1, rivals, 1)
     shifts = digital_shifts(rng, count * rivals, lanes).reshape(blocks.offered.shape)
