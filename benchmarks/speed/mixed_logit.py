@@ -23,7 +23,7 @@ from hicks.models.mixed_logit.msl import SimulatedLikelihood
 from hicks.numerics.arrays import Matrix
 from schemas.results import Summary
 
-BAYESM_SWEEPS = 40_000
+BAYESM_SWEEPS = 24_000
 BAYESM_WARMUP = 2_000
 MOMENTS = [f"{statistic}[{name}]" for statistic in ("mean", "sd") for name in ATTRIBUTES]
 BRIEF = {"hb": {"chains": 1, "warmup": 20, "draws": 8}, "msl": {"method": "msl", "simulation_draws": 16}}
