@@ -1,5 +1,6 @@
 """`hicks.fit`: any model, in this process, with no server."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -91,10 +92,15 @@ def fit(spec: Mapping[str, Any], tables: Any = None, *, threads: int | None = No
 
 
 def read(path: str | os.PathLike[str], **options: Any) -> pl.DataFrame:
-    """Read a file as an upload is read. `options` are the upload's query options, such as `decimal=","`."""
+    """Read a file as an upload is read. `options` are the upload's query options, such as `decimal=","`.
+
+    The notes on what was detected or left out are logged, which prints them unless logging is configured.
+    """
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Check the path.")
-    return read_table(Path(path), parse(ReadOptions, options)).frame
+    reading = read_table(Path(path), parse(ReadOptions, options))
+    logging.getLogger("hicks").warning("%s: %s", Path(path).name, " ".join(reading.notes))
+    return reading.frame
 
 
 def prepare(document: Mapping[str, Any], tables: Mapping[str, Any]) -> Model:
