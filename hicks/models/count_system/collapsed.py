@@ -52,6 +52,8 @@ class Collapsed(CountSampler):
         omega = inverse(current.correlation)
         for site in range(len(omega)):
             hessian = curvature(observed, self.problem.prior, current, omega, site)
+            if not np.isfinite(hessian).all():
+                continue
             size = len(hessian)
             sheared = np.eye(size)
             shear(observed, current.residuals, site, sheared)
