@@ -1,5 +1,6 @@
 """Time and memory of the repeated random-utility model, at the size of the Iowa lakes survey."""
 
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -33,9 +34,10 @@ def _iowa() -> list[Figure]:
     simulation = iowa_like()
     with wall_clock() as fitting:
         fit = hicks.fit({"model": simulation.model, "estimation": {"seed": 1}}, simulation.tables, threads=2)
+    started = time.process_time()
     with wall_clock() as valuing:
         fit.welfare({"scenarios": [{"name": "closure", "changes": [{"remove": ["lake 1"]}]}]})
-    summary = fit.summary()
+    valuing_seconds, summary = time.process_time() - started, fit.summary()
     rows = {row["parameter"]: row for row in summary.rows}
     covered = [rows[name]["lower"] <= x <= rows[name]["upper"] for name, x in simulation.truth.items()]
     return [
@@ -48,6 +50,7 @@ def _iowa() -> list[Figure]:
         ),
         Figure("true values inside their 95% intervals", 100 * float(np.mean(covered)), "%"),
         Figure("one scenario at 400 draws", valuing.seconds, "s", at_most=10),
+        Figure("its processor time", valuing_seconds, "s"),
     ]
 
 

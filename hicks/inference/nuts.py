@@ -84,7 +84,12 @@ class Nuts:
 
     def precondition(self, state: Arrays, precision: Matrix) -> None:
         """Set a dense mass matrix. After warm-up it may depend on anything but the position being moved."""
-        root = np.linalg.cholesky(precision)
+        try:
+            root = np.linalg.cholesky(precision)
+        except np.linalg.LinAlgError:
+            raise NumericalError(
+                "The posterior is too badly scaled to sample. Try the default priors, or a simpler model."
+            ) from None
         state["nuts_factor"][:] = dtrtri(root.T)[0]
 
     def retune(self, state: Arrays) -> None:

@@ -38,10 +38,9 @@ class Collapsed:
             self._learn(state, sites, rate=0.4, metric=True)
             transport = self._transport(state, sites)
             log_density, gradient = transport(transport.position)
-            step = np.linalg.solve(transport.precision(state["information"]), gradient)
+            step = state["nuts_factor"] @ (gradient @ state["nuts_factor"])
             sites = self._step(state, transport, step, floor=log_density)
         transport = self._transport(state, sites)
-        NUTS.precondition(state, transport.precision(state["information"]))
         jump = 1.5 * state["nuts_factor"] @ rng.standard_normal(len(transport.position))
         self._step(state, transport, jump, floor=transport(transport.position)[0] - 5.0 * len(jump))
         return state
@@ -53,7 +52,6 @@ class Collapsed:
             if sweep < 0.8 * sweeps.warmup:
                 self._learn(state, sites, rate=3.0 / (sweep + 12), metric=sweep % _SWEEPS_PER_METRIC == 0)
             transport = self._transport(state, sites)
-            NUTS.precondition(state, transport.precision(state["information"]))
             duration = 0.5 * math.pi if sweep % _SWEEPS_PER_NUTS else None
             position = NUTS.move(state, rng, transport, transport.position, sweep, sweeps.warmup, duration)
             sites = self._settle(state, transport, position)
@@ -110,7 +108,10 @@ class Collapsed:
             state["information"] = approximate_information(self.problem, Anchors(*state["anchors"]), sites)
 
     def _transport(self, state: Arrays, sites: SiteUtilities) -> Transport:
-        return Transport(self.problem, Anchors(*state["anchors"]), state["draw"], state["homes"], sites)
+        """The target of the next move, with the mass matrix set to match it."""
+        transport = Transport(self.problem, Anchors(*state["anchors"]), state["draw"], state["homes"], sites)
+        NUTS.precondition(state, transport.precision(state["information"]))
+        return transport
 
     def _step(self, state: Arrays, transport: Transport, step: Vector, floor: float) -> SiteUtilities:
         """Take the step, halved until the log density is above the floor."""

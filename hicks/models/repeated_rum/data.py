@@ -100,16 +100,14 @@ def prepare(spec: RepeatedRumSpec, tables: Tables) -> TripProblem:
         "n_visitors": int(trips.any(axis=1).sum()),
         "n_unavailable": int((~setting.available).sum()),
     }
+    warnings = _warnings(spec, grid, trips) + _price_warnings(data, spec.price, by_row)
     return TripProblem(
         people=people,
         names=[*beta, *gamma, *alpha0, *["sigma2_alpha"] * spec.site_constants, "sigma2_phi", *alpha],
         counts=counts,
         description=_described(spec, len(people), counts),
         priors=stated.model_dump(),
-        warnings=_warnings(spec, grid, trips)
-        + coding.attributes.notes
-        + coding.traits.notes
-        + sites.design.notes,
+        warnings=warnings + coding.attributes.notes + coding.traits.notes + sites.design.notes,
         coding=coding,
         setting=setting,
         sites=sites,
@@ -169,6 +167,19 @@ def _warnings(spec: RepeatedRumSpec, grid: Grid, trips: Matrix) -> list[str]:
             "model assumes a sample of the whole population."
         )
     return warnings
+
+
+def _price_warnings(data: Table, column: str, trips: Vector) -> list[str]:
+    """Normal errors make a very dear trip all but impossible, so one of them can decide the coefficient."""
+    prices = data.numbers(column)
+    lower, upper = np.quantile(prices, [0.05, 0.95])
+    dear = (trips > 0) & (prices > upper + 5.0 * (upper - lower))
+    if upper == lower or not dear.any():
+        return []
+    return [
+        f"Trips in {data.describe_rows(dear)} have a `{column}` far above nearly all others. They can pull "
+        "its coefficient toward zero and inflate welfare. Check them for errors and codes that mean missing."
+    ]
 
 
 def _described(spec: RepeatedRumSpec, people: int, counts: dict[str, int]) -> str:

@@ -98,11 +98,12 @@ class Belief:
 def curvatures(sites: SiteUtilities, choices: Choices, homes: Vector) -> Vector:
     """Minus the second derivative of each person's log-likelihood in h."""
     step = 0.2
-    below, here, above = log_likelihoods(sites, choices, homes[:, None] + np.array([-step, 0.0, step])).T
+    nodes = homes[:, None] + np.array([-step, 0.0, step])
+    below, here, above = log_likelihoods(sites, choices, nodes).clip(-1e300).T
     return np.asarray(np.clip(2.0 * here - below - above, 0.0, 1e3) / step**2)
 
 
 def _pick(nodes: Matrix, weights: Matrix, rng: Generator) -> Vector:
     cumulative = weights.cumsum(axis=1)
     places = (cumulative < cumulative[:, -1:] * (1.0 - rng.random((len(nodes), 1)))).sum(axis=1)
-    return nodes[np.arange(len(nodes)), places]
+    return np.asarray(nodes[np.arange(len(nodes)), places])

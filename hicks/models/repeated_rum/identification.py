@@ -50,4 +50,4 @@ def _split_by_site(setting: Setting) -> tuple[Matrix, Matrix]:
         values = np.hstack([setting.attributes[:, rows, site].T, setting.traits[rows]])
         means.append(values.mean(axis=0))
         roots.append(np.linalg.qr(values - means[-1], mode="r"))
-    return np.linalg.qr(np.vstack(roots), mode="r"), np.array(means)
+    return np.asarray(np.linalg.qr(np.vstack(roots), mode="r")), np.array(means)

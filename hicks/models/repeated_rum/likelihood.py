@@ -32,7 +32,7 @@ _LOG_NODE_WEIGHT = math.log(SPACING) - LOG_SQRT_2PI
 
 def score(sites: SiteUtilities, choices: Choices, homes: Vector) -> tuple[float, Singles, Vector]:
     """Everybody's log-likelihood, with its derivatives in each site's utility and in that of home."""
-    return _score(TABLE, *sites, homes, *choices)
+    return _score(TABLE, sites.top, sites.gaps, homes, *choices)
 
 
 def log_likelihoods(sites: SiteUtilities, choices: Choices, homes: Matrix) -> Matrix:
@@ -40,7 +40,7 @@ def log_likelihoods(sites: SiteUtilities, choices: Choices, homes: Matrix) -> Ma
 
     It is minus infinity where something chosen lies some 290 or more below the best alternative.
     """
-    return _log_likelihoods(TABLE, *sites, np.ascontiguousarray(homes), *choices)
+    return _log_likelihoods(TABLE, sites.top, sites.gaps, np.ascontiguousarray(homes), *choices)
 
 
 @kernel

@@ -21,13 +21,15 @@ def site_bayes_factor(
 ) -> ResultTable:
     """From draws of the constants and of their variance. The prior is on the scale of `covariates.matrix`."""
     tested = named_places(covariates.design, "alpha0", "site_covariates", zero)
-    block = (..., *np.ix_(tested, tested))
+    rows, columns = np.ix_(tested, tested)
     matrix = covariates.matrix
-    covariances = np.linalg.inv(prior_precision + matrix.T @ matrix / variances[:, None, None])
+    covariances = np.linalg.inv(prior_precision + matrix.T @ matrix / variances[:, None, None]).astype(float)
     shifts = prior_precision @ prior_mean + constants @ matrix / variances[:, None]
     means = np.einsum("dab,db->da", covariances, shifts)
-    prior_covariance = np.linalg.inv(prior_precision)[block]
-    factor = savage_dickey(means[:, tested], covariances[block], prior_mean[tested], prior_covariance)
+    prior_covariance = np.linalg.inv(prior_precision).astype(float)[rows, columns]
+    factor = savage_dickey(
+        means[:, tested], covariances[:, rows, columns], prior_mean[tested], prior_covariance
+    )
     names, scales = [covariates.names[k] for k in tested], covariates.scales[np.array(tested) - 1]
     deviations = np.sqrt(np.diag(prior_covariance))
     return bayes_factor_table(factor, names, prior_mean[tested] / scales, deviations / scales, len(variances))

@@ -90,6 +90,12 @@ def test_a_sample_of_visitors_alone_is_warned_about():
     assert any("Everybody took a trip" in text for text in prepared(visitors).warnings)
 
 
+def test_a_trip_at_an_absurd_price_is_warned_about():
+    dear = with_cell("cost", 9999.0).with_columns(with_cell("trips", 1)["trips"])
+    assert prepared().warnings == []
+    assert prepared(dear).warnings[0].startswith("Trips in 1 row (3) have a `cost` far above")
+
+
 def test_an_unvisited_site_is_kept_with_a_warning_and_the_lowest_constant():
     data = DATA.with_columns(trips=pl.col("trips") * (pl.col("site") != "Pine"))
     summary = hicks.fit(
