@@ -76,7 +76,7 @@ def leave_one_out(pointwise: Vector) -> tuple[Vector, Vector]:
     varies = np.ptp(pointwise, axis=0) > 1e-9
     with warnings.catch_warnings(action="ignore"):
         # Draws are spread thinly over the chains, so they count as independent.
-        elpd[varies], shapes[varies], *_ = arviz().loo(pointwise.T[varies, None, :], reff=1.0)
+        elpd[varies], shapes[varies], *_ = arviz().loo(pointwise.T[varies, None, :])
     return elpd, shapes
 
 

@@ -7,7 +7,7 @@ from benchmarks.service import Api, serving
 from tests.requirements import program
 from tests.service.jobs import SHORT
 
-PATIENCE = 300_000
+PATIENCE = 180_000
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 

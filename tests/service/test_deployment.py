@@ -35,7 +35,12 @@ def test_the_image_is_built_in_stages_and_runs_unprivileged_and_redis_is_not_pub
 
 
 def test_the_compose_file_meets_the_compose_specification():
-    command = [Path(HICKS).with_name("check-jsonschema"), "--builtin-schema", "compose-spec", "docker-compose.yml"]
+    command = [
+        Path(HICKS).with_name("check-jsonschema"),
+        "--builtin-schema",
+        "compose-spec",
+        "docker-compose.yml",
+    ]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 
@@ -77,10 +82,11 @@ class Deployment:
                     eventually(lambda: self.run("redis", *SERVICES["redis"]["healthcheck"]["test"][1:]), 30)
             yield
 
+    @contextmanager
     def api(self, key):
-        api = Api(f"http://127.0.0.1:{self.api_port}", auth=("", key))
-        eventually(lambda: api.get("/health/live").is_success)
-        return api
+        with Api(f"http://127.0.0.1:{self.api_port}", auth=("", key)) as api:
+            eventually(lambda: api.get("/health/live").is_success)
+            yield api
 
 
 @pytest.fixture

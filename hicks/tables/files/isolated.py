@@ -29,7 +29,7 @@ def read_isolated(
     settings = {f"HICKS_{name.upper()}": str(value) for name, value in limits()}
     child = subprocess.run(
         command,
-        input=options.model_dump_json().encode(),
+        input=options.model_dump_json(include=set(ReadOptions.model_fields)).encode(),
         capture_output=True,
         env=os.environ | settings | {"OPENBLAS_NUM_THREADS": "1"},
     )
