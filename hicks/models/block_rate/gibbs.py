@@ -87,9 +87,8 @@ def draw_sigma_u(sample: Sample, prior: Prior, latent: Latent, draw: Vector, rng
     use, prices, incomes, ends = sample.use, sample.prices, sample.incomes, sample.ends
     count, squares = use.size, 0.0
     for i in range(use.size):
-        k = latent.states[i] // 2
-        demand = draw[0] * prices[k, i] + draw[1] * incomes[k, i] + latent.tastes[i]
-        squares += (use[i] - (ends[k, i] if latent.states[i] % 2 else demand)) ** 2
+        k, above, demand, _ = _situation(prices, incomes, latent, draw, i)
+        squares += (use[i] - (ends[k, i] if above > k else demand)) ** 2
     for row in range(2 if prior.relative else 0):
         count, squares = count + 1, squares + prior_gap(prior, draw, row) ** 2
     draw[-2] = math.sqrt(draw_inverse_gamma(rng, prior.shapes[0] + count / 2, prior.scales[0] + squares / 2))
@@ -107,14 +106,11 @@ def draw_elasticity(
     x = incomes if which else prices
     bounds, precision, shift = (-math.inf, math.inf), 0.0, 0.0
     for i in range(use.size):
-        state = latent.states[i]
-        k, above = state // 2, (state + 1) // 2
-        demand = draw[0] * prices[k, i] + draw[1] * incomes[k, i] + latent.tastes[i]
-        next_demand = draw[0] * prices[above, i] + draw[1] * incomes[above, i] + latent.tastes[i]
-        if state > 1 or (state == 1 and not sample.free[i]):
+        k, above, demand, next_demand = _situation(prices, incomes, latent, draw, i)
+        if k > 0 or (above > 0 and not sample.free[i]):
             bounds = _narrowed(bounds, -x[k, i], demand - ends[above - 1, i])
         bounds = _narrowed(bounds, x[above, i], ends[k, i] - next_demand)
-        if state % 2 == 0:
+        if above == k:
             precision += x[k, i] ** 2
             shift += x[k, i] * (use[i] - demand)
     for slope in sample.slopes:
@@ -184,16 +180,13 @@ def rescale(sample: Sample, prior: Prior, latent: Latent, draw: Vector, rng: Gen
     use, prices, incomes, ends = sample.use, sample.prices, sample.incomes, sample.ends
     bounds, a1, a2 = (0.0, math.inf), 0.0, 0.0
     for i in range(use.size):
-        state = latent.states[i]
-        k, above = state // 2, (state + 1) // 2
-        demand = draw[0] * prices[k, i] + draw[1] * incomes[k, i] + latent.tastes[i]
-        next_demand = draw[0] * prices[above, i] + draw[1] * incomes[above, i] + latent.tastes[i]
-        if state > 1 or (state == 1 and not sample.free[i]):
+        k, above, demand, next_demand = _situation(prices, incomes, latent, draw, i)
+        if k > 0 or (above > 0 and not sample.free[i]):
             bounds = _narrowed(bounds, ends[above - 1, i], demand)
         if k < sample.blocks[i] - 1:
             bounds = _narrowed(bounds, -ends[k, i], -next_demand)
-        a1 += (use[i] - ends[k, i]) ** 2 if state % 2 else use[i] ** 2
-        a2 += 0.0 if state % 2 else use[i] * demand
+        a1 += (use[i] - ends[k, i]) ** 2 if above > k else use[i] ** 2
+        a2 += 0.0 if above > k else use[i] * demand
     a1 = (a1 + 2.0 * prior.scales[0]) / draw[-2] ** 2 + 2.0 * prior.scales[1] / draw[-1] ** 2
     a2 /= draw[-2] ** 2
     power, lengths, overlaps = use.size + 2.0 * (prior.shapes[0] + prior.shapes[1]) - 1.0, 0.0, 0.0
@@ -216,6 +209,16 @@ def rescale(sample: Sample, prior: Prior, latent: Latent, draw: Vector, rng: Gen
             draw[j] /= g
         for i in range(use.size):
             latent.tastes[i] /= g
+
+
+@inline_kernel
+def _situation(
+    prices: Matrix, incomes: Matrix, latent: Latent, draw: Vector, i: int
+) -> tuple[int, int, float, float]:
+    """The blocks below and above bill i's kink, or twice the block that it is inside; and demand in each."""
+    below, above = latent.states[i] // 2, (latent.states[i] + 1) // 2
+    demand = draw[0] * prices[below, i] + draw[1] * incomes[below, i] + latent.tastes[i]
+    return below, above, demand, draw[0] * prices[above, i] + draw[1] * incomes[above, i] + latent.tastes[i]
 
 
 @inline_kernel
