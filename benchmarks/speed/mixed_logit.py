@@ -24,7 +24,9 @@ from hicks.numerics.arrays import Matrix
 from schemas.results import Summary
 
 BAYESM_SWEEPS = 24_000
-BAYESM_WARMUP = 2_000
+BAYESM_WARMUP = 3_000
+BAYESM_PRIOR = {"units": "raw", "mean_sd": 1e4, "spread": "inverse_wishart", "degrees": 7, "scale": 6}
+"""bayesm's vague prior on the mean, N(0, W / Amu), adds a degree of freedom to its Wishart's six."""
 MOMENTS = [f"{statistic}[{name}]" for statistic in ("mean", "sd") for name in ATTRIBUTES]
 BRIEF = {"hb": {"chains": 1, "warmup": 20, "draws": 8}, "msl": {"method": "msl", "simulation_draws": 16}}
 
@@ -39,11 +41,11 @@ def _bayesm() -> tuple[Matrix, float]:
 
 
 def against_bayesm() -> Iterator[Figure]:
-    """Full covariance, Train's prior, one chain on one core each, warm-up included."""
+    """Full covariance, the same prior, one chain on one core each, warm-up included."""
     theirs, seconds = _bayesm()
     their_rate = diagnose(theirs[None]).ess_bulk.min() / seconds
     estimation = {"chains": 1, "draws": 10_000, "thin": 3}
-    fit = hicks.fit(job(estimation, correlated=True, priors="paper"), electricity(), threads=1)
+    fit = hicks.fit(job(estimation, correlated=True, priors=BAYESM_PRIOR), electricity(), threads=1)
     rate, found = least_ess_per_second(fit.summary(), ("mean[", "sd[")), rows(fit)
     means, sds, errors = np.array([[found[name][key] for name in MOMENTS] for key in ("mean", "sd", "mcse")])
     gaps = np.abs(means - theirs.mean(axis=0))

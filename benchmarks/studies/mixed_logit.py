@@ -65,9 +65,7 @@ def table_12_1() -> Iterator[Figure]:
     fit = hicks.fit(job({}, priors="paper"), electricity())
     yield Figure("hb: largest gap from the table", gap_from_table_12_1(fit), "posterior sd", at_most=0.75)
     fit = hicks.fit(job({"method": "msl", "simulation_draws": 600}), electricity())
-    yield Figure(
-        "msl, 600 draws: log-likelihood (xlogit: -3888.5)", -fit.summary().fit["log_likelihood"], "-"
-    )
+    yield Figure("msl, 600 draws: log-likelihood (xlogit: -3888.5)", fit.summary().fit["log_likelihood"])
     yield Figure("msl, 600 draws: largest gap from xlogit's", gap_from_xlogit(fit), "se", at_most=2)
 
 
