@@ -153,6 +153,23 @@ def table_1() -> Iterator[Figure]:
         yield Figure(f"{first} against {second}: largest gap", gaps.max(), "standard errors", at_most=3.5)
 
 
+def repeated_samples() -> Iterator[Figure]:
+    """One data set can put the truth two sds from the mean by chance, so section 4 is drawn 30 times."""
+    fits = []
+    for seed in range(1, 31):
+        design = section_4(seed)
+        fits.append(
+            hicks.fit({"model": design.model, "estimation": {"seed": seed}}, design.tables).summary().frame()
+        )
+    rows = pl.concat(fits).with_columns(truth=pl.col("parameter").replace_strict(TABLE_1))
+    for (name,), part in rows.group_by("parameter", maintain_order=True):
+        held = part.select(pl.col("truth").is_between("lower", "upper").sum()).item()
+        what = f"{name}, truly {TABLE_1[name]}: average of 30 posterior means"
+        yield Figure(
+            what, part["mean"].mean(), f"(spread {part['mean'].std():.2g}; {held} intervals hold the truth)"
+        )
+
+
 def korean_households() -> Iterator[Figure]:
     """The price elasticity turns on whether summer may shift demand, which the tariff cannot settle."""
     model, tables = korea(reference_folder())
@@ -167,4 +184,4 @@ def korean_households() -> Iterator[Figure]:
         yield Figure(f"{label}: predictive checks failed, of 7", failed)
 
 
-BENCHMARKS = [table_1, korean_households]
+BENCHMARKS = [table_1, repeated_samples, korean_households]

@@ -27,8 +27,7 @@ def derive(
         if isinstance(compute, str):
             raise InputError(f"`{model.family.name}` has no `{name}`. {compute}")
         table = compute(model.problem, posterior, query)
-    if not posterior.converged:
-        table.warnings.insert(0, "The estimation has not converged, so these results are not reliable.")
+    table.warnings[:0] = posterior.caveats
     return table
 
 

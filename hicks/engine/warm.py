@@ -1,7 +1,8 @@
-"""`python -m hicks.engine.warm` compiles every kernel into the disk cache, so that no job has to wait for
-it."""
+"""`python -m hicks.engine.warm [FAMILY ...]` fills the disk cache of kernels, so that no job has to
+compile."""
 
 import os
+import sys
 from contextlib import suppress
 
 from hicks.engine.fit import fit
@@ -25,5 +26,5 @@ def warm(name: str) -> None:
 
 if __name__ == "__main__":
     os.nice(19)
-    for family_name in registry.NAMES:
+    for family_name in sys.argv[1:] or registry.NAMES:
         warm(family_name)

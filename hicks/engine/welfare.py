@@ -22,13 +22,7 @@ def prepare_welfare(
     enforce("max_scenarios", len(request.scenarios), "scenarios", "Split the request", "/scenarios")
     _refuse_unsupported(model, request)
     spec, tables, problem = model.request.model, model.tables, model.problem
-    warnings = []
-    if not posterior.converged:
-        warnings.append("The estimation has not converged, so these results are not reliable.")
-    if posterior.covariance is not None and not (posterior.covariance.diagonal() >= 0).all():
-        warnings.append(
-            "Some parameters are not identified, and these intervals leave their uncertainty out."
-        )
+    warnings = posterior.caveats
     if other_data is not None and model.family.transfer is not None:
         tables, dropped = shape(spec, {"data": other_data}, need_outcome=False)
         problem = model.family.transfer(problem, tables)

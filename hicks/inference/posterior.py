@@ -32,6 +32,18 @@ class Posterior:
         length = min(len(chain) for chain in self.chains)
         return np.stack([chain[:length] for chain in self.chains])
 
+    @property
+    def caveats(self) -> list[str]:
+        """What must be said beside anything that is derived from these draws."""
+        caveats = (
+            [] if self.converged else ["The estimation has not converged, so these results are not reliable."]
+        )
+        if self.covariance is not None and np.isnan(self.covariance.diagonal()).any():
+            caveats.append(
+                "Some parameters are not identified, and these intervals leave their uncertainty out."
+            )
+        return caveats
+
     def spread(self, most: int) -> Matrix:
         """At most this many draws, evenly spaced through all chains."""
         pooled = self.draws.reshape(-1, self.draws.shape[-1])

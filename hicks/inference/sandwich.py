@@ -47,7 +47,7 @@ def sandwich(information: Matrix, variability: Matrix, gradient: Vector) -> Sand
     ratios, turn = np.linalg.eigh(whitening.T @ variability @ whitening)
     # Where a standard deviation is estimated at zero every score vanishes, and the sandwich would claim
     # certainty. The curvature alone speaks for such a direction.
-    typical = max(float(np.median(ratios)), 1e-2) if ratios.size else 1.0
+    typical = float(np.median(ratios)) if ratios.size and np.median(ratios) > 1e-2 else 1.0
     ratios = np.where(ratios < 1e-3 * typical, typical, ratios)
     # The symmetric root is unique, so draws do not flip with the signs of eigenvectors.
     left, singular, _ = np.linalg.svd(whitening @ turn * np.sqrt(ratios), full_matrices=False)

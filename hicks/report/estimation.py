@@ -9,14 +9,14 @@ from hicks.report.rendering import render
 from schemas.results import ResultTable, Row, Summary, SummaryRow
 
 MOST_TRACES = 12
-LONGEST_OPEN_BLOCK = 20
+MOST_OPEN_ROWS = 36
 
 
 def estimation_report(model: Model, posterior: Posterior, summary: Summary, checks: ResultTable) -> str:
     blocks: dict[str, list[SummaryRow]] = {}
     for row in summary.rows:
         blocks.setdefault(row["parameter"].partition("[")[0], []).append(row)
-    folded = {block: rows for block, rows in blocks.items() if len(rows) > LONGEST_OPEN_BLOCK}
+    folded = {block: blocks[block] for block in _longest(blocks)}
     marked = _marked(checks.rows)
     return render(
         "estimation.html",
@@ -36,6 +36,14 @@ def estimation_report(model: Model, posterior: Posterior, summary: Summary, chec
         checks=marked,
         missed=sum(row["missed"] for row in marked),
     )
+
+
+def _longest(blocks: dict[str, list[SummaryRow]]) -> list[str]:
+    """The blocks to fold away, so that the open table fits on a page."""
+    shown = sorted(blocks, key=lambda block: len(blocks[block]))
+    while sum(len(blocks[block]) for block in shown) > MOST_OPEN_ROWS:
+        shown.pop()
+    return [block for block in blocks if block not in shown]
 
 
 def _traces(model: Model, posterior: Posterior, summary: Summary) -> list[plots.Picture]:

@@ -1,4 +1,4 @@
-"""Observed and predicted participation, and how fast the appetite for each good wanes."""
+"""Observed and predicted consumption, and how fast the appetite for each good wanes."""
 
 import numpy as np
 
@@ -15,13 +15,16 @@ def charts(problem: MdcProblem, posterior: Posterior) -> list[Chart]:
     layout, goods = problem.layout, problem.occasions.grid.items
     assert posterior.estimate is not None
     parts, checks, rng = layout.split(posterior.estimate), statistics(problem), stream(0)
-    replicated = np.array([checks.replicate(draw, rng)[: len(goods)] for draw in posterior.spread(40)])
+    replicated = np.array([checks.replicate(draw, rng) for draw in posterior.spread(40)])
     places, observed = np.arange(len(goods), dtype=np.float64), checks.observed[: len(goods)]
     lower, middle, upper = np.quantile(replicated, [0.025, 0.5, 0.975], axis=0)
-    shares = [
-        Series("Observed", places, observed, "bars"),
-        Series("Predicted", places, middle, "points", lower, upper),
-    ]
+    shares, quantities = (
+        [
+            Series("Observed", places, checks.observed[part], "bars"),
+            Series("Predicted, with 95% interval", places, middle[part], "points", lower[part], upper[part]),
+        ]
+        for part in (slice(len(goods)), slice(len(goods), 2 * len(goods)))
+    )
 
     curves, amounts = layout.curves(parts, problem.market), problem.quantities[:, problem.listed]
     x, waning = np.linspace(0.0, np.quantile(amounts[amounts > 0], 0.9), 60), []
@@ -29,6 +32,7 @@ def charts(problem: MdcProblem, posterior: Posterior) -> list[Chart]:
         gamma, decay = (np.median(part[:, problem.listed][amounts[:, g] > 0, g]) for part in curves[1:])
         waning.append(Series(goods[g], x, (x / gamma + 1.0) ** -decay))
     pictures: list[Chart] = [
+        Plot("Consumption", "Good", "Mean quantity per occasion", quantities, ticks=goods),
         Plot("Participation", "Good", "Share of occasions", shares, ticks=goods),
         Plot("Satiation", "Quantity", "Marginal utility, relative to the first unit", waning),
     ]

@@ -71,7 +71,7 @@ def prepare(spec: MdcSpec, tables: Tables) -> MdcProblem:
         names=layout.names,
         counts={"n_occasions": len(occasions), "n_goods": len(occasions.grid.items)},
         description=_description(layout, len(people)),
-        warnings=coding.attributes.notes + coding.satiation.notes + _cautions(layout),
+        warnings=coding.attributes.notes + coding.satiation.notes + _cautions(layout, market, quantities),
         layout=layout,
         market=market,
         quantities=quantities,
@@ -162,14 +162,21 @@ def _random_terms(coding: Coding, constants: int) -> Indices:
     return np.flatnonzero([term.distribution == "normal" for term in terms])
 
 
-def _cautions(layout: Layout) -> list[str]:
-    coding, term = layout.coding, layout.coding.spec.constant_term
-    if not (coding.outside and term is not None and term.base is None):
-        return []
-    return [
-        f"`{coding.goods[1]}` has no constant, which beside an outside good is a restriction and not a "
-        f'normalisation. To lift it, set "constants": {{"base": "{OUTSIDE}"}}.'
-    ]
+def _cautions(layout: Layout, market: Market, quantities: Matrix) -> list[str]:
+    coding, cautions = layout.coding, []
+    bare = [coding.goods[g] for g in range(1, len(coding.goods)) if g not in layout.with_constant]
+    if coding.outside and bare:
+        cautions.append(
+            f"There is no constant for {listing(bare)}, which beside an outside good is a restriction and "
+            "not a "
+            f'normalisation. To lift it, set "constants": {{"base": "{OUTSIDE}"}}.'
+        )
+    if not market.available.all() and (quantities > 0)[market.available].all():
+        cautions.append(
+            "No row has a quantity of 0, so every good that someone did not consume counts as unavailable to "
+            "them. If it was on offer, add its row with a quantity of 0: the estimates depend on it."
+        )
+    return cautions
 
 
 def _description(layout: Layout, people: int) -> str:

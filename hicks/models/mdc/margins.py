@@ -17,7 +17,7 @@ from hicks.models.mdc.parameters import Curves
 from hicks.models.mdc.unobserved import given_consumption
 from hicks.models.mdc.welfare import money_unit
 from hicks.numerics.arrays import Matrix
-from schemas.errors import InputError
+from schemas.errors import InputError, listing
 from schemas.limits import enforce
 from schemas.results import ResultTable, Row
 
@@ -59,7 +59,7 @@ def willingness_to_pay(problem: MdcProblem, posterior: Posterior, query: Query) 
             values.append(totals @ coefficients / coding.attribute_scales)
     unit = f"{money_unit(coding.spec)} per person and occasion, per unit of the attribute in every good"
     keys = [{"attribute": name, "statistic": "mean", "unit": unit} for name in coding.attributes.names]
-    return ResultTable(rows=interval_rows(keys, np.array(values), query.level), warnings=[])
+    return ResultTable(rows=interval_rows(keys, np.array(values), query.level), warnings=_held_fixed(problem))
 
 
 def elasticities(problem: MdcProblem, posterior: Posterior, query: Query) -> ResultTable:
@@ -105,10 +105,19 @@ def elasticities(problem: MdcProblem, posterior: Posterior, query: Query) -> Res
                 slopes = np.diag(shares @ direct[:, listed]) - per_money @ spent[:, listed]
                 found.append((_with_total(_with_total(slopes, 0), 1) / means[:, None]).ravel())
             values.append(np.concatenate([*found, _with_total(per_money @ market.budgets, 0) / means]))
-    derived = ["Each variable moves alone: columns that are `derived` from it are held fixed."] * bool(
-        spec.derived
-    )
-    return ResultTable(rows=interval_rows(keys, np.array(values), query.level), warnings=derived)
+    return ResultTable(rows=interval_rows(keys, np.array(values), query.level), warnings=_held_fixed(problem))
+
+
+def _held_fixed(problem: MdcProblem) -> list[str]:
+    """The ways in which a column acts on demand that these closed forms leave out."""
+    spec, warnings = problem.layout.coding.spec, []
+    if spec.derived:
+        warnings.append("Each variable moves alone: columns that are `derived` from it are held fixed.")
+    if both := [f"`{name}`" for name in spec.satiation_covariates if name in (*spec.terms, spec.price)]:
+        warnings.append(
+            f"The effect of {listing(both)} on satiation is left out. A welfare scenario includes it."
+        )
+    return warnings
 
 
 def _with_total(values: Matrix, axis: int) -> Matrix:
