@@ -18,7 +18,7 @@ from schemas.estimation import Estimation
 
 NUTS = Nuts(acceptance=0.75, max_depth=7, adapt_mass=False)
 
-_CLIMBS = 12
+_FEWEST_CLIMBS, _MOST_CLIMBS = 10, 60
 _SWEEPS_PER_METRIC = 12
 _SWEEPS_PER_NUTS = 8
 """The others run for a quarter of an orbit, which is best when the mass matrix is right. These find their own
@@ -33,13 +33,16 @@ class Collapsed:
         """Newton steps from a rough guess to the bulk of the posterior, then a random jump away from it."""
         state = self._guess(rng)
         sites = self._sites(state["draw"])
-        for _ in range(_CLIMBS):
+        for climb in range(_MOST_CLIMBS):
             self._move_people(state, sites, rng)
             self._learn(state, sites, rate=0.4, metric=True)
             transport = self._transport(state, sites)
             log_density, gradient = transport(transport.position)
             step = state["nuts_factor"] @ (gradient @ state["nuts_factor"])
+            step[-1] = np.clip(step[-1], -0.2, 0.2)  # Log sigma_phi is far from normal while the rest is off.
             sites = self._step(state, transport, step, floor=log_density)
+            if climb >= _FEWEST_CLIMBS and gradient @ step < len(step) + 10:
+                break
         transport = self._transport(state, sites)
         jump = 1.5 * state["nuts_factor"] @ rng.standard_normal(len(transport.position))
         self._step(state, transport, jump, floor=transport(transport.position)[0] - 5.0 * len(jump))
@@ -97,11 +100,14 @@ class Collapsed:
         regression.draw_variances(self.problem, draw, means - state["homes"], rng)
 
     def _learn(self, state: Arrays, sites: SiteUtilities, rate: float, metric: bool) -> None:
+        means, variance = self._means(state), state["draw"][SIGMA2_PHI]
+        slopes, curvatures = homes.derivatives(sites, self.problem.choices, state["homes"])
+        # A Newton step from a draw of h lands near its mean, and is far less noisy than the draw.
+        precisions = np.maximum(curvatures, Anchors(*state["anchors"]).curvature) + 1.0 / variance
+        steps = (slopes + (means - state["homes"]) / variance) / precisions
+        centres = state["homes"] + steps.clip(-100.0, 100.0)
         latest = Anchors(
-            lead=state["homes"] - sites.inclusive()[0],
-            phi=self._means(state) - state["homes"],
-            curvature=homes.curvatures(sites, self.problem.choices, state["homes"]),
-            sigma2_phi=np.full(len(state["homes"]), state["draw"][SIGMA2_PHI]),
+            centres - sites.inclusive()[0], means - centres, curvatures, np.full(len(means), variance)
         )
         state["anchors"] += rate * (np.array(latest) - state["anchors"])
         if metric:

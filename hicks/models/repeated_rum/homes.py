@@ -95,12 +95,12 @@ class Belief:
         return heights - (nodes - self.means[:, None]) ** 2 * (0.5 / self.variance)
 
 
-def curvatures(sites: SiteUtilities, choices: Choices, homes: Vector) -> Vector:
-    """Minus the second derivative of each person's log-likelihood in h."""
+def derivatives(sites: SiteUtilities, choices: Choices, homes: Vector) -> tuple[Vector, Vector]:
+    """The first derivative of each person's log-likelihood in h, and minus the second."""
     step = 0.2
     nodes = homes[:, None] + np.array([-step, 0.0, step])
     below, here, above = log_likelihoods(sites, choices, nodes).clip(-1e300).T
-    return np.asarray(np.clip(2.0 * here - below - above, 0.0, 1e3) / step**2)
+    return (above - below) / (2.0 * step), np.clip(2.0 * here - below - above, 0.0, 1e3) / step**2
 
 
 def _pick(nodes: Matrix, weights: Matrix, rng: Generator) -> Vector:

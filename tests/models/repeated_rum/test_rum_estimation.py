@@ -58,6 +58,7 @@ def test_the_papers_experiments_at_a_tenth_of_their_size(number):
     for name, truth in simulation.truth.items():
         assert abs(rows[name]["mean"] - truth) < 4 * rows[name]["sd"], name
     assert rows["beta[price]"]["sd"] < 0.3
+    assert min(row["ess_bulk"] for row in rows.values()) > 25
     assert (rows["alpha0[observed]"]["lower"] > SLOPE) == (number == 2)
 
 
