@@ -153,21 +153,33 @@ def table_1() -> Iterator[Figure]:
         yield Figure(f"{first} against {second}: largest gap", gaps.max(), "standard errors", at_most=3.5)
 
 
+def _truth_is_separable(design: Simulation) -> bool:
+    """Equation 22 for every household. One very low income is enough to break it."""
+    households = design.tables["data"]
+    low, high = np.array([design.model["tariffs"][name]["prices"] for name in households["tariff"]]).T
+    richer = np.log1p(0.5 * (high - low) / households["income"].to_numpy())
+    return bool(
+        (TABLE_1["price_elasticity"] * np.log(high / low) + TABLE_1["income_elasticity"] * richer <= 0).all()
+    )
+
+
 def repeated_samples() -> Iterator[Figure]:
     """One data set can put the truth two sds from the mean by chance, so section 4 is drawn 30 times."""
-    fits = []
+    separable, others = [], []
     for seed in range(1, 31):
         design = section_4(seed)
-        fits.append(
-            hicks.fit({"model": design.model, "estimation": {"seed": seed}}, design.tables).summary().frame()
-        )
-    rows = pl.concat(fits).with_columns(truth=pl.col("parameter").replace_strict(TABLE_1))
+        summary = hicks.fit({"model": design.model, "estimation": {"seed": seed}}, design.tables).summary()
+        (separable if _truth_is_separable(design) else others).append(summary)
+    rows = pl.concat(s.frame() for s in separable).with_columns(
+        truth=pl.col("parameter").replace_strict(TABLE_1)
+    )
     for (name,), part in rows.group_by("parameter", maintain_order=True):
         held = part.select(pl.col("truth").is_between("lower", "upper").sum()).item()
-        what = f"{name}, truly {TABLE_1[name]}: average of 30 posterior means"
-        yield Figure(
-            what, part["mean"].mean(), f"(spread {part['mean'].std():.2g}; {held} intervals hold the truth)"
-        )
+        what = f"{name}, truly {TABLE_1[name]}: average over {len(separable)} separable data sets"
+        yield Figure(what, part["mean"].mean(), f"({held} intervals hold the truth)")
+    warned = sum(any("pressed against the bound" in text for text in s.warnings) for s in others)
+    yield Figure(f"of the other {len(others)}, fits that warn of the bound", warned, at_least=len(others))
+    yield Figure("their lowest income elasticity", min(s.rows[1]["mean"] for s in others))
 
 
 def korean_households() -> Iterator[Figure]:

@@ -81,7 +81,8 @@ def posterior_warnings(states: list[Arrays]) -> list[str]:
         warnings.append(
             "`price_elasticity` is pressed against the bound that separability sets, so it is partly "
             "assumed rather than found. Where bills are a small part of income that bound is about zero, and "
-            "the data are then consistent with no response to price."
+            "the data are then consistent with no response to price. Where they are not, the one lowest "
+            "income can set the bound and pull `income_elasticity` down: check the lowest incomes for errors."
         )
     if split_sd > 0.35:
         warnings.append(
