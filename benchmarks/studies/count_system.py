@@ -181,7 +181,7 @@ def fit_texas(folder: Path) -> hicks.Fit:
     """The data have no cost, so it is taken as 25 cents for each mile there and back."""
     model = {"family": "count_system", "person": "person_id", "site": "site_id", "count": "trips"}
     costs = {"derived": {"cost": "0.5 * miles_one_way"}, "price": "cost"}
-    data = folder / "gulf_beach_trips" / "example_texas_long.csv"
+    data = pl.read_csv(folder / "gulf_beach_trips" / "example_texas_long.csv")
     return hicks.fit({"model": model | costs, "estimation": {"seed": 1}}, data)
 
 

@@ -86,7 +86,7 @@ def log_density(
     state: State,
     site: int,
     position: Vector,
-    valued: bool,
+    valued: bool | np.bool_,
     gradient: Vector,
     index: Singles,
 ) -> float:
@@ -98,7 +98,7 @@ def log_density(
     index.fill(0.0)
     add_combination(observed.design[site], psi, index)
     add_combination(state.residuals, g, index)
-    total = log_likelihood(responses_at(observed, site), index, cuts, slopes, cut_slopes, valued)
+    total = log_likelihood(responses_at(observed, site), index, cuts, slopes, cut_slopes, bool(valued))
     project(observed.design[site], slopes, gradient)
     project(state.residuals, slopes, gradient[width:])
 
@@ -126,4 +126,4 @@ def log_density(
         by_gap += cut_slopes[k + 2]
         total += log_gaps[k]
         gradient[width + sites + k] = 1.0 + by_gap * (cuts[k + 2] - cuts[k + 1])
-    return total
+    return float(total)

@@ -18,7 +18,7 @@ FIRST_PASSES = 40
 def individuals(problem: CountProblem, posterior: Posterior, query: Query) -> ResultTable:
     """The errors are carried from draw to draw, and given a few passes to settle to each."""
     errors = np.zeros(problem.categories.codes.shape, np.float32)
-    total, squares = np.zeros((2, *errors.shape))
+    total, squares = np.zeros(errors.shape), np.zeros(errors.shape)
     draws = posterior.spread(DRAWS)
     for number, draw in enumerate(draws):
         pieces = split(problem, draw)
