@@ -1,7 +1,7 @@
 """Slow, plain formulas to compare the probit with."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, owens_t
 
 
 def exact_probabilities(values, covariance):
@@ -29,6 +29,14 @@ def _below(bounds, covariance):
         bounds[..., None, 1:] - x[..., None] * slopes, covariance[1:, 1:] - np.outer(slopes, slopes)
     )
     return np.sum(half * weights * np.exp(-0.5 * x**2) * rest, axis=-1) / np.sqrt(2 * np.pi)
+
+
+def both_below(bounds, covariances):
+    """The bivariate normal distribution function by Owen's formula, for draw x 2 bounds."""
+    sds = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
+    (h, k), rho = (bounds / sds).T, covariances[:, 0, 1] / sds.prod(axis=1)
+    slices = sum(owens_t(a, (b / a - rho) / np.sqrt(1 - rho**2)) for a, b in ((h, k), (k, h)))
+    return np.maximum(0.5 * (ndtr(h) + ndtr(k) - (h * k < 0)) - slices, 0.0)
 
 
 def error_covariance(problem, draw):

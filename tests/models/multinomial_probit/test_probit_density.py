@@ -98,11 +98,11 @@ def test_each_persons_likelihood_matches_quadrature(at_a_draw, covariance):
     problem, draw = at_a_draw(covariance=covariance, constants=True)
     tastes = np.tile(draw[:5], (len(problem.people), 1, 1))
     chosen = row_probabilities(problem.tasks, tastes, error_covariance(problem, draw))[problem.choices, 0]
-    gaps = pointwise(problem, draw[None], np.random.default_rng(1))[0] - np.log(chosen).reshape(-1, 3).sum(
-        axis=1
-    )
-    assert np.abs(gaps).max() < 0.06
-    assert abs(gaps.mean()) < 0.006
+    rng, expected = np.random.default_rng(1), np.log(chosen).reshape(-1, 3).sum(axis=1)
+    gaps = np.array([pointwise(problem, draw[None], rng)[0] - expected for _ in range(100)])
+    assert gaps.std() < 0.05
+    np.testing.assert_allclose(np.exp(gaps).mean(axis=0), 1.0, atol=0.03)
+    assert np.exp(gaps).mean() == pytest.approx(1.0, abs=0.002)
 
 
 @covariances
