@@ -120,7 +120,7 @@ def print_results(results: dict[str, Any]) -> None:
 
 
 def _is_money(row: dict[str, Any]) -> bool:
-    return row["measure"] in ("cv", "cv_median", "surplus_change")
+    return row["measure"] in ("cv", "cv_median")
 
 
 def _print_warnings(warnings: list[str]) -> None:

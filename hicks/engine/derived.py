@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hicks.engine.caveats import elasticity_caveats
 from hicks.engine.estimation import Model
 from hicks.inference.posterior import Posterior
 from hicks.inference.summary import as_rows, interval_columns
@@ -27,7 +28,8 @@ def derive(
         if isinstance(compute, str):
             raise InputError(f"`{model.family.name}` has no `{name}`. {compute}")
         table = compute(model.problem, posterior, query)
-    table.warnings[:0] = posterior.caveats
+    caveats = {"wtp": model.money_caveats, "elasticities": elasticity_caveats(model.request.model)}
+    table.warnings[:0] = posterior.caveats + caveats.get(name, [])
     return table
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from hicks.engine.caveats import money_caveats
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
 from hicks.inference.summary import interval_rows, summarise
@@ -93,6 +94,10 @@ class Model:
         """About what a worker needs beyond its own code: the tables, working copies of arrays, and draws."""
         tables = sum(int(table.frame.estimated_size()) for table in self.tables.values())
         return 2 * tables + 4 * _array_bytes(self.problem) + 6 * self.stored_bytes
+
+    @property
+    def money_caveats(self) -> list[str]:
+        return money_caveats(self.request.model) if self.family.divides_by_price else []
 
     @cached_property
     def labelling(self) -> Labelling:

@@ -22,7 +22,7 @@ def prepare_welfare(
     enforce("max_scenarios", len(request.scenarios), "scenarios", "Split the request", "/scenarios")
     _refuse_unsupported(model, request)
     spec, tables, problem = model.request.model, model.tables, model.problem
-    warnings = posterior.caveats
+    warnings = posterior.caveats + model.money_caveats
     if other_data is not None and model.family.transfer is not None:
         tables, dropped = shape(spec, {"data": other_data}, need_outcome=False)
         problem = model.family.transfer(problem, tables)

@@ -93,6 +93,8 @@ class Family(Generic[SpecT, ProblemT]):
     """Finds every error in a scenario. Compiled work waits for the valuer's `evaluate`."""
     welfare_features: frozenset[str]
     """Which of `conditional`, `site_effects`, `remove`, `new_alternative` and `tariff` it understands."""
+    divides_by_price: bool = True
+    """Whether money values are utility over the price's coefficient, rather than found from a budget."""
     statistics: Callable[[ProblemT], Statistics]
     charts: Callable[[ProblemT, Posterior], list[Chart]]
     example: Callable[[], Simulation]

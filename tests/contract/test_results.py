@@ -10,14 +10,12 @@ from hicks.models import registry
 from tests.contract.cases import every_family, every_method, example, full_fit, quick_fit, quick_job
 from tests.results import pick, value
 
-MONEY = {"count_system": "surplus_change"}
-
 
 @every_method
 def test_a_scenario_that_changes_nothing_gives_exactly_zero(family, method):
     rows = value(quick_fit(family, method)).rows
     changes = [row for row in rows if row["measure"].startswith("cv") or row["measure"].endswith("_change")]
-    assert any(row["mean"] == 0 for row in changes if row["measure"] == MONEY.get(family, "cv"))
+    assert any(row["mean"] == 0 for row in changes if row["measure"] == "cv")
     assert all(row["mean"] in (0, None) and row["sd"] in (0, None) for row in changes)
 
 
@@ -26,7 +24,7 @@ def test_the_example_scenarios_all_have_a_money_value(family):
     request = example(family).welfare | {"draws": 16}
     results = full_fit(family).welfare(request)
     for scenario in request["scenarios"]:
-        assert pick(results, MONEY.get(family, "cv"), scenario["name"])["sd"] is not None
+        assert pick(results, "cv", scenario["name"])["sd"] is not None
 
 
 @every_family
@@ -37,7 +35,7 @@ def test_weights_groups_and_population_add_up(family):
     job = quick_job(family, weight="survey_weight")
     if "warmup" in job["estimation"]:
         job["estimation"]["warmup"] = 150
-    fit, measure = hicks.fit(job, tables), MONEY.get(family, "cv")
+    fit, measure = hicks.fit(job, tables), "cv"
     changes = example(family).welfare["scenarios"][0]["changes"]
     means, totals = (
         value(fit, *changes, group_by="half"),

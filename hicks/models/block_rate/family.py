@@ -25,6 +25,7 @@ BLOCK_RATE: Family[BlockRateSpec, BlockRateProblem] = Family(
     },
     parameters=lambda problem, draws: problem.units.reported(draws),
     valuer=valuer,
+    divides_by_price=False,
     welfare_features=frozenset({"conditional", "tariff"}),
     statistics=statistics,
     charts=charts,

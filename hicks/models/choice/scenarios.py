@@ -6,6 +6,7 @@ import numpy as np
 
 from hicks.models.choice.data import ChoiceProblem, lay_out, read_covariates, refuse_empty
 from hicks.models.choice.tasks import Tasks
+from hicks.tables.names import match
 from hicks.welfare.counterfactual import Counterfactual, Selection
 from schemas.errors import InputError
 from schemas.scenarios import NewAlternative
@@ -32,10 +33,11 @@ def _with_new_alternative(problem: ChoiceProblem, tasks: Tasks, selection: Selec
     change, table, column = selection.change, selection.table, problem.spec.alternative
     assert isinstance(change, NewAlternative)
     assert table is not None
-    like = tasks.likes[tasks.alternatives.index(change.like)]
+    copied = match(change.like, tasks.alternatives) or change.like
+    like = tasks.likes[tasks.alternatives.index(copied)]
     if problem.coding.design.levels.get(column):  # Dummies of the alternative's own column are its constants.
         table = table.with_column(
-            column, table.column(column).cast(str).replace(change.new_alternative, change.like)
+            column, table.column(column).cast(str).replace(change.new_alternative, copied)
         )
     offered = problem.index.on_offer(table)
     count = int(offered.sum())

@@ -12,7 +12,6 @@ from hicks.models.choice.money import (
     WRONG_SIGN,
     has_finite_mean,
     has_wrong_sign,
-    price_caveats,
 )
 from hicks.models.choice.scenarios import scenario_tasks
 from hicks.models.choice.tasks import Tasks
@@ -31,7 +30,7 @@ def choice_valuer(behaviour: Behaviour, counterfactual: Counterfactual, request:
     after = scenario_tasks(problem, counterfactual)
     before = replace(problem.tasks, alternatives=after.alternatives, likes=after.likes)
     conditional = bool(request.conditional and problem.population.random.size and problem.choices.size)
-    return Valuer(_Comparison(behaviour, before, after, conditional).evaluate, price_caveats(problem))
+    return Valuer(_Comparison(behaviour, before, after, conditional).evaluate)
 
 
 @dataclass(frozen=True)

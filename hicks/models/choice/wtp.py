@@ -13,7 +13,6 @@ from hicks.models.choice.money import (
     WRONG_SIGN,
     has_finite_mean,
     has_wrong_sign,
-    price_caveats,
 )
 from hicks.models.choice.reporting import rows_over_draws
 from hicks.models.contract import Query
@@ -45,7 +44,7 @@ def willingness_to_pay(problem: ChoiceProblem, posterior: Posterior, query: Quer
         _statistics, problem, price, problem.covariates[people], np.stack([half, -half], axis=1)
     )
     rows = rows_over_draws(keys, compute, posterior, _DRAWS, query.level)
-    warnings = price_caveats(problem) + [NO_FINITE_MEAN] * any(row["mean"] is None for row in rows)
+    warnings = [NO_FINITE_MEAN] * any(row["mean"] is None for row in rows)
     if share := np.mean([has_wrong_sign(problem, draw) for draw in posterior.spread(_DRAWS)]):
         warnings.append(f"{WRONG_SIGN} ({share:.1%} of draws)")
     return ResultTable(rows=rows, warnings=warnings)

@@ -55,9 +55,14 @@ def _caveats(problem: CountProblem) -> list[str]:
         caveats[0] += f" Pooling the tails leaves out {categories.hidden_share:.1%} of the reported trips."
     if problem.covariates.coding.price is not None:
         caveats.append(
-            "`surplus` is the Marshallian consumer surplus before the change, summed over sites. It "
-            "approximates the compensating variation."
+            "`surplus` is the Marshallian consumer surplus before the change, summed over sites. `cv` is "
+            "Marshallian too, which is the compensating variation if income effects are small."
         )
+        if problem.covariates.coding.cross_price:
+            caveats.append(
+                "Use `cv` to value a price change or a closure. With a cross price, `surplus_change` also "
+                "counts the shift in other sites' demand, and so can make a fee look like a gain."
+            )
         if raised := [site for site, low in zip(problem.sites, categories.lowest, strict=True) if low > 0]:
             caveats.append(
                 f"Nobody reports zero at {listing(raised)}. Surplus leaves out the trips that all take "
@@ -100,11 +105,15 @@ class _Scenario:
             trips, area = trips + more_trips + unknown, area + more_area + unknown
             exits, entries = exits + more_exits + unknown, entries + more_entries + unknown
         trips = np.where(closed, 0.0, trips + lowest[:, None])
-        gain = np.where(closed, 0.0, area) - old.area
+        gain = own_gain = np.where(closed, 0.0, area) - old.area
+        if coding.cross_price:
+            crossed = pieces.coefficients[:, 1 + CROSS_PRICE, None] * self.changes.get(CROSS_PRICE, 0.0)
+            own_gain = self._own_gain(before, after, crossed, cuts)
         worth = np.where(rising, np.nan, -1.0 / own)[:, None]
         # A site that the scenario leaves alone adds nothing to the change, whatever its price coefficient.
-        surplus_change = np.where(gain == 0.0, 0.0, gain * worth)
+        surplus_change, variation = (np.where(x == 0.0, 0.0, x * worth) for x in (gain, own_gain))
         outcomes = [
+            *self._money("cv", variation),
             *self._money("surplus", old.area * worth),
             *self._money("surplus_change", surplus_change),
             *self._by_site("quantity", "trips", trips, NO_CHOKE),
@@ -113,6 +122,18 @@ class _Scenario:
             Outcome("p_enter", "probability of starting to take trips", entries, undefined=NO_CHOKE),
         ]
         return Valuation(outcomes, self._flags(slopes[:, PRICE]) if coding.price else [])
+
+    def _own_gain(self, before: Matrix, after: Matrix, crossed: Matrix, cuts: Matrix) -> Matrix:
+        """What each site's own changes do to the area under its curve, leaving out `crossed`, the shift by
+        the cross price. The mean of its values at the old and the new cross price is the trapezoid rule
+        for the line integral of trips over prices."""
+
+        def area(index: Matrix) -> Matrix:
+            return expected(index, cuts, self.problem.categories.heights).area
+
+        is_changed = self.closed | ~np.isclose(after - crossed, before, rtol=0.0, atol=1e-13)
+        kept = np.where(self.closed, 0.0, area(after - crossed) + area(after))
+        return np.where(is_changed, 0.5 * (kept - area(before) - area(before + crossed)), 0.0)
 
     def _indices(self, pieces: Pieces, rng: Generator) -> tuple[Matrix, Matrix]:
         """The latents' means in the baseline and in the scenario."""

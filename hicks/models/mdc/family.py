@@ -22,6 +22,7 @@ MDCP = Family[MdcSpec, MdcProblem](
     methods={"macml": MACML},
     parameters=lambda problem, draws: problem.layout.values(draws),
     valuer=valuer,
+    divides_by_price=False,
     welfare_features=frozenset({"conditional", "remove"}),
     statistics=statistics,
     charts=charts,

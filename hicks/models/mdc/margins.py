@@ -109,15 +109,12 @@ def elasticities(problem: MdcProblem, posterior: Posterior, query: Query) -> Res
 
 
 def _held_fixed(problem: MdcProblem) -> list[str]:
-    """The ways in which a column acts on demand that these closed forms leave out."""
-    spec, warnings = problem.layout.coding.spec, []
-    if spec.derived:
-        warnings.append("Each variable moves alone: columns that are `derived` from it are held fixed.")
-    if both := [f"`{name}`" for name in spec.satiation_covariates if name in (*spec.terms, spec.price)]:
-        warnings.append(
-            f"The effect of {listing(both)} on satiation is left out. A welfare scenario includes it."
-        )
-    return warnings
+    """These closed forms move a good's appeal, and not its satiation."""
+    spec = problem.layout.coding.spec
+    both = [f"`{name}`" for name in spec.satiation_covariates if name in (*spec.terms, spec.price)]
+    return [
+        f"The effect of {listing(both)} on satiation is left out. A welfare scenario includes it."
+    ] * bool(both)
 
 
 def _with_total(values: Matrix, axis: int) -> Matrix:

@@ -79,6 +79,25 @@ def test_every_measure_matches_simulated_step_demand_curves(changes, world):
             assert abs(row["mean"] - values.mean()) <= 4.0 * error + 1e-9, (measure, item)
 
 
+def test_a_fee_costs_the_trips_that_pay_it_although_other_sites_curves_shift():
+    def fee(amount, **options):
+        return value(known(), {"column": "cost", "add": amount, **options})
+
+    small = fee(0.001, alternatives=["B"])
+    assert pick(small, "cv")["mean"] == pytest.approx(
+        -0.001 * pick(small, "quantity", item="B")["mean"], rel=1e-3
+    )
+    assert pick(small, "surplus_change")["mean"] > 0.95 * pick(small, "cv")["mean"]
+    fees = np.linspace(0.0, 10.0, 11)
+    line_integral = np.trapezoid([pick(fee(amount), "quantity")["mean"] for amount in fees], fees)
+    assert pick(fee(10.0), "cv")["mean"] == pytest.approx(-line_integral, rel=0.01)
+
+
+def test_a_closure_costs_the_area_under_that_sites_own_curve():
+    results = value(known(), {"remove": ["B"]})
+    assert pick(results, "cv")["mean"] == pytest.approx(-pick(results, "surplus", item="B")["mean"])
+
+
 def test_exits_are_much_less_noisy_than_a_count_of_simulated_switchers():
     row = pick(value(known(copies=100), {"column": "cost", "multiply": 1.4}, draws=100), "p_exit")
     assert 0.0 < row["sd"] < 0.25 * brute_force(cost=1.4 * COST)["p_exit"].std()
