@@ -1,0 +1,84 @@
+"""Every example in the README and the manual runs."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from benchmarks.reference import reference_folder
+from benchmarks.service import HICKS, environment, serving
+from schemas.jobs import JobRequest
+from schemas.scenarios import WelfareRequest
+from schemas.validation import parse
+from tests.requirements import lacking
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ADDRESS = "http://127.0.0.1:8000"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize(
+        "page", [p for p in PAGES if blocks(p, language)], ids=lambda page: page.stem
+    )
+
+
+@pytest.fixture(scope="module")
+def service():
+    with serving() as running:
+        yield running
+
+
+@pages_with("python")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_python_examples_run(page, request, tmp_path, monkeypatch):
+    monkeypatch.setenv("HICKS_REFERENCE_DATA", str(reference_folder().resolve()))
+    monkeypatch.chdir(tmp_path)
+    namespace, left_out = {}, 0
+    for block in blocks(page, "python"):
+        if "HICKS_REFERENCE_DATA" in block and not reference_folder().is_dir():
+            left_out += 1
+            continue
+        if ADDRESS in block:
+            block = block.replace(ADDRESS, request.getfixturevalue("service").address)
+        exec(compile(block, page.name, "exec"), namespace)
+    if left_out:
+        lacking(f"{left_out} examples need the public data. Set HICKS_REFERENCE_DATA to run them.")
+
+
+@pages_with("bash")
+def test_shell_sessions_run(page, service, tmp_path):
+    """Blocks marked `bash` are sessions with a service. Those marked `sh` install or start one."""
+    script = "set -euo pipefail\n" + "".join(blocks(page, "bash")).replace(ADDRESS, service.address)
+    variables = environment() | {
+        "PATH": f"{Path(HICKS).parent}{os.pathsep}{os.environ['PATH']}",
+        "no_proxy": "*",
+    }
+    done = subprocess.run(["bash", "-c", script], cwd=tmp_path, env=variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "about:blank" not in done.stdout, "the service answered with a problem"
+
+
+@pages_with("json")
+def test_json_examples_are_valid_requests(page):
+    for document in map(json.loads, blocks(page, "json")):
+        if "model" in document:
+            parse(JobRequest, {name: document[name] for name in document.keys() - {"welfare", "read"}})
+        elif "family" in document and "data" in document:
+            parse(JobRequest, {"model": document})
+        elif "scenarios" in document:
+            parse(WelfareRequest, document)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
