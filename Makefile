@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+FAMILIES := mixed_logit count_system multinomial_probit repeated_rum block_rate mdcp
 
 .PHONY: demo serve test lint bench studies calibrate openapi
 
@@ -10,7 +11,9 @@ demo: $(VENV)/.installed
 serve: $(VENV)/.installed
 	$(BIN)/hicks serve
 
+# Compiling first keeps the test processes and the services that they start from each doing it.
 test: $(VENV)/.installed-test
+	printf '%s\n' $(FAMILIES) | xargs -n 1 -P 2 $(BIN)/python -m hicks.engine.warm
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-test

@@ -12,6 +12,7 @@ import hicks
 from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_peak_memory
 from hicks.models.contract import Simulation
 from hicks.models.count_system.simulate import Demand, simulate, with_sites
+from hicks.report.estimation import estimation_report
 from schemas.results import Summary
 
 PEOPLE = 3859
@@ -86,8 +87,9 @@ def _compile() -> None:
         _fit(example, method=method, warmup=8, draws=8).welfare(example.welfare | {"draws": 8})
 
 
-def _default_job() -> tuple[Summary, dict[str, float], float]:
-    """The summary, the seconds that each stage took, and the share of true values inside their intervals."""
+def _default_job() -> tuple[Summary, dict[str, float], float, int]:
+    """The summary, each stage's seconds, the share of true values inside their intervals, the report's
+    size."""
     _compile()
     simulation = iowa()
     with wall_clock() as fitting:
@@ -98,18 +100,25 @@ def _default_job() -> tuple[Summary, dict[str, float], float]:
         fit.summary(0.9).model_dump_json()
     with wall_clock() as valuing:
         fit.welfare(simulation.welfare)
+    with wall_clock() as reporting:
+        report = estimation_report(fit._model, fit._posterior, fit.summary(), fit.checks())
     rows = {row["parameter"]: row for row in fit.summary().rows}
     covered = [
         rows[name]["lower"] <= x <= rows[name]["upper"]
         for name, x in simulation.truth.items()
         if name in rows
     ]
-    clocks = {"fit": fitting, "summary": summarising, "level": again, "welfare": valuing}
-    return fit.summary(), {name: clock.seconds for name, clock in clocks.items()}, float(np.mean(covered))
+    clocks = {"fit": fitting, "summary": summarising, "level": again, "welfare": valuing, "report": reporting}
+    return (
+        fit.summary(),
+        {name: clock.seconds for name, clock in clocks.items()},
+        float(np.mean(covered)),
+        len(report.encode()),
+    )
 
 
 def iowa_size() -> Iterator[Figure]:
-    (summary, seconds, covered), megabytes = with_peak_memory(_default_job)
+    (summary, seconds, covered, report_bytes), megabytes = with_peak_memory(_default_job)
     correlations = sum(row["parameter"].startswith("corr[") for row in summary.rows)
     yield Figure(
         f"converged: {len(summary.rows)} parameters, {correlations} correlations", summary.converged, "", 1
@@ -121,6 +130,8 @@ def iowa_size() -> Iterator[Figure]:
     yield Figure("the summary", seconds["summary"], "s", at_most=0.5)
     yield Figure("the summary at another level", seconds["level"], "s")
     yield Figure("three scenarios at 400 draws", seconds["welfare"], "s")
+    yield Figure("the report, predictive checks included", seconds["report"], "s", at_most=10)
+    yield Figure("the report's size", report_bytes / 1e6, "MB", at_most=3)
 
     # Chains this short are far from converged, and the estimate of their ESS cannot fall much below one per
     # chain. That flatters them, so the ratio is a lower bound.
