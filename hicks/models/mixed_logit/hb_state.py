@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from hicks.models.mixed_logit.coefficients import Structure, form_utilities, pull_back
 from hicks.models.mixed_logit.sequences import Rejections, log_likelihoods
 from hicks.numerics.arrays import Indices, Matrix, Vector
@@ -55,19 +53,19 @@ class Tuning(NamedTuple):
 @kernel
 def new_scratch(structure: Structure, like: Blocks) -> Scratch:
     keep_compact()
-    blocks, count, random, one = like.shape[0], structure.kinds.size, structure.random.size, np.int64(1)
+    blocks, count, random = like.shape[0], structure.kinds.size, structure.random.size
     return Scratch(
         trial=Point(
             zero_blocks(blocks, random, like),
-            zero_blocks(blocks, one, like),
+            zero_blocks(blocks, 1, like),
             zero_blocks(blocks, 3 * count, like),
         ),
         utilities=zero_blocks(blocks, 2 * count, like),
         gradient=zero_blocks(blocks, count, like),
         momenta=zero_blocks(blocks, random, like),
         deviations=zero_blocks(blocks, random, like),
-        energies=zero_blocks(blocks, one, like),
-        allowances=zero_blocks(blocks, one, like),
+        energies=zero_blocks(blocks, 1, like),
+        allowances=zero_blocks(blocks, 1, like),
         normal_scores=zero_blocks(blocks, random, like),
         element_scores=zero_blocks(blocks, structure.owner.size, like),
     )

@@ -45,7 +45,7 @@ def _simulate_people(
     blocks, like = -(-draws // (rounds * WIDTH)), np.zeros((0, 0, WIDTH))
     normals, utilities = zero_blocks(blocks, size, like), zero_blocks(blocks, 2 * count, like)
     gradient, slopes = zero_blocks(blocks, count, like), zero_blocks(blocks, 3 * count, like)
-    logs, parts = zero_blocks(blocks, np.int64(1), like), zero_blocks(blocks, draw.size, like)
+    logs, parts = zero_blocks(blocks, 1, like), zero_blocks(blocks, draw.size, like)
     person, spans = np.zeros((blocks, covariates.shape[1])), np.zeros((blocks, 2), dtype=np.int64)
     for n in range(heights.size):
         for b in range(blocks):

@@ -30,7 +30,7 @@ _NARROW, _WIDE, _ONE_WIDE_IN = 1.15, 2.0, 8
 def _log_weights(rng: Generator, panel: Panel, draw: Vector, centres: Blocks, roots: Blocks) -> Blocks:
     """Block x point x lane. The proposal mixes a narrow normal with a wide one, which covers skewed tails."""
     scratch, (blocks, size, _) = new_scratch(panel.structure, centres), centres.shape
-    trial, shocks, result = scratch.trial, scratch.momenta, zero_blocks(blocks, np.int64(_POINTS), centres)
+    trial, shocks, result = scratch.trial, scratch.momenta, zero_blocks(blocks, _POINTS, centres)
     narrow, wide = (1.0 - 1.0 / _ONE_WIDE_IN) * (_WIDE / _NARROW) ** size, 1.0 / _ONE_WIDE_IN
     for point in range(_POINTS):
         width = _NARROW if point % _ONE_WIDE_IN else _WIDE

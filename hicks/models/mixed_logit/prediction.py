@@ -56,8 +56,8 @@ def _predict(
     """Lanes are taste draws, and each person has a run of blocks. Adds log-sums to `surplus`."""
     blocks = utilities.shape[0] // (person[-1] + 1)
     probabilities, sums = (
-        zero_blocks(np.int64(1), widest, utilities),
-        zero_blocks(np.int64(1), widest, utilities),
+        zero_blocks(1, widest, utilities),
+        zero_blocks(1, widest, utilities),
     )
     result = np.zeros(attributes.shape[0])
     for t in range(person.size):
@@ -85,7 +85,7 @@ def _respond(
 ) -> None:
     """x_j dP_i / dx_j = x_j beta P_j (1[i = j] - P_i), averaged over tastes and summed over tasks."""
     blocks = utilities.shape[0] // (person[-1] + 1)
-    probabilities = zero_blocks(np.int64(1), slopes.shape[1], utilities)
+    probabilities = zero_blocks(1, slopes.shape[1], utilities)
     for t in range(person.size):
         first, offered = starts[t], attributes[starts[t] : starts[t + 1]]
         for b in range(person[t] * blocks, (person[t] + 1) * blocks):
@@ -124,7 +124,8 @@ class LogitBehaviour:
         slopes, rows = np.zeros((len(columns), width, width)), (tasks.attributes, tasks.starts, tasks.person)
         _respond(*rows, tasks.alternative, weights, _in_lanes(utilities), columns, slopes)
         probabilities = self.predict(draw, tasks, utilities, seed).probabilities
-        return np.bincount(tasks.alternative, probabilities * weights[tasks.task], width), slopes
+        shares = np.bincount(tasks.alternative, probabilities * weights[tasks.task], width)
+        return shares.astype(np.float64), slopes
 
     def choose(self, draw: Vector, utilities: Matrix, rng: Generator) -> Indices:
         tasks = self.problem.tasks

@@ -122,7 +122,7 @@ def log_likelihoods(
     """
     gaps, offsets, starts, widest = rejections
     run = max(1, _ROWS_AT_ONCE // widest)
-    weights = zero_blocks(np.int64(1), run * widest, utilities)
+    weights = zero_blocks(1, run * widest, utilities)
     for b in range(gradient.shape[0]):
         zero = shifts = powers = filled(load(utilities, (b, 0)), 0.0)
         product, safe = zero + 1.0, 50.0 if is_single(zero) else 500.0

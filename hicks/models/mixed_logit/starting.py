@@ -15,7 +15,7 @@ def starting_draw(problem: ChoiceProblem, rng: Generator, scatter: float) -> Vec
     values, vectors = np.linalg.eigh(plain.information)
     errors = vectors / np.sqrt(np.maximum(values, 4.0)) @ vectors.T @ rng.standard_normal(population.terms)
     terms = (plain.terms + 5.0 * scatter * errors) * np.exp(0.5 * scatter * rng.standard_normal())
-    typical = np.bincount(owner, np.where(is_shift, 0.0, terms), len(population.names))
+    typical = population.loadings(terms)[0]
     sizes = 0.2 + 0.3 * np.minimum(np.abs(typical), 2.0)
     if population.in_money:
         divisors = np.where(np.arange(len(typical)) == population.price, 1.0, -typical[population.price])

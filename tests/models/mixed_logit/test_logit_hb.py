@@ -14,7 +14,7 @@ from hicks.models.contract import Query
 from hicks.models.mixed_logit.prediction import LogitBehaviour
 from hicks.models.mixed_logit.simulate import simulate_choices
 from tests.contract.cases import example
-from tests.results import by_parameter, disagreements
+from tests.results import by_parameter
 
 
 @pytest.mark.parametrize("name", ["correlated", "bounded"])
@@ -117,7 +117,9 @@ def test_a_fixed_scale_gives_the_same_fit_in_either_space():
         for space in ("preference", "wtp")
     ]
     assert all(fit.summary().converged for fit in fits)
-    assert disagreements(*fits).keys() == {"mean[minutes]", "sd[minutes]", "constant[car]", "constant[train]"}
+    # A vague prior on four ratios to the scale tilts it by 4 sd / scale standard deviations, here about 0.15.
+    first, second = (by_parameter(fit)["beta[cost]"] for fit in fits)
+    assert first["mean"] == pytest.approx(second["mean"], abs=0.4 * first["sd"])
     for first, second in zip(*(fit.wtp().rows for fit in fits), strict=True):
         assert first["mean"] == pytest.approx(second["mean"], abs=0.3 * first["sd"])
 

@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 import hicks
-from benchmarks.studies.mixed_logit import electricity, gap_from_table_12_1, gap_from_xlogit, job
+from benchmarks.studies.mixed_logit import ATTRIBUTES, electricity, gap_from_table_12_1, gap_from_xlogit, job
 from tests.results import by_parameter
 
 pytestmark = pytest.mark.usefixtures("reference_data")
@@ -25,6 +25,13 @@ def test_msl_matches_the_published_electricity_estimates_within_simulation_error
     assert fit.summary().converged
     assert fit.summary().fit["log_likelihood"] == pytest.approx(-3888.465, abs=12)
     assert gap_from_xlogit(fit) < 2
+
+
+def test_a_wide_panel_needs_no_task_or_alternative_column(reference_data):
+    coefficients = dict.fromkeys(ATTRIBUTES, "fixed")
+    model = {"wide": True, "person": "id", "choice": "choice", "coefficients": coefficients}
+    fit = plain(model, reference_data / "electricity" / "electricity_wide.csv").summary().fit
+    assert (fit["n_people"], fit["log_likelihood"]) == (361, pytest.approx(-4958.6491, abs=1e-4))
 
 
 def test_the_plain_logit_on_the_wide_swissmetro_file_matches_biogeme(reference_data):
