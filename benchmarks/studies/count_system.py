@@ -159,7 +159,7 @@ def frequencies(fit: hicks.Fit) -> pl.DataFrame:
 def _predictions(fit: hicks.Fit) -> Iterator[Figure]:
     shares = frequencies(fit)
     zeros = shares.filter(pl.col("statistic").str.ends_with(",0]"))
-    [none] = fit.checks().frame().filter(statistic="share with no trips").to_dicts()
+    [none] = fit.checks().frame().filter(statistic="share of people with no trip").to_dicts()
     yield Figure(f"converged, {len(fit.summary().rows)} parameters", fit.summary().converged, at_least=1)
     yield Figure(
         f"of {len(shares)} frequencies, inside their 95% intervals", 100 * shares["inside"].mean(), "%", 95

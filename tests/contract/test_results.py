@@ -10,6 +10,12 @@ from hicks.models import registry
 from tests.contract.cases import every_family, every_method, example, full_fit, quick_fit, quick_job
 from tests.results import pick, value
 
+KEYS = {
+    "individuals": ["person", "parameter"],
+    "wtp": ["attribute", "item", "statistic", "unit"],
+    "elasticities": ["variable", "item", "with_respect_to"],
+}
+
 
 @every_method
 def test_a_scenario_that_changes_nothing_gives_exactly_zero(family, method):
@@ -56,7 +62,7 @@ def test_the_true_model_passes_its_predictive_checks(family):
 
 
 @every_family
-@pytest.mark.parametrize("name", ["individuals", "wtp", "elasticities"])
+@pytest.mark.parametrize("name", KEYS)
 def test_a_derived_table_has_rows_or_says_why_not(family, name):
     compute = getattr(quick_fit(family), name)
     if isinstance(registry.family(family).tables[name], str):
@@ -65,7 +71,7 @@ def test_a_derived_table_has_rows_or_says_why_not(family, name):
     else:
         rows = json.loads(json.dumps(compute().rows, allow_nan=False))
         assert any(row["mean"] is not None for row in rows)
-        assert all(list(row) == list(rows[0]) for row in rows)
+        assert all(list(row)[: len(KEYS[name]) + 2] == [*KEYS[name], "mean", "sd"] for row in rows)
 
 
 @every_family

@@ -41,7 +41,7 @@ def _histogram(problem: BlockRateProblem, log_uses: Singles, chosen: Mask, kinks
         x_label=problem.spec.quantity,
         y_label="Bills",
         series=[
-            Series("Recorded", middles, np.histogram(recorded, edges)[0].astype(np.float64), "bars"),
+            Series("Observed", middles, np.histogram(recorded, edges)[0].astype(np.float64), "bars"),
             Series("Predicted, with 95% interval", middles, counts.mean(axis=0), "line", lower, upper),
         ],
         marks=kinks[kinks < edges[-1]].tolist(),

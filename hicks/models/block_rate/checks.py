@@ -11,12 +11,12 @@ from hicks.models.block_rate.simulate import log_metered_use
 from hicks.models.contract import Statistics
 from hicks.numerics.arrays import Vector
 
-QUANTILES = {"minimum": 0.0, "first_quartile": 0.25, "median": 0.5, "third_quartile": 0.75, "maximum": 1.0}
+QUANTILES = {"minimum": 0.0, "lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75, "maximum": 1.0}
 
 
 def statistics(problem: BlockRateProblem) -> Statistics:
     replicate = replicator(problem)
-    names = [f"log_quantity_{name}" for name in ("mean", "sd", *QUANTILES)]
+    names = [f"{name} of log quantity" for name in ("mean", "sd", *QUANTILES)]
     return Statistics(
         names, _summarise(np.log(problem.quantity)), lambda draw, rng: _summarise(replicate(draw, rng))
     )

@@ -8,7 +8,8 @@ from hicks.models.block_rate.collapsed import Collapsed
 from hicks.models.block_rate.data import BlockRateProblem, prepare
 from hicks.models.block_rate.elasticities import elasticities
 from hicks.models.block_rate.gibbs import Gibbs
-from hicks.models.block_rate.individuals import individuals, pointwise
+from hicks.models.block_rate.individuals import individuals
+from hicks.models.block_rate.pointwise import pointwise
 from hicks.models.block_rate.simulate import example
 from hicks.models.block_rate.welfare import valuer
 from hicks.models.contract import Family

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hicks.inference.posterior import Posterior
-from hicks.inference.summary import as_rows
 from hicks.models.choice.behaviour import Behaviour
 from hicks.models.contract import Query
+from hicks.models.individuals import individual_table
 from schemas.errors import InputError
 from schemas.results import ResultTable
 
@@ -28,6 +28,4 @@ def individual_tastes(behaviour: Behaviour, posterior: Posterior, query: Query) 
         means += values.mean(axis=1) / len(draws)
         squares += np.mean(values**2, axis=1) / len(draws)
     names = [population.names[k] for k in random.tolist()]
-    keys = [{"person": person, "parameter": name} for person in problem.people.ids for name in names]
-    sds = np.sqrt(np.maximum(squares - means**2, 0.0))
-    return ResultTable(rows=as_rows(keys, {"mean": means.ravel(), "sd": sds.ravel()}))
+    return individual_table(problem.people.ids, names, means, squares)

@@ -22,7 +22,7 @@ from schemas.scenarios import WelfareRequest
 
 FEATURES = frozenset({"conditional", "remove", "new_alternative"})
 _CONDITIONAL_TASTES = 32
-_MONEY = "price units per choice task"
+_MONEY = "price units per person and choice task"
 
 
 def choice_valuer(behaviour: Behaviour, counterfactual: Counterfactual, request: WelfareRequest) -> Valuer:
@@ -68,7 +68,7 @@ class _Comparison:
                 money = 0.0 - utilities[..., price] * problem.population.units[price]
                 values = np.where(gains == 0, 0.0, gains / money)
         means = values.mean(axis=1) if has_finite_mean(problem, draw) else np.full(len(values), np.nan)
-        total = "price units, over one choice task of everyone"
+        total = "price units per choice task"
         return [
             Outcome("cv", _MONEY, means, total_unit=total, undefined=reason),
             Outcome("cv_median", _MONEY, values, statistic="median", undefined=reason),

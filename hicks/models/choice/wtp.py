@@ -31,7 +31,12 @@ def willingness_to_pay(problem: ChoiceProblem, posterior: Posterior, query: Quer
     if price is None:
         raise InputError(NO_PRICE)
     keys = [
-        {"attribute": name, "statistic": statistic, "unit": "price units per unit of the attribute"}
+        {
+            "attribute": name,
+            "item": None,
+            "statistic": statistic,
+            "unit": "price units per unit of the attribute",
+        }
         for k, name in enumerate(population.names)
         if k != price
         for statistic in ("mean", *_QUANTILES)

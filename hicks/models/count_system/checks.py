@@ -17,7 +17,12 @@ def statistics(problem: CountProblem) -> Statistics:
         for site, levels in zip(problem.sites, problem.categories.levels, strict=True)
         for level in levels
     ]
-    names += ["share with no trips", "mean total trips", "sd of total trips", "sd of sites visited"]
+    names += [
+        "share of people with no trip",
+        "mean trips per person",
+        "sd of trips per person",
+        "sd of sites visited",
+    ]
     return Statistics(names, _summarise(problem, problem.categories.codes), partial(_replicate, problem))
 
 

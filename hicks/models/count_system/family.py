@@ -1,32 +1,21 @@
 """The count system, as the service sees it."""
 
 from hicks.inference.mcmc import Mcmc
-from hicks.inference.posterior import Posterior
-from hicks.models.contract import Family, Query
+from hicks.models.contract import Family
+from hicks.models.count_system.bayes_factor import bayes_factor
 from hicks.models.count_system.charts import charts
 from hicks.models.count_system.checks import statistics
 from hicks.models.count_system.collapsed import Collapsed
-from hicks.models.count_system.data import CountProblem, prepare
+from hicks.models.count_system.data import prepare
 from hicks.models.count_system.elasticities import elasticities
 from hicks.models.count_system.gibbs import Gibbs
 from hicks.models.count_system.individuals import individuals
-from hicks.models.count_system.parameters import parameters, split
+from hicks.models.count_system.parameters import parameters
 from hicks.models.count_system.pointwise import pointwise
 from hicks.models.count_system.simulate import example
 from hicks.models.count_system.welfare import FEATURES, valuer
 from hicks.models.count_system.wtp import willingness_to_pay
-from hicks.models.sites.bayes_factor import site_bayes_factor
 from schemas.families.count_system import CountSystemSpec
-from schemas.results import ResultTable
-
-
-def _bayes_factor(problem: CountProblem, posterior: Posterior, query: Query) -> ResultTable:
-    pieces, prior = split(problem, posterior.spread(8000)), problem.prior
-    constants, variances = pieces.coefficients[..., 0], pieces.variances[:, 0]
-    return site_bayes_factor(
-        problem.site_covariates, constants, variances, prior.site_mean, prior.site_precision, query.zero
-    )
-
 
 COUNT_SYSTEM = Family(
     name="count_system",
@@ -44,7 +33,7 @@ COUNT_SYSTEM = Family(
         "individuals": individuals,
         "wtp": willingness_to_pay,
         "elasticities": elasticities,
-        "bayes-factor": _bayes_factor,
+        "bayes-factor": bayes_factor,
     },
     pointwise=pointwise,
 )

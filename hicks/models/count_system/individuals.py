@@ -7,6 +7,7 @@ from hicks.models.contract import Query
 from hicks.models.count_system.data import CountProblem
 from hicks.models.count_system.latents import draw_all_residuals
 from hicks.models.count_system.parameters import correlation_matrix, cut_table, split
+from hicks.models.individuals import individual_table
 from schemas.results import ResultTable
 
 DRAWS = 100
@@ -29,12 +30,5 @@ def individuals(problem: CountProblem, posterior: Posterior, query: Query) -> Re
             if turn >= 0:
                 total += errors
                 squares += errors * errors
-    means = total / (len(draws) * KEPT_PASSES)
-    sds = np.sqrt(np.maximum(squares / (len(draws) * KEPT_PASSES) - means**2, 0.0))
-    names = [f"error[{site}]" for site in problem.sites]
-    rows = [
-        {"person": person, "parameter": name, "mean": mean, "sd": sd}
-        for person, *moments in zip(problem.people.ids, means.T.tolist(), sds.T.tolist(), strict=True)
-        for name, mean, sd in zip(names, *moments, strict=True)
-    ]
-    return ResultTable(rows=rows)
+    count, names = len(draws) * KEPT_PASSES, [f"error[{site}]" for site in problem.sites]
+    return individual_table(problem.people.ids, names, total.T / count, squares.T / count)

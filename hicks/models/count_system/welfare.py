@@ -35,7 +35,7 @@ NO_CHOKE = (
 def valuer(problem: CountProblem, counterfactual: Counterfactual, request: WelfareRequest) -> Valuer:
     covariates = problem.covariates
     change = covariates.coding.values(counterfactual.tables["data"]) - covariates.values
-    scenario = _Scenario(
+    scenario = _Comparison(
         problem,
         changes={k: change[:, k] / scale for k, scale in enumerate(covariates.scales) if change[:, k].any()},
         quality=problem.site_covariates.change(counterfactual.tables),
@@ -72,7 +72,7 @@ def _caveats(problem: CountProblem) -> list[str]:
 
 
 @dataclass(frozen=True)
-class _Scenario:
+class _Comparison:
     problem: CountProblem
     changes: dict[int, Matrix]
     """For each covariate that changes, by how much on its fitted scale. Like all here, site x person."""

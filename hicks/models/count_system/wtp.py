@@ -32,7 +32,7 @@ def willingness_to_pay(problem: CountProblem, posterior: Posterior, query: Query
             "attribute": name,
             "item": site,
             "statistic": "mean",
-            "unit": f"price units per trip and unit of {name}",
+            "unit": "price units per trip and unit of the attribute",
         }
         for name in effects
         for site in sites

@@ -3,14 +3,16 @@
 from dataclasses import replace
 
 from hicks.models.contract import Family
-from hicks.models.mdc import margins
 from hicks.models.mdc.charts import charts
 from hicks.models.mdc.checks import statistics
 from hicks.models.mdc.data import MdcProblem, prepare
+from hicks.models.mdc.elasticities import elasticities
+from hicks.models.mdc.individuals import individuals
 from hicks.models.mdc.macml import MACML
 from hicks.models.mdc.ml import ML
 from hicks.models.mdc.simulate import gumbel_example, probit_example
 from hicks.models.mdc.welfare import valuer
+from hicks.models.mdc.wtp import willingness_to_pay
 from schemas.families.mdc import MdcevSpec, MdcpSpec, MdcSpec
 
 MDCP = Family[MdcSpec, MdcProblem](
@@ -28,9 +30,9 @@ MDCP = Family[MdcSpec, MdcProblem](
     charts=charts,
     example=probit_example,
     tables={
-        "individuals": margins.individual_tastes,
-        "wtp": margins.willingness_to_pay,
-        "elasticities": margins.elasticities,
+        "individuals": individuals,
+        "wtp": willingness_to_pay,
+        "elasticities": elasticities,
         "bayes-factor": "It has no prior. Compare fits by the information criteria in the summary's `fit`.",
     },
 )

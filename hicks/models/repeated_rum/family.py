@@ -2,16 +2,19 @@
 
 from hicks.inference.mcmc import Mcmc
 from hicks.models.contract import Family
-from hicks.models.repeated_rum import results
+from hicks.models.repeated_rum.bayes_factor import bayes_factor
 from hicks.models.repeated_rum.charts import charts
 from hicks.models.repeated_rum.checks import statistics
 from hicks.models.repeated_rum.collapsed import Collapsed
 from hicks.models.repeated_rum.data import prepare
 from hicks.models.repeated_rum.elasticities import elasticities
 from hicks.models.repeated_rum.gibbs import Gibbs
+from hicks.models.repeated_rum.individuals import individuals
 from hicks.models.repeated_rum.parameters import parameters
+from hicks.models.repeated_rum.pointwise import pointwise
 from hicks.models.repeated_rum.simulate import example
-from hicks.models.repeated_rum.welfare import FEATURES, trip_valuer
+from hicks.models.repeated_rum.welfare import FEATURES, valuer
+from hicks.models.repeated_rum.wtp import willingness_to_pay
 from schemas.families.repeated_rum import RepeatedRumSpec
 
 REPEATED_RUM = Family(
@@ -21,16 +24,16 @@ REPEATED_RUM = Family(
     prepare=prepare,
     methods={"collapsed": Mcmc(Collapsed, warmup=50), "gibbs": Mcmc(Gibbs, warmup=5000, thin=10)},
     parameters=parameters,
-    valuer=trip_valuer,
+    valuer=valuer,
     welfare_features=FEATURES,
     statistics=statistics,
     charts=charts,
     example=example,
     tables={
-        "individuals": results.individuals,
-        "wtp": results.willingness_to_pay,
+        "individuals": individuals,
+        "wtp": willingness_to_pay,
         "elasticities": elasticities,
-        "bayes-factor": results.bayes_factor,
+        "bayes-factor": bayes_factor,
     },
-    pointwise=results.pointwise,
+    pointwise=pointwise,
 )

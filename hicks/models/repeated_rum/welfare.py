@@ -26,7 +26,7 @@ WRONG_SIGN = (
 )
 
 
-def trip_valuer(problem: TripProblem, counterfactual: Counterfactual, request: WelfareRequest) -> Valuer:
+def valuer(problem: TripProblem, counterfactual: Counterfactual, request: WelfareRequest) -> Valuer:
     redraw = request.site_effects == "redraw" and problem.site_constants
     if redraw and request.conditional:
         raise InputError(

@@ -126,7 +126,7 @@ def test_the_checks_catch_an_outlier():
     ).checks()
     p_values = {row["statistic"]: row["p_value"] for row in checks.rows}
     assert len(p_values) == 7
-    assert p_values["log_quantity_minimum"] > 0.99
+    assert p_values["minimum of log quantity"] > 0.99
 
 
 @pytest.mark.parametrize("study", [COLLAPSED, GIBBS], ids=["collapsed", "gibbs"])

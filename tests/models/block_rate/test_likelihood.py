@@ -7,8 +7,9 @@ from scipy.special import logsumexp
 from benchmarks.studies.block_rate import EQUATION_28
 from hicks.inference.work import stream
 from hicks.models.block_rate.density import Density
-from hicks.models.block_rate.individuals import individuals, pointwise
+from hicks.models.block_rate.individuals import individuals
 from hicks.models.block_rate.likelihood import draw_tastes
+from hicks.models.block_rate.pointwise import pointwise
 from hicks.models.contract import Query
 from tests.models.block_rate.designs import (
     MIXED,

@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 import hicks
 from hicks.engine.fit import Fit
 from hicks.inference.work import stream
-from hicks.models.repeated_rum.results import pointwise
+from hicks.models.repeated_rum.pointwise import pointwise
 from hicks.models.repeated_rum.simulate import choose
 from tests.results import pick, value
 
