@@ -10,10 +10,16 @@ from anyio import CapacityLimiter, to_thread
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_threads = CapacityLimiter(3)
+
+class Lane:
+    def __init__(self, threads: int) -> None:
+        self._threads = CapacityLimiter(threads)
+
+    async def __call__(
+        self, function: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result:
+        return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=self._threads)
 
 
-async def heavy(
-    function: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
-) -> Result:
-    return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=_threads)
+# Two lanes, so that slow reports cannot hold up uploads and submissions.
+accepting, reporting = Lane(3), Lane(3)

@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 
 from app import responses
 from app.access import Caller
-from app.heavy import heavy
+from app.heavy import accepting, reporting
 from hicks.service import uploads
 from hicks.store import datasets
 from schemas.datasets import Dataset, ReadOptions
@@ -49,7 +49,7 @@ async def upload_dataset(
     with NamedTemporaryFile(prefix="hicks-upload-") as file:
         name = await _receive(caller.request, file)
         file.flush()
-        dataset = await heavy(
+        dataset = await accepting(
             uploads.upload, caller.store, caller.project, Path(file.name), query.name or name, query
         )
     response.headers["Location"] = f"/v1/datasets/{dataset.id}"
@@ -98,8 +98,10 @@ def get_dataset(caller: Caller, id: str) -> Dataset:
 @router.get("/{id}/rows", response_model=ResultTable, responses=responses.ALSO_CSV)
 async def get_dataset_rows(caller: Caller, id: str, query: Annotated[ListQuery, Query()]) -> Response:
     """The table as it was read, a page at a time."""
-    frame = await heavy(datasets.load, caller.store, caller.project, id)
-    return await heavy(responses.frame_table, caller.request, frame, [], query, query.format == "csv", "rows")
+    frame = await reporting(datasets.load, caller.store, caller.project, id)
+    return await reporting(
+        responses.frame_table, caller.request, frame, [], query, query.format == "csv", "rows"
+    )
 
 
 @router.delete("/{id}", status_code=204)

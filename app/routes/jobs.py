@@ -8,7 +8,7 @@ from fastapi import APIRouter, Header, Path, Query, Response
 
 from app import responses
 from app.access import Access, Caller
-from app.heavy import heavy
+from app.heavy import accepting
 from hicks.service import submission
 from hicks.store import jobs
 from schemas.estimation import Extension
@@ -39,14 +39,14 @@ async def submit_job(
     caller: Caller, body: JobRequest, response: Response, idempotency_key: IdempotencyKey = None
 ) -> Job:
     """Check a model against its data, and queue its estimation."""
-    job = await heavy(submission.submit, caller.store, caller.project, body, idempotency_key)
+    job = await accepting(submission.submit, caller.store, caller.project, body, idempotency_key)
     return _accepted(caller, job, response)
 
 
 @router.post("/validate")
 async def validate_job(caller: Caller, body: JobRequest) -> Validation:
     """The same checks as submitting, with nothing queued."""
-    return await heavy(submission.validate, caller.store, caller.project, body)
+    return await accepting(submission.validate, caller.store, caller.project, body)
 
 
 @router.get("", response_model=Rows[Job], responses=responses.ALSO_CSV)
@@ -79,7 +79,7 @@ async def submit_welfare(
 ) -> Job:
     """Value scenarios with a finished estimation. The answer is a new job, whose `results` hold the
     values."""
-    job = await heavy(submission.submit_welfare, caller.store, caller.project, id, body, idempotency_key)
+    job = await accepting(submission.submit_welfare, caller.store, caller.project, id, body, idempotency_key)
     return _accepted(caller, job, response)
 
 
@@ -100,7 +100,7 @@ async def extend_job(caller: Caller, id: JobId, response: Response, body: Extens
         submission.extend(caller.store, record, body or Extension())
         return caller.job(record.id).job
 
-    return _accepted(caller, await heavy(extend), response)
+    return _accepted(caller, await accepting(extend), response)
 
 
 @router.delete("/{id}", status_code=204)

@@ -8,7 +8,7 @@ from pydantic_core import from_json
 
 from app import responses
 from app.access import Access, Caller
-from app.heavy import heavy
+from app.heavy import reporting
 from app.routes.jobs import JobId
 from app.routes.pages import page_response
 from hicks.engine import draws
@@ -47,7 +47,7 @@ async def get_summary(caller: Caller, id: JobId, query: Intervals) -> Response:
         )
         return responses.table(caller.request, from_json(document), query, "summary")
 
-    return await (to_thread.run_sync(answer) if is_stored else heavy(answer))
+    return await (to_thread.run_sync(answer) if is_stored else reporting(answer))
 
 
 @router.get("/results", response_model=WelfareResults, responses=responses.ALSO_CSV)
@@ -85,7 +85,7 @@ async def get_draws(caller: Caller, id: JobId, query: Annotated[DrawsQuery, Quer
             return responses.cached(caller.request, write(frame), media_type, responses.download(name))
         return responses.frame_table(caller.request, frame, warnings, query, query.format == "csv", "draws")
 
-    return await heavy(answer)
+    return await reporting(answer)
 
 
 def _derived(caller: Access, id: str, name: str, query: IntervalQuery | BayesFactorQuery) -> Response:
@@ -97,25 +97,25 @@ def _derived(caller: Access, id: str, name: str, query: IntervalQuery | BayesFac
 @router.get("/individuals", response_model=ResultTable, responses=responses.ALSO_CSV)
 async def get_individuals(caller: Caller, id: JobId, query: Intervals) -> Response:
     """Person-level estimates, keyed by the ids in the data."""
-    return await heavy(_derived, caller, id, "individuals", query)
+    return await reporting(_derived, caller, id, "individuals", query)
 
 
 @router.get("/wtp", response_model=ResultTable, responses=responses.ALSO_CSV)
 async def get_wtp(caller: Caller, id: JobId, query: Intervals) -> Response:
     """Willingness to pay for one more unit of each attribute."""
-    return await heavy(_derived, caller, id, "wtp", query)
+    return await reporting(_derived, caller, id, "wtp", query)
 
 
 @router.get("/elasticities", response_model=ResultTable, responses=responses.ALSO_CSV)
 async def get_elasticities(caller: Caller, id: JobId, query: Intervals) -> Response:
     """Own and cross elasticities of demand."""
-    return await heavy(_derived, caller, id, "elasticities", query)
+    return await reporting(_derived, caller, id, "elasticities", query)
 
 
 @router.get("/checks", response_model=ResultTable, responses=responses.ALSO_CSV)
 async def get_checks(caller: Caller, id: JobId, query: Intervals) -> Response:
     """Posterior predictive checks. A `p_value` near 0 or 1 marks a feature that the model misses."""
-    return await heavy(_derived, caller, id, "checks", query)
+    return await reporting(_derived, caller, id, "checks", query)
 
 
 @router.get("/bayes-factor", response_model=ResultTable, responses=responses.ALSO_CSV)
@@ -123,7 +123,7 @@ async def get_bayes_factor(
     caller: Caller, id: JobId, query: Annotated[BayesFactorQuery, Query()]
 ) -> Response:
     """The Savage-Dickey Bayes factor for setting site covariates to zero."""
-    return await heavy(_derived, caller, id, "bayes-factor", query)
+    return await reporting(_derived, caller, id, "bayes-factor", query)
 
 
 @router.get(
@@ -131,4 +131,6 @@ async def get_bayes_factor(
 )
 async def get_report(caller: Caller, id: JobId) -> Response:
     """One self-contained page that prints well and needs no network."""
-    return page_response(caller.request, await heavy(lambda: results.report(caller.store, caller.job(id))))
+    return page_response(
+        caller.request, await reporting(lambda: results.report(caller.store, caller.job(id)))
+    )

@@ -31,13 +31,14 @@ def embedded_store(folder: Path) -> Iterator[str]:
 
     folder = folder.resolve()
     (folder / "store").mkdir(mode=0o700, parents=True, exist_ok=True)
-    with open(folder / "lock", "w") as lock, open(folder / "store.log", "wb") as output:
+    with open(folder / "lock", "w") as lock, open(folder / "store.log", "ab") as output:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise FolderInUseError(
                 f"Another Hicks is using {folder}. Stop it, or choose another --data-dir."
             ) from None
+        output.truncate(0)
         port, password = _free_port(), secrets.token_hex(24)
         url = f"redis://:{password}@127.0.0.1:{port}/0"
         # The password goes in a private file, since any user can read a command line.

@@ -44,7 +44,12 @@ def prepare_welfare(
         warnings += [f"Scenario `{scenario.name}`: {text}" for text in counterfactual.warnings]
     seed = model.seed if request.seed is None else request.seed
     draws = posterior.spread(request.draws)
-    return WelfareWork(valuers, averager, draws, seed, request.level, warnings, posterior.converged)
+    item = spec.layout().item
+    items = len(data.labels(item).names) + max(len(s.changes) for s in request.scenarios) if item else 100
+    work = WelfareWork(valuers, averager, draws, seed, request.level, warnings, posterior.converged, items)
+    cure = "Ask for fewer draws, scenarios or groups"
+    enforce("max_job_bytes", 6 * work.stored_bytes, "bytes of memory", cure, "/draws")
+    return work
 
 
 def _refuse_unsupported(model: Model, request: WelfareRequest) -> None:

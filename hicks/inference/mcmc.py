@@ -174,7 +174,11 @@ class Chains:
         if not (long_enough or out_of_time):
             return self._another_round(round, posterior, diagnostics)
         warnings = self.sampler.warnings([chain.state for chain in chains])
-        if not long_enough or any(chain.warmup < self.settings.warmup for chain in chains):
+        if (shortest := min(chain.warmup for chain in chains)) < self.settings.warmup:
+            warnings.insert(
+                0, f"`max_seconds` ended a warm-up after {shortest:,} sweeps. Raise it and rerun the job."
+            )
+        if not long_enough:
             warnings.insert(
                 0, "The chains were cut short by `max_seconds`. Raise it, and extend or rerun the job."
             )

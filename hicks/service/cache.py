@@ -4,6 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
+from weakref import WeakValueDictionary
 
 Value = TypeVar("Value")
 
@@ -15,8 +16,16 @@ class Cache(Generic[Value]):
         self._budget, self._size = budget, size
         self._entries: OrderedDict[Hashable, tuple[Value, int]] = OrderedDict()
         self._lock = threading.Lock()
+        self._builders: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
 
     def get(self, key: Hashable, build: Callable[[], Value]) -> Value:
+        """Threads that want the same missing value wait for one of them to build it."""
+        with self._lock:
+            builder = self._builders.setdefault(key, threading.Lock())
+        with builder:
+            return self._get(key, build)
+
+    def _get(self, key: Hashable, build: Callable[[], Value]) -> Value:
         with self._lock:
             if key in self._entries:
                 self._entries.move_to_end(key)

@@ -13,7 +13,7 @@ from hicks.logs import log
 from hicks.service.loading import work_of
 from hicks.store.codec import decode_arrays, encode_arrays
 from hicks.store.connection import OUT_OF_MEMORY, UNAVAILABLE, Store
-from hicks.store.errors import check_format
+from hicks.store.errors import NewerFormatError, check_format
 from hicks.store.leases import Lease, claim
 from hicks.store.queue import wake_workers
 from schemas.errors import HicksError
@@ -70,8 +70,12 @@ def _outcome(lease: Lease, lost: threading.Event) -> Commit:
         # Counted from here, so that a slow load never leaves a slice without time to work.
         deadline = time.monotonic() + settings().slice_seconds
         return _step(lease, lease.unit, work, lambda: lost.is_set() or time.monotonic() >= deadline)
-    except UNAVAILABLE:
+    except (*UNAVAILABLE, OUT_OF_MEMORY):
         return lambda: lease.give_back("")
+    except NewerFormatError as error:
+        reason = error.detail
+        time.sleep(settings().slice_seconds)
+        return lambda: lease.give_back(reason)
     except HicksError as error:
         reason = error.detail
     except MemoryError:

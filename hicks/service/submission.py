@@ -96,7 +96,7 @@ def submit_welfare(
     work = prepare_welfare(model, posterior, request, source[1] if source else None)
     # The job keeps its own draws, so extending or deleting the estimation cannot change it.
     draws = encode_arrays(replace(posterior, chains=[work.draws]).to_arrays())
-    store.require_room(2 * len(draws))
+    store.require_room(len(draws) + work.stored_bytes)
     ids = model.request.model.datasets()
     if request.data and source:
         ids["other"] = _keep(store, project, request.data, source)
@@ -149,6 +149,12 @@ def _extended(old: Estimation, extension: Extension, record: Record, summary: Su
             )
         changes["thin"] = goal["thin"]
     elif "target_ess" in changes:
+        if old.draws and record.job.status != "succeeded":
+            raise InputError(
+                f"The chains are part of the way to a fixed {old.draws:,} draws. Resume them without "
+                "`target_ess`, or submit a new job.",
+                "/target_ess",
+            )
         changes["draws"] = None
     spent = summary.timing.compute_seconds if summary else 0.0
     changes.setdefault("max_seconds", max(old.max_seconds or 0.0, 3.0 * spent))

@@ -7,7 +7,7 @@ half way leaves nothing behind, and a reader never sees half of a value.
 import secrets
 from collections.abc import Iterable
 
-from hicks.store.connection import PREFIX, Store
+from hicks.store.connection import OUT_OF_MEMORY, PREFIX, Store
 from hicks.store.errors import ConflictError
 
 CHUNK_BYTES = 2**20
@@ -23,9 +23,19 @@ def stage(store: Store, value: bytes | memoryview) -> str:
 def stage_chunks(store: Store, chunks: Iterable[bytes | memoryview]) -> str:
     blob = secrets.token_hex(12)
     key = f"{PREFIX}blob:{blob}"
-    for number, chunk in enumerate(chunks):
-        store.redis.execute_command("EVAL", _WRITE_CHUNK, 1, key, number, chunk, STAGED_SECONDS)
+    try:
+        for number, chunk in enumerate(chunks):
+            store.redis.execute_command("EVAL", _WRITE_CHUNK, 1, key, number, chunk, STAGED_SECONDS)
+    except OUT_OF_MEMORY:
+        discard(store, [blob])
+        raise
     return blob
+
+
+def discard(store: Store, staged: Iterable[str]) -> None:
+    """Free at once what a write into a full store has left, rather than when it expires."""
+    for blob in staged:
+        store.redis.unlink(f"{PREFIX}blob:{blob}")
 
 
 # Without the allow-oom flag, so that a full store refuses it. If earlier chunks were lost, it answers as a
@@ -41,7 +51,8 @@ redis.call('EXPIRE', KEYS[1], ARGV[3])
 
 def read(store: Store, blob: str) -> bytes:
     key = f"{PREFIX}blob:{blob}"
-    count, first = store.redis.pipeline().hlen(key).hget(key, 0).execute()
+    # Not a transaction, which Redis 7 refuses when it is full even if it only reads.
+    count, first = store.redis.pipeline(transaction=False).hlen(key).hget(key, 0).execute()
     chunks = [first, *(store.redis.hget(key, number) for number in range(1, count))]
     if None in chunks:
         raise ConflictError("The stored value was replaced or deleted while it was being read. Try again.")

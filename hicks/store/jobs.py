@@ -56,9 +56,10 @@ class Record:
         blob = self.blob(name)
         if blob is None:
             status = self.fields["status"]
-            cure = {"failed": self.fields.get("error"), "cancelled": "Extend it or submit it again."}.get(
-                status
-            )
+            cure = {
+                "failed": self.fields.get("error"),
+                "cancelled": "Submit it again, or extend it if it is MCMC.",
+            }.get(status)
             cure = cure or f"Wait for it with GET /v1/jobs/{self.id}?wait=60."
             raise ConflictError(f"Job {self.id} has no results: its status is `{status}`. {cure}")
         return blobs.read(store, blob)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hicks.store import blobs
-from hicks.store.connection import Store
+from hicks.store.connection import OUT_OF_MEMORY, Store
 from hicks.store.jobs import Record
 from hicks.store.statistics import bucket_of
 from schemas.progress import Round
@@ -65,7 +65,13 @@ class Lease:
         return self._commit("nothing", {}, message)
 
     def _commit(self, kind: str, values: Mapping[str, bytes], message: str = "", **details: object) -> bool:
-        staged = {name: blobs.stage(self.store, value) for name, value in values.items()}
+        staged: dict[str, str] = {}
+        try:
+            for name, value in values.items():
+                staged[name] = blobs.stage(self.store, value)
+        except OUT_OF_MEMORY:
+            blobs.discard(self.store, staged.values())
+            raise
         seconds = time.monotonic() - self.started
         timing = {"seconds": seconds, "charged": settings().slice_seconds, "bucket": bucket_of(seconds)}
         result = {"kind": kind, "blobs": staged, "message": message, **timing, **details}

@@ -19,6 +19,7 @@ from schemas.progress import Round
 from schemas.results import Row, WelfareResults
 
 UNITS = 4
+MOST_MEASURES = 8
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,20 @@ class WelfareWork:
     level: float
     warnings: list[str]
     converged: bool
+    most_items: int
+    """No measure has more items than this."""
 
     def first_round(self) -> Round:
         return Round(units=min(UNITS, len(self.draws)))
+
+    @property
+    def stored_bytes(self) -> int:
+        """About the most that every draw's rows, and then the results, take in the store."""
+        rows = len(self.valuers) * len(self.averager.groups) * MOST_MEASURES * (self.most_items + 1)
+        # Counting the rows runs the family's kernels, so a request that is plainly small is not kept waiting.
+        if rows > limits().max_result_rows or rows * len(self.draws) > 10**7:
+            rows = len(self.labels)
+        return rows * (8 * len(self.draws) + 300)
 
     def evaluate(self, number: int) -> tuple[Vector, list[str]]:
         """Every result row at one draw, and the flags that were raised."""
@@ -67,11 +79,7 @@ class WelfareWork:
 
     def advance(self, round: Round, unit: int, checkpoint: Arrays | None, time_is_up: TimeIsUp) -> Step:
         share = range(len(self.draws) * unit // round.units, len(self.draws) * (unit + 1) // round.units)
-        clock: dict[str, Any] = (
-            from_array(checkpoint["clock"])
-            if checkpoint
-            else {"done": 0, "flags": {}, "rows": len(self.labels)}
-        )
+        clock: dict[str, Any] = from_array(checkpoint["clock"]) if checkpoint else {"done": 0, "flags": {}}
         flags: Counter[str] = Counter(clock["flags"])
         rows = []
         for number in share[clock["done"] :]:
@@ -81,7 +89,7 @@ class WelfareWork:
             if time_is_up():
                 break
         done = clock["done"] + len(rows)
-        saved = {"clock": to_array(clock | {"done": done, "flags": flags})}
+        saved = {"clock": to_array({"done": done, "flags": flags})}
         return Step(saved, done == len(share), done / len(share), "Evaluating scenarios", np.array(rows))
 
     def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict:

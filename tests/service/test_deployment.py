@@ -109,6 +109,9 @@ def test_the_compose_commands_run_a_job_and_a_live_backup_restores_elsewhere(dep
             assert {"always", "yes", "noeviction"} <= set(settings.split())
             assert not first.run("api", "redis-cli", "-e", "-p", "6379", "dbsize"), "it needs the password"
             assert first.run("redis", "redis-cli", "-p", "6379", "--rdb", "backup.rdb")
+            first.run("redis", "redis-cli", "-p", "6379", "config", "set", "maxmemory", "1")
+            assert api.post("/v1/jobs", json=api.example()).status_code == 507
+            assert draws_of(api, job).equals(draws), "a full Redis can still be read"
 
     restored = second.folder / "appendonlydir"
     restored.mkdir()

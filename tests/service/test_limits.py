@@ -13,7 +13,7 @@ from tests.contract.cases import example
 from tests.service.jobs import ENDLESS, SHORT, refusal, under_way
 
 LIMITS = {"max_upload_bytes": 8_000_000, "max_decompressed_bytes": 20_000_000, "max_rows": 200_000}
-LIMITS |= {"max_parameters": 100, "max_queued_jobs": 3}
+LIMITS |= {"max_parameters": 100, "max_queued_jobs": 3, "max_result_rows": 1000}
 
 
 @pytest.fixture(scope="module")
@@ -72,6 +72,8 @@ def test_the_size_of_a_model_is_bounded(api):
 def test_scenarios_are_bounded(api):
     request = {"scenarios": [{"name": str(i), "changes": []} for i in range(201)]}
     assert names(api.post("/v1/jobs/latest:stored/welfare", json=request), 422, "max_scenarios")
+    request = {"scenarios": request["scenarios"][:50], "group_by": "area"}
+    assert names(api.post("/v1/jobs/latest:stored/welfare", json=request), 422, "max_result_rows")
 
 
 def test_a_project_may_queue_only_so_many_jobs(api):

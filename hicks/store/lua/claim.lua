@@ -11,7 +11,7 @@ while not id do
     id = nil
   elseif redis.call('HINCRBY', units_key(id), 'attempts:' .. unit, 1) > most_attempts then
     fail(id, 'Its worker stopped ' .. most_attempts .. ' times in a row without finishing a step. The usual ' ..
-      'cause is too little memory: give the workers more or shrink the model, then submit or extend it again.')
+      'cause is too little memory: give the workers more or shrink the model, then submit it again, or extend it if it is MCMC.')
     id = nil
   else
     if tonumber(first[2]) > tonumber(redis.call('GET', P .. 'clock') or 0) then
