@@ -160,7 +160,9 @@ def _checked(response: httpx.Response) -> httpx.Response:
     if response.is_success:
         return response
     is_problem = response.headers.get("content-type") == "application/problem+json"
-    problem = response.json() if is_problem else {"detail": f"The server answered {response.status_code}."}
+    problem: Any = (
+        response.json() if is_problem else {"detail": f"The server answered {response.status_code}."}
+    )
     pointer = (problem.get("errors") or [{}])[0].get("pointer")
     error = (InputError if response.status_code in (413, 422) else ServiceError)(problem["detail"], pointer)
     error.status = response.status_code

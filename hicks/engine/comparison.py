@@ -18,7 +18,7 @@ from schemas.results import ResultTable, Row
 
 LOO_DRAWS = 1000
 MOST_LOO_CELLS = 20_000_000
-
+_CRITERIA: list[str] = ["clic", "aic", "bic"]
 _OUTCOME_FIELDS = ("occasions", "top", "budget")
 """Fields of a spec that change what is observed, not just how it is explained."""
 
@@ -40,7 +40,7 @@ def score(model: Model, posterior: Posterior) -> Score:
     details = {"family": model.family.name, "method": model.method, **model.counts}
     details = {name: details[name] for name in ("family", "method", "n_people", "n_parameters")}
     if posterior.estimate is not None:
-        criteria = {name: posterior.fit[name] for name in ("clic", "aic", "bic") if name in posterior.fit}
+        criteria = {name: posterior.fit[name] for name in _CRITERIA if name in posterior.fit}
         details["log_likelihood"] = posterior.fit.get("log_likelihood")
         return Score(criteria, details, _observations(model, weighted=True), None, notes)
     if model.family.pointwise is None:

@@ -81,7 +81,7 @@ class Ascent:
             return tried
         predicted = self.gradient @ step - 0.5 * step @ self.curvature @ step
         gain = trial.value - self.value
-        by_slopes = 0.5 * (self.gradient + trial.gradient) @ step
+        by_slopes = float(0.5 * (self.gradient + trial.gradient) @ step)
         if max(abs(gain), abs(by_slopes)) < _ROUNDING:
             gain = by_slopes  # The gradient stays accurate after rounding has swamped the values.
         fall = self.gradient - trial.gradient

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 from markupsafe import Markup, escape
-from matplotlib import cycler, rc_context
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter1d
 
@@ -142,7 +143,8 @@ def _heatmap(heatmap: Heatmap) -> Picture:
 
 def trace(title: str, chains: Matrix, with_trace: bool) -> Picture:
     """One parameter's chain x draw values: each chain's path, and beside it each chain's density."""
-    edges = np.linspace(*np.quantile(chains, [0.0005, 0.9995]), 81)
+    low, high = np.quantile(chains, [0.0005, 0.9995])
+    edges = np.linspace(low, high, 81)
     middles = 0.5 * (edges[1:] + edges[:-1])
     densities = [
         gaussian_filter1d(np.histogram(chain, edges)[0] * 1.0, 3.0, mode="constant") for chain in chains

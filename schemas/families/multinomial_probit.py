@@ -1,6 +1,6 @@
 """The spec of the multinomial probit."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -23,7 +23,7 @@ class MultinomialProbitSpec(ChoiceSpec):
 
     @field_validator("coefficients", "constants")
     @classmethod
-    def _is_fixed_or_normal(cls, given: object) -> object:
+    def _is_fixed_or_normal(cls, given: Any) -> Any:
         for name, one in given.items() if isinstance(given, dict) else [("constants", given)]:
             if (distribution := in_full(one).distribution) not in ("fixed", "normal"):
                 raise ValueError(
