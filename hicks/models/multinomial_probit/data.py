@@ -9,7 +9,7 @@ import numpy as np
 from hicks.models.choice import data as choice
 from hicks.models.choice.data import ChoiceProblem
 from hicks.models.multinomial_probit.blocks import Blocks, block_tasks
-from hicks.models.multinomial_probit.errors import Errors, independent_covariance
+from hicks.models.multinomial_probit.errors import Errors, independent_covariance, independent_root
 from hicks.numerics.arrays import Matrix
 from hicks.tables.table import Tables
 from schemas.errors import InputError, listing
@@ -36,7 +36,7 @@ class ProbitProblem(ChoiceProblem):
         """The Cholesky factor of the covariance that `blocks.contrasts` applies to."""
         if self.errors.is_full:
             return self.errors.root(draw)
-        return np.linalg.cholesky(independent_covariance(self.blocks.contrasts.shape[-1]))
+        return independent_root(self.blocks.contrasts.shape[-1])
 
 
 def prepare(spec: MultinomialProbitSpec, tables: Tables) -> ProbitProblem:

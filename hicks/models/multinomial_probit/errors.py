@@ -17,6 +17,10 @@ def independent_covariance(size: int) -> Matrix:
     return 0.5 * (np.eye(size) + 1.0)
 
 
+def independent_root(size: int) -> Matrix:
+    return np.asarray(np.linalg.cholesky(independent_covariance(size)))
+
+
 @dataclass(frozen=True)
 class Errors:
     """Only differences of errors matter, and only up to scale, so the first difference has variance 1. With

@@ -13,11 +13,12 @@ from hicks.inference.mixing import draw_covariance
 from hicks.models.multinomial_probit import hamiltonian
 from hicks.models.multinomial_probit.data import ProbitProblem
 from hicks.models.multinomial_probit.density import Target, gap_factors, pack, unpack
-from hicks.models.multinomial_probit.errors import independent_covariance
+from hicks.models.multinomial_probit.errors import independent_root
 from hicks.models.multinomial_probit.ghk import scores_from_errors
 from hicks.models.multinomial_probit.hamiltonian import Point
 from hicks.models.multinomial_probit.layers import Utilities, draw_error_factor
 from hicks.numerics.arrays import Arrays, Matrix, Vector
+from hicks.numerics.linear import cholesky
 from schemas.estimation import Estimation
 
 # A difference of two logit errors has this many times the standard deviation of the probit's first.
@@ -35,7 +36,7 @@ class GibbsSampler:
         return Target(
             taste_cells=np.column_stack(problem.population.entries),
             error_cells=problem.errors.cells,
-            fixed_errors=np.linalg.cholesky(independent_covariance(problem.blocks.contrasts.shape[-1])),
+            fixed_errors=independent_root(problem.blocks.contrasts.shape[-1]),
             means=problem.prior.means,
             precisions=problem.prior.precisions,
             spread=problem.prior.spread,
@@ -81,10 +82,10 @@ class GibbsSampler:
             utilities.draw_terms(rng, target, terms)
         if tastes.size:
             utilities.draw_tastes(rng, utilities.taste_regression(tastes, len(deviations)), deviations)
-            precision = np.linalg.inv(tastes @ tastes.T)
+            precision = np.asarray(np.linalg.inv(tastes @ tastes.T))
             self._draw_population_means(rng, precision, terms, deviations)
             scatter, people = deviations.T @ deviations, float(len(deviations))
-            tastes = np.linalg.cholesky(draw_covariance(rng, target.spread, precision, scatter, people))
+            tastes = cholesky(draw_covariance(rng, target.spread, precision, scatter, people))
             normals = deviations @ np.linalg.inv(tastes).T
         if self.problem.errors.is_full:
             errors = draw_error_factor(rng, blocks, target, errors, utilities.errors)

@@ -15,7 +15,7 @@ from hicks.models.multinomial_probit.density import Target
 from hicks.models.multinomial_probit.ghk import errors_from_scores, mean_gaps
 from hicks.numerics.arrays import Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.linear import solve_lower, solve_transposed
+from hicks.numerics.linear import cholesky, solve_lower, solve_transposed
 from hicks.numerics.truncated_normal import draw_between
 
 
@@ -35,7 +35,7 @@ class Utilities:
         self, blocks: Blocks, terms: Vector, deviations: Matrix, factors: Tensor, scores: Tensor
     ) -> None:
         self.blocks = blocks
-        self.precisions = np.linalg.inv(factors @ factors.swapaxes(1, 2))
+        self.precisions = np.asarray(np.linalg.inv(factors @ factors.swapaxes(1, 2)))
         self.means = _all_mean_gaps(blocks, terms, deviations)
         self.errors = errors_from_scores(blocks, self.means, factors, scores)
 
@@ -162,8 +162,6 @@ def draw_error_factor(
     differences = np.linalg.inv(blocks.contrasts)[blocks.group] @ (errors * real)
     scatter = (differences @ differences.swapaxes(1, 2)).sum(axis=0)
     degrees = target.error_degrees + float(blocks.size.sum())
-    drawn: Matrix = np.linalg.cholesky(
-        draw_inverse_wishart(rng, degrees, target.error_scale / working + scatter)
-    )
+    drawn = cholesky(draw_inverse_wishart(rng, degrees, target.error_scale / working + scatter))
     drawn[:, 0] /= drawn[0, 0]
     return drawn
