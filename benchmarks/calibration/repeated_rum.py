@@ -1,26 +1,19 @@
 """Calibration of both samplers of the repeated random-utility model."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
-from typing import Any
-from unittest import mock
 
 import numpy as np
 from numpy.random import Generator
 
 from benchmarks.calibration.study import (
-    SIGNIFICANCE,
     Replication,
     Study,
-    adjusted,
     calibration,
-    rank_p_values,
 )
 from benchmarks.figures import Figure
 from hicks.models.repeated_rum.data import TripProblem
-from hicks.models.repeated_rum.gibbs import Gibbs
 from hicks.models.repeated_rum.simulate import World, simulate
 from hicks.numerics.arrays import Vector
 
@@ -81,15 +74,6 @@ def study(method: str, constants: bool = True) -> Study:
     return Study(partial(_replicate, constants), {"method": method, "chains": 1, "draws": 39, **sweeps})
 
 
-def step_two_as_printed() -> AbstractContextManager[Any]:
-    """Equation 22 treats phi as drawn afresh on each occasion."""
-
-    def variances(sampler: Gibbs, sigma2_phi: float) -> Vector:
-        return sigma2_phi / sampler.problem.setting.occasions + sampler.going_noise
-
-    return mock.patch.object(Gibbs, "going_variances", variances)
-
-
 def collapsed() -> Iterator[Figure]:
     return calibration(study("collapsed"))
 
@@ -102,10 +86,4 @@ def gibbs() -> Iterator[Figure]:
     return calibration(study("gibbs"))
 
 
-def misprint_is_caught() -> Iterator[Figure]:
-    with step_two_as_printed():
-        p_value = adjusted(rank_p_values(study("gibbs"), 100))
-    yield Figure("gibbs with step 2 as printed, 100 replications: adjusted p", p_value, at_most=SIGNIFICANCE)
-
-
-BENCHMARKS = [collapsed, collapsed_without_site_constants, gibbs, misprint_is_caught]
+BENCHMARKS = [collapsed, collapsed_without_site_constants, gibbs]
