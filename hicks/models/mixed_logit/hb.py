@@ -12,7 +12,12 @@ from hicks.models.choice.data import ChoiceProblem
 from hicks.models.mixed_logit import hb_tuning
 from hicks.models.mixed_logit.coefficients import Structure, normal_scores
 from hicks.models.mixed_logit.hb_conjugate import Layers, draw_layers
-from hicks.models.mixed_logit.hb_interweaving import Prior, log_posterior, move_together
+from hicks.models.mixed_logit.hb_interweaving import (
+    Prior,
+    log_posterior,
+    move_together,
+    rescale_small_spreads,
+)
 from hicks.models.mixed_logit.hb_people import move_people
 from hicks.models.mixed_logit.hb_state import Panel, Point, Tuning, evaluate, new_scratch
 from hicks.models.mixed_logit.hb_tuning import Window, record_people, record_population
@@ -51,6 +56,8 @@ def run_sweeps(
         if moves_population:
             draw_layers(rng, panel, layers, draw, point.normals, scratch.deviations)
             move_together(rng, panel, prior, draw, point, tuning, scratch, gain)
+            if prior.spread.correlated:
+                rescale_small_spreads(rng, panel, prior, draw, point, tuning, scratch)
         if records:
             window.gradient_products[-1, -1] += 1.0
             if moves_population:

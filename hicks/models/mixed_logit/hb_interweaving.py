@@ -26,6 +26,7 @@ _ACCEPTANCE = 0.75
 _TRAJECTORY = 1.8
 _MOST_LEAPS = 8
 _MOST_BOUNCES = 50
+_SMALL_SPREAD = 2.0
 
 
 class Prior(NamedTuple):
@@ -139,6 +140,16 @@ def _follow(followers: Blocks, draw: Vector, moved: Vector, normals: Blocks, res
 
 
 @kernel
+def _accept(moved: Vector, trial: Point, draw: Vector, point: Point) -> None:
+    keep_compact()
+    for p in range(draw.size):
+        draw[p] = moved[p]
+    copy_blocks(trial.normals, point.normals)
+    copy_blocks(trial.heights, point.heights)
+    copy_blocks(trial.slopes, point.slopes)
+
+
+@kernel
 def move_together(
     rng: Generator,
     panel: Panel,
@@ -170,10 +181,36 @@ def move_together(
         density = log_posterior(panel, prior, moved, trial, followers, scratch, gradient)
     fall += density - _kick(root, 0.5 * step, gradient, momentum)
     if fall + rng.standard_exponential() > 0.0:
-        for p in range(draw.size):
-            draw[p] = moved[p]
-        copy_blocks(trial.normals, point.normals)
-        copy_blocks(trial.heights, point.heights)
-        copy_blocks(trial.slopes, point.slopes)
+        _accept(moved, trial, draw, point)
     acceptance = math.exp(min(fall, 0.0)) if fall > -50.0 else 0.0
     tuning.population_step[0] *= math.exp(gain * (acceptance - _ACCEPTANCE))
+
+
+@kernel
+def rescale_small_spreads(
+    rng: Generator, panel: Panel, prior: Prior, draw: Vector, point: Point, tuning: Tuning, scratch: Scratch
+) -> None:
+    """Redraw the length of each row of L that is too short for the data to tell from zero, in its direction.
+
+    There the prior on correlations narrows into a funnel, which steps of one size neither enter nor leave.
+    Near zero the likelihood depends on the variance, so it resolves lengths of the order of people^-1/4.
+    """
+    keep_compact()
+    terms, trial, followers = prior.means.size, scratch.trial, tuning.followers
+    for row in range(point.normals.shape[1]):
+        squared = 0.0
+        for e in range(prior.rows.size):
+            squared += draw[terms + e] * draw[terms + e] * (prior.rows[e] == row)
+        length, limit = math.sqrt(squared), _SMALL_SPREAD * panel.people**-0.25 * rng.random()
+        if length >= limit:
+            continue
+        ratio, moved, gradient = limit * rng.random() / length, draw.copy(), np.zeros(draw.size)
+        for e in range(prior.rows.size):
+            moved[terms + e] *= ratio if prior.rows[e] == row else 1.0
+        copy_blocks(point.normals, trial.normals)
+        evaluate(panel, moved, trial, scratch.utilities, scratch.gradient)
+        # The row has row + 1 entries, so its length carries a Jacobian of length^row.
+        rise = row * math.log(ratio) + log_posterior(panel, prior, moved, trial, followers, scratch, gradient)
+        rise -= log_posterior(panel, prior, draw, point, followers, scratch, gradient)
+        if rise + rng.standard_exponential() > 0.0:
+            _accept(moved, trial, draw, point)
