@@ -44,4 +44,4 @@ _unscrambled = lru_cache(maxsize=16)(sobol_cells)
 def shifted_normals(rng: Generator, people: int, count: int, dimensions: int) -> Tensor:
     """Person x draw x dimension, independent between people."""
     cells = _unscrambled(count, dimensions) ^ digital_shifts(rng, people, dimensions)[:, None, :]
-    return cell_normals()[cells].astype(np.float64)
+    return np.asarray(cell_normals()[cells], dtype=np.float64)
