@@ -17,19 +17,21 @@ def promises(document):
     """Every route, option, field and allowed value, by its path from the route."""
     schemas, found = document["components"]["schemas"], set()
 
-    def walk(schema, path):
+    def walk(schema, path, is_branch=False):
         schema = schemas[schema["$ref"].rpartition("/")[2]] if "$ref" in schema else schema
         found.add(path)
         found.update(
             (*path, f"={value}") for value in [*schema.get("enum", []), schema.get("const")] if value
         )
-        family = schema.get("properties", {}).get("family", {}).get("const")
-        for name, inner in schema.get("properties", {}).items():
-            walk(inner, (*path, family, name) if family else (*path, name))
+        properties = schema.get("properties", {})
+        for name, inner in properties.items():
+            # The family, or the first field, tells the branches of a union apart.
+            branch = properties.get("family", {}).get("const") or next(iter(properties))
+            walk(inner, (*path, branch, name) if is_branch else (*path, name))
         inside = [schema.get("items"), schema.get("additionalProperties")]
         for inner in schema.get("anyOf", []) + schema.get("oneOf", []) + inside:
             if isinstance(inner, dict):
-                walk(inner, path)
+                walk(inner, path, "oneOf" in schema)
 
     for route, operations in document["paths"].items():
         for method, operation in operations.items():
