@@ -39,16 +39,20 @@ class Access:
         self.request.scope["job_id"] = record.id
         return record
 
+    async def poll(self, reference: str, kind: Kind | None = None) -> jobs.Record:
+        record = await jobs.poll(self.store, self.project, reference, kind)
+        self.request.scope["job_id"] = record.id
+        return record
+
 
 _bearer = HTTPBearer(auto_error=False, description="An API key. It is also accepted as a Basic password.")
 
 
-def _authorise(request: Request, _: Annotated[object, Depends(_bearer)]) -> Access:
+async def _authorise(request: Request, _: Annotated[object, Depends(_bearer)]) -> Access:
     store = configured_store()
     _refuse_foreign_origin(request)
-    secret = _secret(request)
-    key = keys.look_up(store, secret) if secret else None
-    if key is None and (request.app.state.public or keys.are_required(store)):
+    key, is_required = await keys.look_up(store, _secret(request))
+    if key is None and (is_required or request.app.state.public):
         raise UnauthorisedError(
             "Send a key as `Authorization: Bearer KEY`, or as the password of Basic credentials. The "
             "operator makes keys with `hicks keys create`."

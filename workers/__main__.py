@@ -2,11 +2,15 @@
 
 import os
 import sys
+from importlib import import_module
 
 from hicks.logs import configure_logs
 from workers.tasks import celery
 
 configure_logs()
+# Slow to import and safe to fork, so the children share one copy and a replacement child starts at once.
+for module in ("numba", "arviz_stats.base"):
+    import_module(module)
 # Nothing on the queue is pickled, which is all that Celery's warning about running as root concerns.
 os.environ.setdefault("C_FORCE_ROOT", "1")
 options = ["--without-mingle", "--without-gossip", "--without-heartbeat", f"--concurrency={sys.argv[1]}"]

@@ -17,7 +17,7 @@ _reaper = Reaper(configured_store().url)
 
 
 def advance() -> None:
-    # Imported in the children only: the threads that numerical libraries start do not survive a fork.
+    # Imported in the children only: the threads that polars starts do not survive a fork.
     from hicks.service.slices import run_slices
 
     try:
@@ -29,7 +29,6 @@ def advance() -> None:
 def _start_child(**_: Any) -> None:
     os.nice(10)  # The API and the store answer first when they share cores with the maths.
     import_module("hicks.service.slices")
-    import_module("hicks.inference.diagnostics").arviz()
 
 
 celery.task(advance, name=TASK)

@@ -62,7 +62,7 @@ def list_jobs(caller: Caller, query: Annotated[JobsQuery, Query()]) -> Response:
 async def get_job(caller: Caller, id: JobId, query: Annotated[JobQuery, Query()]) -> Job:
     started = time.monotonic()
     while True:
-        job = (await anyio.to_thread.run_sync(caller.job, id)).job
+        job = (await caller.poll(id)).job
         waited = time.monotonic() - started
         if job.has_ended or waited >= query.wait:
             return job

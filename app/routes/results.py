@@ -36,18 +36,14 @@ _DRAWS = {
 @router.get("/summary", response_model=Summary, responses=responses.ALSO_CSV)
 async def get_summary(caller: Caller, id: JobId, query: Intervals) -> Response:
     """Each parameter's mean, interval and diagnostics. 409 until there are results."""
-    is_stored = query.level == LEVEL
-
-    def answer() -> Response:
-        record = caller.job(id, "estimation")
-        document = (
-            record.read(caller.store, "summary")
-            if is_stored
-            else results.summary_at(caller.store, record, query.level)
+    record = await caller.poll(id, "estimation")
+    if query.level != LEVEL:
+        document = await reporting(results.summary_at, caller.store, record, query.level)
+    else:
+        document = results.summary_if_cached(record) or await to_thread.run_sync(
+            results.summary, caller.store, record
         )
-        return responses.table(caller.request, from_json(document), query, "summary")
-
-    return await (to_thread.run_sync(answer) if is_stored else reporting(answer))
+    return responses.table(caller.request, from_json(document), query, "summary")
 
 
 @router.get("/results", response_model=WelfareResults, responses=responses.ALSO_CSV)

@@ -23,14 +23,17 @@ class Cache(Generic[Value]):
         with self._lock:
             builder = self._builders.setdefault(key, threading.Lock())
         with builder:
-            return self._get(key, build)
+            value = self.peek(key)
+            return self._keep(key, build()) if value is None else value
 
-    def _get(self, key: Hashable, build: Callable[[], Value]) -> Value:
+    def peek(self, key: Hashable) -> Value | None:
         with self._lock:
-            if key in self._entries:
-                self._entries.move_to_end(key)
-                return self._entries[key][0]
-        value = build()
+            if key not in self._entries:
+                return None
+            self._entries.move_to_end(key)
+            return self._entries[key][0]
+
+    def _keep(self, key: Hashable, value: Value) -> Value:
         with self._lock:
             self._entries[key] = value, self._size(value)
             while len(self._entries) > 1 and sum(size for _, size in self._entries.values()) > self._budget:

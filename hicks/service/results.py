@@ -30,6 +30,15 @@ def _remembered(
     return _documents.get((record.blob("posterior"), key), build)
 
 
+def summary(store: Store, record: Record) -> bytes:
+    return _documents.get(record.blob("summary"), lambda: record.read(store, "summary"))
+
+
+def summary_if_cached(record: Record) -> bytes | None:
+    """A blob never changes, so a summary that has been read once needs no second trip to the store."""
+    return _documents.peek(record.blob("summary"))
+
+
 def summary_at(store: Store, record: Record, level: float) -> bytes:
     stored = Summary.model_validate_json(record.read(store, "summary"))
     return _remembered(

@@ -1,11 +1,12 @@
 """The connection to Redis, and the scripts that make each change atomic."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any
 
 import redis
+import redis.asyncio
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
@@ -21,15 +22,24 @@ UNAVAILABLE = (redis.ConnectionError, redis.TimeoutError, redis.ReadOnlyError)
 
 OUT_OF_MEMORY = redis.OutOfMemoryError
 
+_TIMEOUTS: dict[str, Any] = {"socket_connect_timeout": 2, "socket_timeout": 10}
+
 
 class Store:
     def __init__(self, url: str) -> None:
         self.url = url
         # One retry replaces a connection that died while idle. Every write is safe to repeat.
-        self.redis: Any = redis.Redis.from_url(
-            url, socket_connect_timeout=2, socket_timeout=10, retry=Retry(NoBackoff(), 1)
-        )
+        self.redis: Any = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 1), **_TIMEOUTS)
         self._scripts: dict[str, Callable[..., Any]] = {}
+
+    @cached_property
+    def awaitable(self) -> Any:
+        """For the few reads behind every poll. Handing each to a thread would cost more than the read."""
+        retry = redis.asyncio.retry.Retry(NoBackoff(), 1)
+        pool = redis.asyncio.BlockingConnectionPool.from_url(
+            self.url, max_connections=16, retry=retry, **_TIMEOUTS
+        )
+        return redis.asyncio.Redis(connection_pool=pool)
 
     def run(self, script: str, *arguments: str | float) -> Any:
         """Run the script of this name, in `lua/`. Its text replies come back as text."""

@@ -1,5 +1,6 @@
 """Jobs: creating, reading, listing, cancelling, extending and deleting them."""
 
+import asyncio
 import hashlib
 import json
 import time
@@ -167,6 +168,19 @@ def find(store: Store, project: str, reference: str, kind: Kind | None = None) -
             )
         id = decoded(max(newest, key=lambda entry: entry[1])[0])
     fields = decoded(store.redis.hgetall(f"{PREFIX}job:{id}")) if id.isalnum() else {}
+    return _record(project, id, fields, kind)
+
+
+async def poll(store: Store, project: str, reference: str, kind: Kind | None = None) -> Record:
+    """`find` for an event loop."""
+    if not reference.isalnum():
+        return await asyncio.to_thread(find, store, project, reference, kind)
+    return _record(
+        project, reference, decoded(await store.awaitable.hgetall(f"{PREFIX}job:{reference}")), kind
+    )
+
+
+def _record(project: str, id: str, fields: dict[str, str], kind: Kind | None) -> Record:
     if fields.get("project") != project:
         raise NotFoundError(f"There is no job `{clipped(id)}`. See GET /v1/jobs for those that exist.")
     check_format(int(fields["format"]), f"Job {id}")

@@ -59,10 +59,13 @@ def are_required(store: Store) -> bool:
     return bool(store.redis.exists(_KEYS))
 
 
-def look_up(store: Store, secret: str) -> Key | None:
-    stored = store.redis.hget(_KEYS, _digest(secret))
-    key = _parse(stored) if stored else None
-    return key if key and not key.revoked else None
+async def look_up(store: Store, secret: str) -> tuple[Key | None, bool]:
+    """The valid key with this secret, if there is one, and whether keys are required."""
+    stored = await store.awaitable.hget(_KEYS, _digest(secret)) if secret else None
+    if stored is None:
+        return None, bool(await store.awaitable.exists(_KEYS))
+    key = _parse(stored)
+    return None if key.revoked else key, True
 
 
 def oldest_first(store: Store) -> list[Key]:
