@@ -1,9 +1,9 @@
-FROM python:3.12-slim AS build
+FROM python:3.11-slim AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/hicks && /opt/hicks/bin/pip install --no-cache-dir .
 
-FROM python:3.12-slim
+FROM python:3.11-slim
 RUN useradd --system --uid 10001 --create-home hicks && install -d -o hicks /var/cache/hicks
 COPY --from=build /opt/hicks /opt/hicks
 ENV PATH=/opt/hicks/bin:$PATH NUMBA_CACHE_DIR=/var/cache/hicks
