@@ -1,6 +1,7 @@
 """`python -m app DESCRIPTOR` serves on an inherited socket. `hicks api` and `hicks serve` start it this
 way."""
 
+import gc
 import socket
 import sys
 from ipaddress import ip_address
@@ -14,6 +15,7 @@ configure_logs()
 sys.setswitchinterval(0.001)  # A thread that checks a large job must not keep status polls waiting.
 listener = socket.socket(fileno=int(sys.argv[1]))
 app = create_app(public=not ip_address(listener.getsockname()[0]).is_loopback)
+gc.freeze()  # Otherwise each full collection walks every imported module while polls wait.
 config = uvicorn.Config(
     app,
     log_config=None,

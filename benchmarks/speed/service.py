@@ -76,7 +76,7 @@ def overhead() -> Iterator[Figure]:
         commands = sum(each["calls"] for each in store.info("commandstats").values())
         slices, written = api.metric("hicks_slice_seconds_count"), store.info()["total_net_input_bytes"]
         with wall_clock() as elapsed:
-            api.json(api.finish(api.example(warmup=1000, draws=1000, thin=thin)) + "/summary")
+            summary = api.json(api.finish(api.example(warmup=1000, draws=1000, thin=thin)) + "/summary")
         commands = sum(each["calls"] for each in store.info("commandstats").values()) - commands
         slices = api.metric("hicks_slice_seconds_count") - slices
         written = store.info()["total_net_input_bytes"] - written
@@ -85,6 +85,11 @@ def overhead() -> Iterator[Figure]:
         100 * (elapsed.seconds / in_process - 1),
         "%",
         at_most=10,
+    )
+    # A shared machine's speed drifts between two runs by more than the overhead. This figure needs only one.
+    outside = 2 * elapsed.seconds / summary["timing"]["compute_seconds"] - 1
+    yield Figure(
+        f"the job's {elapsed.seconds:.0f} s over its sampler's time per core", 100 * outside, "%", at_most=10
     )
     yield Figure(
         "Redis commands per slice, counting those inside scripts and one waiting client", commands / slices

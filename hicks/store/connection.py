@@ -37,7 +37,7 @@ class Store:
         """For the few reads behind every poll. Handing each to a thread would cost more than the read."""
         retry = redis.asyncio.retry.Retry(NoBackoff(), 1)
         pool = redis.asyncio.BlockingConnectionPool.from_url(
-            self.url, max_connections=16, retry=retry, **_TIMEOUTS
+            self.url, max_connections=128, retry=retry, **_TIMEOUTS
         )
         return redis.asyncio.Redis(connection_pool=pool)
 
