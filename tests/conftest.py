@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from benchmarks.reference import reference_folder
-from tests.requirements import lacking
+from tests.support.reference import reference_folder
+from tests.support.requirements import lacking
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")

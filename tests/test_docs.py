@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.reference import reference_folder
-from benchmarks.service import HICKS, environment, serving
 from schemas.jobs import JobRequest
 from schemas.scenarios import WelfareRequest
 from schemas.validation import parse
-from tests.requirements import lacking
+from tests.support.reference import reference_folder
+from tests.support.requirements import lacking
+from tests.support.service import HICKS, environment, serving
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -10,9 +10,9 @@ from typing import Any
 
 import hicks
 from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_peak_memory
-from benchmarks.studies.block_rate import EQUATION_28, section_4, tokyo
 from hicks.models.contract import Simulation
 from schemas.results import Summary
+from tests.support.studies.block_rate import EQUATION_28, section_4, tokyo
 
 FLAT = {"scenarios": [{"name": "flat", "changes": [{"tariff": {"fixed": 3.5, "prices": [0.25]}}]}]}
 

@@ -8,10 +8,10 @@ from scipy import special
 
 import hicks
 from benchmarks.figures import Figure, wall_clock, with_peak_memory
-from benchmarks.studies.mdc import experiment
 from hicks.inference.work import stream
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.orthant import log_orthant
+from tests.support.studies.mdc import experiment
 
 PROBLEMS = 300
 

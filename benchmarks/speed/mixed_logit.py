@@ -15,13 +15,14 @@ from threadpoolctl import threadpool_limits
 
 import hicks
 from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_peak_memory
-from benchmarks.reference import reference_folder
-from benchmarks.studies.mixed_logit import ATTRIBUTES, TABLE_12_2, electricity, job, rows
+from benchmarks.studies.mixed_logit import TABLE_12_2
 from hicks.engine.fit import prepare
-from hicks.inference.diagnostics import diagnose, standard_errors
-from hicks.models.mixed_logit.msl import SimulatedLikelihood
+from hicks.inference.mcmc.diagnostics import diagnose, standard_errors
+from hicks.models.mixed_logit.methods.msl import SimulatedLikelihood
 from hicks.numerics.arrays import Matrix
 from schemas.results import Summary
+from tests.support.reference import reference_folder
+from tests.support.studies.mixed_logit import ATTRIBUTES, electricity, job, rows
 
 BAYESM_SWEEPS = 24_000
 BAYESM_WARMUP = 3_000

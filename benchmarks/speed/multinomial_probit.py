@@ -11,10 +11,10 @@ import polars as pl
 
 import hicks
 from benchmarks.figures import Figure, least_ess_per_second, with_peak_memory
-from benchmarks.reference import reference_folder
-from benchmarks.studies.multinomial_probit import detergent
-from hicks.inference.diagnostics import diagnose
+from hicks.inference.mcmc.diagnostics import diagnose
 from schemas.results import Summary
+from tests.support.reference import reference_folder
+from tests.support.studies.multinomial_probit import detergent
 
 _MNP_SWEEPS = 15_000
 

@@ -12,12 +12,12 @@ from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_pe
 from benchmarks.lakes import iowa_like
 from hicks.engine.estimation import Model
 from hicks.engine.fit import prepare
-from hicks.inference.diagnostics import diagnose
-from hicks.inference.mcmc import Sweeps
+from hicks.inference.mcmc.chains import Sweeps
+from hicks.inference.mcmc.diagnostics import diagnose
 from hicks.inference.stopwatch import thread_seconds
 from hicks.inference.work import stream
-from hicks.models.repeated_rum.collapsed import Collapsed
-from hicks.models.repeated_rum.gibbs import Gibbs
+from hicks.models.repeated_rum.methods.collapsed.sampler import Collapsed
+from hicks.models.repeated_rum.methods.gibbs import Gibbs
 from hicks.numerics.arrays import Matrix
 
 GIBBS_SWEEPS = 800
@@ -66,7 +66,7 @@ def _gibbs_chain(model: Model, number: int) -> tuple[Matrix, float]:
     collapsed, gibbs = Collapsed(problem, estimation), Gibbs(problem, estimation)
     settled = collapsed.start(rng)
     collapsed.advance(settled, rng, Sweeps(0, 60, 50))
-    phi = problem.setting.traits @ settled["draw"][problem.blocks.gamma] - settled["homes"]
+    phi = problem.covariates.traits @ settled["draw"][problem.layout.gamma] - settled["homes"]
     state = gibbs.start(rng)
     for _ in range(40):  # The latent utilities settle while the parameters are held.
         state |= {"draw": settled["draw"].copy(), "phi": phi.copy()}

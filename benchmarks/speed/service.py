@@ -13,9 +13,9 @@ import numpy as np
 
 import hicks
 from benchmarks.figures import Figure, wall_clock
-from benchmarks.reference import reference_folder
-from benchmarks.service import HICKS, environment, eventually, serving
 from hicks.models import registry
+from tests.support.reference import reference_folder
+from tests.support.service import HICKS, environment, eventually, serving
 
 SMALL = {"chains": 2, "warmup": 50, "draws": 50}
 ENDLESS = {"warmup": 100_000_000}

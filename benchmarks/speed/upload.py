@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from benchmarks.figures import Figure, peak_megabytes, wall_clock
-from benchmarks.service import Api, Service, checked, serving
 from hicks.store import datasets
 from hicks.store.connection import Store
 from schemas.datasets import Dataset
+from tests.support.service import Api, Service, checked, serving
 
 ROWS = 5_000_000
 REPEATS = 3

@@ -11,15 +11,15 @@ from scipy import special, stats
 
 import hicks
 from benchmarks.figures import Figure
-from benchmarks.reference import reference_folder
-from benchmarks.studies.mdc import canada
 from hicks.engine.fit import prepare
 from hicks.engine.local import run
-from hicks.inference.likelihood import Likelihood
+from hicks.inference.likelihood.maximisation import Likelihood
 from hicks.inference.posterior import Posterior
-from hicks.models.mdc.likelihood import Block, Density, KuhnTucker
-from hicks.models.mdc.parameters import Parts
+from hicks.models.mdc.model.likelihood import Block, Density, KuhnTucker
+from hicks.models.mdc.model.parameters import Parts
 from hicks.numerics.arrays import Matrix
+from tests.support.reference import reference_folder
+from tests.support.studies.mdc import canada
 
 
 class ExactProbit(KuhnTucker):

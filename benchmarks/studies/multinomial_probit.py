@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,55 +9,13 @@ from numpy.random import Generator
 
 import hicks
 from benchmarks.figures import Figure
-from benchmarks.reference import reference_folder
-from hicks.inference.conjugate import draw_inverse_wishart, draw_normal
+from hicks.inference.mcmc.conjugate import draw_inverse_wishart, draw_normal
 from hicks.inference.work import stream
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.truncated_normal import draw_between
-from schemas.results import Summary
-
-
-def detergent(folder: Path) -> dict[str, Any]:
-    return {
-        "family": "multinomial_probit",
-        "data": str(folder / "detergent" / "detergent_wide.csv"),
-        "wide": {},
-        "alternative": "brand",
-        "choice": "choice",
-        "coefficients": {"Price": "fixed"},
-        "price": "Price",
-        "constants": True,
-        "covariance": "full",
-        "priors": "paper",
-    }
-
-
-def our_name(theirs: str) -> str:
-    first, _, second = theirs.partition(":")
-    return (
-        "beta[Price]"
-        if not second
-        else f"constant[{second}]"
-        if "Intercept" in first
-        else f"cov[{first},{second}]"
-    )
-
-
-def against_published(summary: Summary, folder: Path) -> pl.DataFrame:
-    """Each mean's `gap` from the published one, and its sd's `ratio`, in published standard deviations."""
-    published = pl.read_csv(folder / "detergent" / "published_estimates.csv")
-    published = published.with_columns(
-        parameter=pl.Series([our_name(name) for name in published["parameter"]])
-    )
-    return published.join(pl.DataFrame(summary.rows), "parameter", maintain_order="left").select(
-        "parameter",
-        "mean",
-        "posterior_mean",
-        "posterior_sd",
-        gap=(pl.col("mean") - pl.col("posterior_mean")) / pl.col("posterior_sd"),
-        ratio=pl.col("sd") / pl.col("posterior_sd"),
-    )
+from tests.support.reference import reference_folder
+from tests.support.studies.multinomial_probit import against_published, detergent
 
 
 def published_posterior() -> Iterator[Figure]:
@@ -99,10 +56,10 @@ def marginal_augmentation(folder: Path, exact: bool, sweeps: int = 100_000) -> V
         _draw_utilities(rng, chosen, precision, (stacked @ beta).reshape(count, size), utilities)
         utilities *= np.sqrt(np.trace(precision) / rng.chisquare(degrees * size))
         information, weighted = np.einsum("ij,ikjl->kl", precision, products), (utilities @ precision).ravel()
-        pull = weighted @ stacked
-        squares = weighted @ utilities.ravel() - pull @ np.linalg.solve(information, pull)
+        shift = weighted @ stacked
+        squares = weighted @ utilities.ravel() - shift @ np.linalg.solve(information, shift)
         old = (squares + np.trace(precision)) / rng.chisquare((count + degrees) * size)
-        beta = draw_normal(rng, information / old, pull / old)
+        beta = draw_normal(rng, information / old, shift / old)
         residuals = utilities - (stacked @ beta).reshape(count, size)
         scatter = np.eye(size) + residuals.T @ residuals
         root = np.linalg.cholesky(draw_inverse_wishart(rng, float(count + degrees), scatter))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from hicks.engine.estimation import Model
-from hicks.inference.diagnostics import arviz
+from hicks.inference.mcmc.diagnostics import arviz
 from hicks.inference.posterior import Posterior
 from hicks.inference.work import stream
 from hicks.numerics.arrays import Vector
@@ -24,7 +24,7 @@ _OUTCOME_FIELDS = ("occasions", "top", "budget")
 
 
 @dataclass(frozen=True)
-class Score:
+class Assessment:
     """A fit's criteria, the one that ranks it first. Lower is better for each."""
 
     criteria: dict[str, float | int | None]
@@ -35,21 +35,21 @@ class Score:
     warnings: list[str]
 
 
-def score(model: Model, posterior: Posterior) -> Score:
+def assess(model: Model, posterior: Posterior) -> Assessment:
     notes = [] if posterior.converged else ["It has not converged, so its criterion is not reliable."]
     details = {"family": model.family.name, "method": model.method, **model.counts}
     details = {name: details[name] for name in ("family", "method", "n_people", "n_parameters")}
     if posterior.estimate is not None:
         criteria = {name: posterior.fit[name] for name in _CRITERIA if name in posterior.fit}
         details["log_likelihood"] = posterior.fit.get("log_likelihood")
-        return Score(criteria, details, _observations(model, weighted=True), None, notes)
+        return Assessment(criteria, details, _observations(model, weighted=True), None, notes)
     if model.family.pointwise is None:
         raise InputError(
             f"`{model.family.name}` has no likelihood by person, so its fits cannot be ranked. Use their "
             "predictive checks or Bayes factors instead."
         )
     count = min(LOO_DRAWS, max(200, MOST_LOO_CELLS // len(model.problem.people)))
-    pointwise = model.family.pointwise(model.problem, posterior.spread(count), stream(model.seed, 3))
+    pointwise = model.family.pointwise(model.problem, posterior.thinned(count), stream(model.seed, 3))
     if len(pointwise) < 100 or not np.isfinite(pointwise).all():
         raise InputError(
             "Leave-one-out needs 100 or more draws, each with a finite likelihood. Extend the job."
@@ -65,7 +65,7 @@ def score(model: Model, posterior: Posterior) -> Score:
         "p_loo": float((within - elpd).sum()),
         "n_high_pareto_k": doubtful,
     }
-    return Score(
+    return Assessment(
         {"looic": -2.0 * float(elpd.sum())}, details, _observations(model, weighted=False), elpd, notes
     )
 
@@ -98,34 +98,40 @@ def _observations(model: Model, weighted: bool) -> str:
     return digest.hexdigest()
 
 
-def compare(labels: Sequence[Row], scores: Sequence[Score]) -> ResultTable:
+def compare(labels: Sequence[Row], assessments: Sequence[Assessment]) -> ResultTable:
     """One row per fit, best first. Each label has the `job` that warnings and refusals name."""
     names = [label["job"] for label in labels]
-    criterion = next(iter(scores[0].criteria))
-    for name, other in zip(names, scores, strict=True):
+    criterion = next(iter(assessments[0].criteria))
+    for name, other in zip(names, assessments, strict=True):
         if criterion not in other.criteria or other.criteria[criterion] is None:
             raise InputError(
                 f"Job {name} has no {criterion.upper()}, by which {names[0]} is ranked. Criteria of "
                 "different kinds cannot be compared: estimate every model by the same kind of method.",
                 "/job",
             )
-        if other.observations != scores[0].observations:
+        if other.observations != assessments[0].observations:
             raise InputError(
                 f"Jobs {names[0]} and {name} do not explain the same observations, so they cannot be "
                 "compared. Give them the same kind of model, people, rows, outcome and weights, and the same "
                 f"{', '.join(f'`{field}`' for field in _OUTCOME_FIELDS)} where those apply.",
                 "/job",
             )
-    values = [float(each.criteria[criterion] or 0.0) for each in scores]
-    order = sorted(range(len(scores)), key=values.__getitem__)
-    best, rows = scores[order[0]], []
+    values = [float(each.criteria[criterion] or 0.0) for each in assessments]
+    order = sorted(range(len(assessments)), key=values.__getitem__)
+    best, rows = assessments[order[0]], []
     for rank, i in enumerate(order, start=1):
-        row = {"rank": rank, **labels[i], **scores[i].details, **scores[i].criteria, "criterion": criterion}
+        row = {
+            "rank": rank,
+            **labels[i],
+            **assessments[i].details,
+            **assessments[i].criteria,
+            "criterion": criterion,
+        }
         row["difference"] = values[i] - values[order[0]]
-        if best.by_person is not None and (own := scores[i].by_person) is not None:
+        if best.by_person is not None and (own := assessments[i].by_person) is not None:
             row["difference_se"] = 2.0 * float(np.sqrt(len(own) * np.var(own - best.by_person)))
         rows.append(row)
     notes = [
-        f"Job {name}: {note}" for name, each in zip(names, scores, strict=True) for note in each.warnings
+        f"Job {name}: {note}" for name, each in zip(names, assessments, strict=True) for note in each.warnings
     ]
     return ResultTable(rows=rows, warnings=notes)

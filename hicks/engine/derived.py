@@ -39,7 +39,7 @@ def _checks(model: Model, posterior: Posterior, query: Query) -> ResultTable:
     `p_value` is the share of simulated values above the observed one, ties counting half.
     """
     statistics = model.family.statistics(model.problem)
-    replicated = np.array([statistics.replicate(draw, query.rng) for draw in posterior.spread(REPLICATIONS)])
+    replicated = np.array([statistics.replicate(draw, query.rng) for draw in posterior.thinned(REPLICATIONS)])
     columns = interval_columns(replicated, query.level)
     del columns["p_positive"]
     observed = statistics.observed

@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 
 from hicks.engine.fit import fit
-from hicks.inference.mcmc import Mcmc
+from hicks.inference.mcmc.chains import Mcmc
 from hicks.models import registry
 from schemas.errors import InputError
 

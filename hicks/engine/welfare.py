@@ -43,7 +43,7 @@ def prepare_welfare(
             raise InputError(detail, error.pointer if inside else pointer) from None
         warnings += [f"Scenario `{scenario.name}`: {text}" for text in counterfactual.warnings]
     seed = model.seed if request.seed is None else request.seed
-    draws = posterior.spread(request.draws)
+    draws = posterior.thinned(request.draws)
     item = spec.layout().item
     items = len(data.labels(item).names) + max(len(s.changes) for s in request.scenarios) if item else 100
     work = WelfareWork(valuers, averager, draws, seed, request.level, warnings, posterior.converged, items)

@@ -44,7 +44,7 @@ class Posterior:
             )
         return caveats
 
-    def spread(self, most: int) -> Matrix:
+    def thinned(self, most: int) -> Matrix:
         """At most this many draws, evenly spaced through all chains."""
         pooled = self.draws.reshape(-1, self.draws.shape[-1])
         count = min(most, len(pooled))

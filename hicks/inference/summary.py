@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hicks.inference.diagnostics import diagnose, geweke_p, standard_errors
+from hicks.inference.mcmc.diagnostics import diagnose, geweke_p, standard_errors
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
 from hicks.numerics.arrays import Matrix, Vector

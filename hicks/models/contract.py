@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from hicks.inference.method import Method
 from hicks.inference.posterior import Posterior
-from hicks.models.charts import Chart
+from hicks.models.shared.charts import Chart
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.tables.people import People
 from hicks.tables.table import Tables

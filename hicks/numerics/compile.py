@@ -1,9 +1,11 @@
 """The one way that kernels are compiled: without the GIL, and cached on disk."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import is_jitted, overload_method
 
 from hicks.numerics.kernel_cache import KernelFiles
 
@@ -28,6 +30,25 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"contract"}, forceinline=True)
 
 
+def kernel_method(function: Function) -> Function:
+    """Compile a named tuple's method, so that kernels can call it as well as Python.
+
+    A kernel that calls it is compiled once for each class that it meets, which is how one kernel serves every
+    implementation of a protocol at no cost when it runs.
+    """
+    _teach_method(function.__name__)
+    return kernel(function)
+
+
+@cache
+def _teach_method(name: str) -> None:
+    def resolve(self: Any, *arguments: Any) -> Callable[..., Any] | None:
+        method: Any = getattr(self.instance_class, name, None)
+        return (lambda self, *arguments: method(self, *arguments)) if is_jitted(method) else None
+
+    overload_method(numba.types.BaseNamedTuple, name, strict=False)(resolve)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if numba.config.DISABLE_JIT:
@@ -36,5 +57,5 @@ def _compile(function: Function, **options: Any) -> Function:
         compiled.enable_caching()
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
         return cast(Function, compiled)
-    compiled._cache._cache_file = KernelFiles(compiled._cache.cache_path, function)
+    compiled._cache._cache_file = KernelFiles(compiled._cache.cache_path, compiled)
     return cast(Function, compiled)

@@ -41,10 +41,10 @@ def observe(limits: Vector, covariance: Matrix, count: int, size: int, tape: Mat
     total = 0.0
     for k in range(count):
         precision = 1.0 / covariance[k, k] if covariance[k, k] > 0.0 else math.nan
-        pull = limits[k] * precision
-        term = 0.5 * (math.log(precision) - limits[k] * pull) - LOG_SQRT_2PI
-        record(tape, k, TERM, term, -pull, 0.5 * (pull * pull - precision))
-        record(tape, k, SHIFT, -pull, -precision, pull * precision)
+        precise_limit = limits[k] * precision
+        term = 0.5 * (math.log(precision) - limits[k] * precise_limit) - LOG_SQRT_2PI
+        record(tape, k, TERM, term, -precise_limit, 0.5 * (precise_limit * precise_limit - precision))
+        record(tape, k, SHIFT, -precise_limit, -precision, precise_limit * precision)
         record(tape, k, SHRINK, precision, 0.0, -precision * precision)
         record(tape, k, NEXT, 0.0, 0.0, 0.0)
         eliminate(limits, covariance, k, size, tape)
@@ -68,14 +68,14 @@ def reverse(
         for i in range(k + 1, size):
             by_covariance[k, i] = 0.0
         for i in range(k + 1, size):
-            link, pulled = covariance[k, i], 0.0
+            link, through_link = covariance[k, i], 0.0
             for j in range(i, size):
-                pulled += by_covariance[i, j] * covariance[k, j]
+                through_link += by_covariance[i, j] * covariance[k, j]
                 by_covariance[k, j] += by_covariance[i, j] * link
             by_shift += by_limit[i] * link
-            by_shrink -= pulled * link
+            by_shrink -= through_link * link
             by_covariance[k, i] = tape[k, SHIFT] * by_limit[i] - tape[k, SHRINK] * (
-                by_covariance[k, i] + pulled
+                by_covariance[k, i] + through_link
             )
         by_limit[k] = tape[k, TERM + 1] + by_shift * tape[k, SHIFT + 1] + by_shrink * tape[k, SHRINK + 1]
         by_covariance[k, k] = (

@@ -18,7 +18,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter1d
 
-from hicks.models.charts import Chart, Heatmap, Plot, Series
+from hicks.models.shared.charts import Chart, Heatmap, Plot, Series
 from hicks.numerics.arrays import Matrix, Vector
 from schemas.errors import clipped
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 import polars as pl
 from pydantic import BaseModel
 
-from hicks.engine.comparison import Score, compare, score
+from hicks.engine.comparison import Assessment, assess, compare
 from hicks.engine.derived import derive
 from hicks.engine.estimation import Model
 from hicks.inference.posterior import Posterior
@@ -17,7 +17,7 @@ from schemas.results import ResultTable, Summary, WelfareResults
 from schemas.scenarios import WelfareRequest
 
 _documents: Cache[bytes] = Cache(128 * 2**20, len)
-_scores: Cache[Score] = Cache(64, lambda _: 1)
+_assessments: Cache[Assessment] = Cache(64, lambda _: 1)
 
 
 def _remembered(
@@ -80,10 +80,10 @@ def report(store: Store, record: Record) -> bytes:
 
 
 def comparison(store: Store, records: Sequence[Record]) -> ResultTable:
-    def scored(record: Record) -> Score:
-        return _scores.get(
-            record.blob("posterior"), lambda: score(model_of(store, record), posterior_of(store, record))
+    def assessed(record: Record) -> Assessment:
+        return _assessments.get(
+            record.blob("posterior"), lambda: assess(model_of(store, record), posterior_of(store, record))
         )
 
     labels = [{"job": record.id, "name": record.job.name} for record in records]
-    return compare(labels, [scored(record) for record in records])
+    return compare(labels, [assessed(record) for record in records])

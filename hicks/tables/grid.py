@@ -43,7 +43,7 @@ class Grid:
     def present(self) -> Mask:
         return self.rows >= 0
 
-    def spread(self, values: Matrix, absent: float = 0.0) -> Matrix:
+    def arranged(self, values: Matrix, absent: float = 0.0) -> Matrix:
         """Unit x item (x covariate) from row (x covariate)."""
         result = values[self.rows]
         result[~self.present] = absent

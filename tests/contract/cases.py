@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import hicks
-from hicks.inference.mcmc import Mcmc
+from hicks.inference.mcmc.chains import Mcmc
 from hicks.models import registry
 
 METHODS = {

@@ -9,7 +9,7 @@ from hicks.inference.posterior import Posterior
 from hicks.models import registry
 from hicks.store.codec import decode_arrays, encode_arrays
 from tests.contract.cases import METHODS, every_family, every_method, example, full_fit, quick_fit, quick_job
-from tests.results import by_parameter
+from tests.support.results import by_parameter
 
 
 def test_the_suite_covers_the_registry():

@@ -6,7 +6,7 @@ import pytest
 import hicks
 from hicks.engine.fit import prepare
 from tests.contract.cases import every_family, example, quick_fit, quick_job
-from tests.results import value
+from tests.support.results import value
 from tests.tables.dialects import SAVERS
 
 

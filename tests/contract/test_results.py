@@ -8,7 +8,7 @@ import hicks
 from hicks.engine.fit import prepare
 from hicks.models import registry
 from tests.contract.cases import every_family, every_method, example, full_fit, quick_fit, quick_job
-from tests.results import pick, value
+from tests.support.results import pick, value
 
 KEYS = {
     "individuals": ["person", "parameter"],

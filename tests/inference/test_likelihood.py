@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hicks.engine.local import run
-from hicks.inference.likelihood import Likelihood
+from hicks.inference.likelihood.maximisation import Likelihood
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
 from hicks.inference.summary import summarise

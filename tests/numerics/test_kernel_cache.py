@@ -1,17 +1,60 @@
 import subprocess
 import sys
 
-KERNEL = "from hicks.numerics.compile import kernel\n{}\n@kernel\ndef {}(x):\n    return {}\n"
-CALL = "from caller import outer; print(outer(1), outer(0.5), len(outer.stats.cache_hits))"
+HEADER = """from typing import NamedTuple
+import numpy as np
+from hicks.numerics.compile import kernel, kernel_method
+"""
+CALLER = """import other
+from other import *
+
+@kernel
+def outer(x, pair):
+    return inner(x) + LEAST + other.MOST + TABLE[0] + pair.first + pair.scaled(x)
+"""
+OTHER = """LEAST, MOST, TABLE = 10, 100, np.array([1000])
+
+@kernel
+def inner(x):
+    "A docstring."
+    return x + 1
+
+class Pair(NamedTuple):
+    first: int; second: int
+
+    @kernel_method
+    def scaled(self, x):
+        return 10000 * x
+"""
+CALL = """from caller import *
+pair = Pair(first=0, second=5)
+print(outer(1, pair), outer(0.5, pair), len(outer.stats.cache_hits))"""
 
 
-def test_kernels_are_cached_by_signature_and_recompiled_when_a_callee_changes(tmp_path):
-    def call():
-        return subprocess.check_output([sys.executable, "-B", "-c", CALL], cwd=tmp_path, text=True).split()
+def test_a_kernel_is_compiled_again_exactly_when_something_in_it_changes(tmp_path):
+    def after(old="", new=""):
+        source = tmp_path / "other.py"
+        source.write_text(source.read_text().replace(old, new))
+        printed = subprocess.check_output([sys.executable, "-B", "-c", CALL], cwd=tmp_path, text=True)
+        value, _, hits = map(float, printed.split())
+        return value, hits
 
-    (tmp_path / "caller.py").write_text(KERNEL.format("from callee import inner", "outer", "inner(x)"))
-    (tmp_path / "callee.py").write_text(KERNEL.format("", "inner", "x + 1"))
-    assert call() == ["2", "1.5", "0"]
-    assert call() == ["2", "1.5", "2"]
-    (tmp_path / "callee.py").write_text(KERNEL.format("", "inner", "x + 2"))
-    assert call() == ["3", "2.5", "0"]
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "other.py").write_text(HEADER + OTHER)
+    assert after() == (11112, 0)
+    assert after("A docstring.", "Other words.") == (11112, 2)
+    assert after("x + 1", "x + 2") == (11113, 0)
+    assert after("= 10,", "= 20,") == (11123, 0)
+    assert after(" 100,", " 200,") == (11223, 0)
+    assert after("[1000]", "[2000]") == (12223, 0)
+    assert after("10000 * x", "20000 * x") == (22223, 0)
+    assert after("first: int; second: int", "second: int; first: int") == (22223, 0)
+
+
+def test_a_constant_from_a_module_without_kernels_is_not_left_stale(tmp_path):
+    kernel = "from sizes import LANES\n@kernel\ndef width():\n    return LANES\nprint(width())"
+    (tmp_path / "loops.py").write_text(HEADER + kernel)
+    for lanes in (64, 32):
+        (tmp_path / "sizes.py").write_text(f"LANES = {lanes}")
+        printed = subprocess.check_output([sys.executable, "-B", "-c", "import loops"], cwd=tmp_path)
+        assert int(printed) == lanes

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.service import serving
+from tests.support.service import serving
 
 
 @pytest.fixture(scope="session")

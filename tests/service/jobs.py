@@ -4,7 +4,7 @@ import io
 
 import polars as pl
 
-from benchmarks.service import eventually
+from tests.support.service import eventually
 
 SHORT = {"chains": 2, "warmup": 20, "draws": 20, "thin": 1}
 ENDLESS = {"chains": 2, "warmup": 100_000_000}

@@ -9,12 +9,12 @@ import gzip
 import json
 from pathlib import Path
 
-from benchmarks.service import serving
 from hicks.store import keys
 from hicks.store.connection import Store
 from hicks.version import STORE_FORMAT
 from tests.contract.cases import METHODS, quick_job
 from tests.service.jobs import under_way
+from tests.support.service import serving
 
 FOLDER = Path(__file__).parent / "stores"
 

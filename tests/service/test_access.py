@@ -3,9 +3,9 @@ import json
 import polars as pl
 import pytest
 
-from benchmarks.service import Api, serving
 from tests.contract.cases import example
 from tests.service.jobs import SHORT, refusal
+from tests.support.service import Api, serving
 
 
 def test_without_keys_a_web_page_cannot_drive_the_service(api, service):

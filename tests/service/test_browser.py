@@ -3,9 +3,9 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.service import Api, serving
-from tests.requirements import program
 from tests.service.jobs import SHORT
+from tests.support.requirements import program
+from tests.support.service import Api, serving
 
 PATIENCE = 180_000
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]

@@ -8,9 +8,9 @@ import psutil
 import pytest
 
 import hicks
-from benchmarks.service import HICKS, environment, serving
 from tests.contract.cases import example
 from tests.service.jobs import ENDLESS, SHORT, under_way
+from tests.support.service import HICKS, environment, serving
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -16,9 +16,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from benchmarks.service import HICKS, Api, environment, eventually, serving
-from tests.requirements import program
 from tests.service.jobs import SHORT, draws_of
+from tests.support.requirements import program
+from tests.support.service import HICKS, Api, environment, eventually, serving
 
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]

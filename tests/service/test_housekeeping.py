@@ -6,12 +6,12 @@ from contextlib import contextmanager
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.service import HICKS, environment, eventually
 from hicks.store import blobs
 from hicks.store.codec import decode_arrays, encode_arrays
 from hicks.store.connection import Store
 from tests.contract.cases import example
 from tests.service.jobs import SHORT, refusal
+from tests.support.service import HICKS, environment, eventually
 
 DAY = 86_400
 

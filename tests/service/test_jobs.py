@@ -3,9 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 import polars as pl
 import pytest
 
-from benchmarks.service import eventually
 from tests.contract.cases import example
 from tests.service.jobs import ENDLESS, SHORT, draws_of, refusal, under_way
+from tests.support.service import eventually
 
 BASELINE = {"scenarios": [{"name": "as it is", "changes": []}], "draws": 8}
 

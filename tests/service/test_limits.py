@@ -8,9 +8,9 @@ import polars as pl
 import psutil
 import pytest
 
-from benchmarks.service import eventually, serving
 from tests.contract.cases import example
 from tests.service.jobs import ENDLESS, SHORT, refusal, under_way
+from tests.support.service import eventually, serving
 
 LIMITS = {"max_upload_bytes": 8_000_000, "max_decompressed_bytes": 20_000_000, "max_rows": 200_000}
 LIMITS |= {"max_parameters": 100, "max_queued_jobs": 3, "max_result_rows": 1000}

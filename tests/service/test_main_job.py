@@ -4,8 +4,8 @@ import pytest
 
 import hicks
 from tests.contract.cases import every_family, example
-from tests.results import pick
 from tests.service.jobs import draws_of
+from tests.support.results import pick
 
 # Train (2009), Table 12.1: the posterior mean and standard deviation of each mean and standard deviation.
 TABLE_12_1 = {

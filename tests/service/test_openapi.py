@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.service import serving
 from tests.service.jobs import SHORT
+from tests.support.service import serving
 
 RELEASED = json.loads((Path(__file__).parents[2] / "docs" / "openapi.json").read_text())
 

@@ -9,10 +9,10 @@ import psutil
 import pytest
 
 import hicks
-from benchmarks.service import HICKS, environment, eventually, serving
 from hicks.store.queue import QUEUE, TASK, celery_app
 from tests.contract.cases import example
 from tests.service.jobs import ENDLESS, SHORT, draws_of, refusal, under_way
+from tests.support.service import HICKS, environment, eventually, serving
 
 SETTINGS = {"slice_seconds": 0.1, "lease_seconds": 2, "max_attempts": 3}
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.service import Api, serving
 from hicks.store.codec import decode_arrays, encode_arrays
 from hicks.store.errors import NewerFormatError
 from hicks.version import STORE_FORMAT
 from tests.service import snapshot
 from tests.service.jobs import draws_of, refusal
+from tests.support.service import Api, serving
 
 NEWER = STORE_FORMAT + 1
 

@@ -3,7 +3,7 @@
 import pytest
 
 import hicks
-from tests.results import by_parameter
+from tests.support.results import by_parameter
 
 
 def plain_logit(path, **model):

@@ -1,17 +1,17 @@
 """The `block_rate` family."""
 
-from hicks.inference.mcmc import Mcmc
-from hicks.models.block_rate.bayes_factor import bayes_factor
-from hicks.models.block_rate.charts import charts
-from hicks.models.block_rate.checks import statistics
-from hicks.models.block_rate.collapsed import Collapsed
-from hicks.models.block_rate.data import BlockRateProblem, prepare
-from hicks.models.block_rate.elasticities import elasticities
-from hicks.models.block_rate.gibbs import Gibbs
-from hicks.models.block_rate.individuals import individuals
-from hicks.models.block_rate.pointwise import pointwise
+from hicks.inference.mcmc.chains import Mcmc
+from hicks.models.block_rate.data.problem import BlockRateProblem, prepare
+from hicks.models.block_rate.methods.collapsed import Collapsed
+from hicks.models.block_rate.methods.gibbs import Gibbs
+from hicks.models.block_rate.results.bayes_factor import bayes_factor
+from hicks.models.block_rate.results.charts import charts
+from hicks.models.block_rate.results.checks import statistics
+from hicks.models.block_rate.results.elasticities import elasticities
+from hicks.models.block_rate.results.individuals import individuals
+from hicks.models.block_rate.results.pointwise import pointwise
+from hicks.models.block_rate.results.welfare import valuer
 from hicks.models.block_rate.simulate import example
-from hicks.models.block_rate.welfare import valuer
 from hicks.models.contract import Family
 from schemas.families.block_rate import BlockRateSpec
 

@@ -7,9 +7,9 @@ import polars as pl
 from numpy.random import Generator
 
 from hicks.inference.work import stream
-from hicks.models.block_rate.choice import Budgets
-from hicks.models.block_rate.parameters import Demand
-from hicks.models.block_rate.schedules import Schedules
+from hicks.models.block_rate.model.demand import Budgets
+from hicks.models.block_rate.model.parameters import Demand
+from hicks.models.block_rate.model.schedules import Schedules
 from hicks.models.contract import Simulation
 from hicks.numerics.arrays import Vector
 from schemas.tariffs import Tariff

@@ -1,20 +1,20 @@
 """The count system, as the service sees it."""
 
-from hicks.inference.mcmc import Mcmc
+from hicks.inference.mcmc.chains import Mcmc
 from hicks.models.contract import Family
-from hicks.models.count_system.bayes_factor import bayes_factor
-from hicks.models.count_system.charts import charts
-from hicks.models.count_system.checks import statistics
-from hicks.models.count_system.collapsed import Collapsed
-from hicks.models.count_system.data import prepare
-from hicks.models.count_system.elasticities import elasticities
-from hicks.models.count_system.gibbs import Gibbs
-from hicks.models.count_system.individuals import individuals
-from hicks.models.count_system.parameters import parameters
-from hicks.models.count_system.pointwise import pointwise
+from hicks.models.count_system.data.problem import prepare
+from hicks.models.count_system.methods.collapsed.sampler import Collapsed
+from hicks.models.count_system.methods.gibbs import Gibbs
+from hicks.models.count_system.model.parameters import parameters
+from hicks.models.count_system.results.bayes_factor import bayes_factor
+from hicks.models.count_system.results.charts import charts
+from hicks.models.count_system.results.checks import statistics
+from hicks.models.count_system.results.elasticities import elasticities
+from hicks.models.count_system.results.individuals import individuals
+from hicks.models.count_system.results.pointwise import pointwise
+from hicks.models.count_system.results.welfare import FEATURES, valuer
+from hicks.models.count_system.results.wtp import willingness_to_pay
 from hicks.models.count_system.simulate import example
-from hicks.models.count_system.welfare import FEATURES, valuer
-from hicks.models.count_system.wtp import willingness_to_pay
 from schemas.families.count_system import CountSystemSpec
 
 COUNT_SYSTEM = Family(

@@ -3,16 +3,16 @@
 from dataclasses import replace
 
 from hicks.models.contract import Family
-from hicks.models.mdc.charts import charts
-from hicks.models.mdc.checks import statistics
-from hicks.models.mdc.data import MdcProblem, prepare
-from hicks.models.mdc.elasticities import elasticities
-from hicks.models.mdc.individuals import individuals
-from hicks.models.mdc.macml import MACML
-from hicks.models.mdc.ml import ML
+from hicks.models.mdc.data.problem import MdcProblem, prepare
+from hicks.models.mdc.methods.macml import MACML
+from hicks.models.mdc.methods.ml import ML
+from hicks.models.mdc.results.charts import charts
+from hicks.models.mdc.results.checks import statistics
+from hicks.models.mdc.results.elasticities import elasticities
+from hicks.models.mdc.results.individuals import individuals
+from hicks.models.mdc.results.welfare import valuer
+from hicks.models.mdc.results.wtp import willingness_to_pay
 from hicks.models.mdc.simulate import gumbel_example, probit_example
-from hicks.models.mdc.welfare import valuer
-from hicks.models.mdc.wtp import willingness_to_pay
 from schemas.families.mdc import MdcevSpec, MdcpSpec, MdcSpec
 
 MDCP = Family[MdcSpec, MdcProblem](

@@ -1,21 +1,21 @@
 """The mixed logit, as the service sees it."""
 
-from hicks.inference.likelihood import Likelihood
-from hicks.inference.mcmc import Mcmc
-from hicks.models.choice.charts import choice_charts
-from hicks.models.choice.checks import choice_statistics
-from hicks.models.choice.data import ChoiceProblem, prepare, transfer
-from hicks.models.choice.elasticities import share_elasticities
-from hicks.models.choice.individuals import individual_tastes
-from hicks.models.choice.parameters import parameter_values
-from hicks.models.choice.welfare import FEATURES, choice_valuer
-from hicks.models.choice.wtp import willingness_to_pay
+from hicks.inference.likelihood.maximisation import Likelihood
+from hicks.inference.mcmc.chains import Mcmc
 from hicks.models.contract import Family
-from hicks.models.mixed_logit.hb import HierarchicalBayes
-from hicks.models.mixed_logit.msl import DEFAULT_DRAWS, SimulatedLikelihood
-from hicks.models.mixed_logit.pointwise import pointwise
-from hicks.models.mixed_logit.prediction import LogitBehaviour
+from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
+from hicks.models.mixed_logit.methods.msl import DEFAULT_DRAWS, SimulatedLikelihood
+from hicks.models.mixed_logit.results.behaviour import LogitBehaviour
+from hicks.models.mixed_logit.results.pointwise import pointwise
 from hicks.models.mixed_logit.simulate import example
+from hicks.models.shared.choice.data.problem import ChoiceProblem, prepare, transfer
+from hicks.models.shared.choice.model.parameters import parameter_values
+from hicks.models.shared.choice.results.charts import choice_charts
+from hicks.models.shared.choice.results.checks import choice_statistics
+from hicks.models.shared.choice.results.elasticities import share_elasticities
+from hicks.models.shared.choice.results.individuals import individual_tastes
+from hicks.models.shared.choice.results.welfare import FEATURES, choice_valuer
+from hicks.models.shared.choice.results.wtp import willingness_to_pay
 from schemas.estimation import Estimation
 from schemas.families.mixed_logit import MixedLogitSpec
 

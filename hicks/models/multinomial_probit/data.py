@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hicks.models.choice import data as choice
-from hicks.models.choice.data import ChoiceProblem
-from hicks.models.multinomial_probit.blocks import Blocks, block_tasks
-from hicks.models.multinomial_probit.errors import Errors, independent_covariance, independent_root
+from hicks.models.multinomial_probit.model.errors import Errors, independent_covariance, independent_root
+from hicks.models.multinomial_probit.model.task_blocks import TaskBlocks, block_tasks
+from hicks.models.shared.choice.data import problem as choice
+from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.numerics.arrays import Matrix
 from hicks.tables.table import Tables
 from schemas.errors import InputError, listing
@@ -29,7 +29,7 @@ class ProbitProblem(ChoiceProblem):
     """With `error_degrees`, the inverse Wishart behind the prior on a full covariance."""
 
     @cached_property
-    def blocks(self) -> Blocks:
+    def blocks(self) -> TaskBlocks:
         return block_tasks(self, self.errors.base)
 
     def error_root(self, draw: Matrix) -> Matrix:

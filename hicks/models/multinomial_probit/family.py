@@ -1,20 +1,20 @@
 """The multinomial probit, as the service sees it."""
 
-from hicks.inference.mcmc import Mcmc
-from hicks.models.choice.checks import choice_statistics
-from hicks.models.choice.elasticities import share_elasticities
-from hicks.models.choice.individuals import individual_tastes
-from hicks.models.choice.welfare import FEATURES
-from hicks.models.choice.wtp import willingness_to_pay
+from hicks.inference.mcmc.chains import Mcmc
 from hicks.models.contract import Family
-from hicks.models.multinomial_probit.behaviour import ProbitBehaviour
-from hicks.models.multinomial_probit.charts import charts
 from hicks.models.multinomial_probit.data import ProbitProblem, prepare, transfer
-from hicks.models.multinomial_probit.gibbs import GibbsSampler
-from hicks.models.multinomial_probit.parameters import parameters
-from hicks.models.multinomial_probit.pointwise import pointwise
+from hicks.models.multinomial_probit.methods.gibbs.sampler import GibbsSampler
+from hicks.models.multinomial_probit.model.parameters import parameters
+from hicks.models.multinomial_probit.results.behaviour import ProbitBehaviour
+from hicks.models.multinomial_probit.results.charts import charts
+from hicks.models.multinomial_probit.results.pointwise import pointwise
+from hicks.models.multinomial_probit.results.welfare import valuer
 from hicks.models.multinomial_probit.simulate import example
-from hicks.models.multinomial_probit.welfare import valuer
+from hicks.models.shared.choice.results.checks import choice_statistics
+from hicks.models.shared.choice.results.elasticities import share_elasticities
+from hicks.models.shared.choice.results.individuals import individual_tastes
+from hicks.models.shared.choice.results.welfare import FEATURES
+from hicks.models.shared.choice.results.wtp import willingness_to_pay
 from schemas.families.multinomial_probit import MultinomialProbitSpec
 
 MULTINOMIAL_PROBIT = Family[MultinomialProbitSpec, ProbitProblem](

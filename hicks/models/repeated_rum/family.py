@@ -1,20 +1,20 @@
 """The repeated random-utility model, as the service sees it."""
 
-from hicks.inference.mcmc import Mcmc
+from hicks.inference.mcmc.chains import Mcmc
 from hicks.models.contract import Family
-from hicks.models.repeated_rum.bayes_factor import bayes_factor
-from hicks.models.repeated_rum.charts import charts
-from hicks.models.repeated_rum.checks import statistics
-from hicks.models.repeated_rum.collapsed import Collapsed
-from hicks.models.repeated_rum.data import prepare
-from hicks.models.repeated_rum.elasticities import elasticities
-from hicks.models.repeated_rum.gibbs import Gibbs
-from hicks.models.repeated_rum.individuals import individuals
-from hicks.models.repeated_rum.parameters import parameters
-from hicks.models.repeated_rum.pointwise import pointwise
+from hicks.models.repeated_rum.data.problem import prepare
+from hicks.models.repeated_rum.methods.collapsed.sampler import Collapsed
+from hicks.models.repeated_rum.methods.gibbs import Gibbs
+from hicks.models.repeated_rum.model.parameters import parameters
+from hicks.models.repeated_rum.results.bayes_factor import bayes_factor
+from hicks.models.repeated_rum.results.charts import charts
+from hicks.models.repeated_rum.results.checks import statistics
+from hicks.models.repeated_rum.results.elasticities import elasticities
+from hicks.models.repeated_rum.results.individuals import individuals
+from hicks.models.repeated_rum.results.pointwise import pointwise
+from hicks.models.repeated_rum.results.welfare import FEATURES, valuer
+from hicks.models.repeated_rum.results.wtp import willingness_to_pay
 from hicks.models.repeated_rum.simulate import example
-from hicks.models.repeated_rum.welfare import FEATURES, valuer
-from hicks.models.repeated_rum.wtp import willingness_to_pay
 from schemas.families.repeated_rum import RepeatedRumSpec
 
 REPEATED_RUM = Family(

@@ -67,8 +67,8 @@ def simulate(world: World, rng: Generator) -> Simulation:
         "sites": "sites",
         "site_covariates": list(world.site_covariates),
     }
-    blocks = {"beta": world.attributes, "gamma": world.person_covariates, "alpha0": world.site_covariates}
-    truth = {f"{block}[{name}]": pair[1] for block, pairs in blocks.items() for name, pair in pairs.items()}
+    layout = {"beta": world.attributes, "gamma": world.person_covariates, "alpha0": world.site_covariates}
+    truth = {f"{block}[{name}]": pair[1] for block, pairs in layout.items() for name, pair in pairs.items()}
     truth |= {f"alpha[{site}]": alpha for site, alpha in zip(world.sites, world.alpha.tolist(), strict=True)}
     return Simulation({"data": data, "sites": table}, model, truth | {"sigma2_phi": world.sigma2_phi})
 

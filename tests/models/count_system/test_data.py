@@ -3,9 +3,9 @@ import polars as pl
 import pytest
 
 import hicks
-from hicks.models.count_system.categories import Categories
-from hicks.models.count_system.parameters import parameters
-from tests.models.count_system.systems import draw_of, prepared, system
+from hicks.models.count_system.data.categories import Categories
+from hicks.models.count_system.model.parameters import parameters
+from tests.models.count_system.designs import draw_of, prepared, system
 
 DATA = system().tables["data"]
 FIRST_ROW, AT_B = pl.int_range(pl.len()) == 0, pl.col("lake") == "B"

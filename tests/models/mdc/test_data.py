@@ -3,8 +3,8 @@ import pytest
 
 import hicks
 from hicks.engine.fit import prepare
-from tests.models.mdc.shoppers import shoppers, spec
-from tests.results import by_parameter
+from tests.models.mdc.designs import shoppers, spec
+from tests.support.results import by_parameter
 
 TABLE = shoppers(30)
 THIRD = pl.col("person") == 3

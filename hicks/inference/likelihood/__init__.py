@@ -1,0 +1,1 @@
+"""Maximum likelihood: the optimiser, and sandwich standard errors."""

@@ -1,0 +1,155 @@
+"""Maximises any likelihood from several starts, in slices, and gives the estimate's asymptotic normal."""
+
+import math
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from hicks.inference.likelihood.optimiser import TOLERANCE, Ascent
+from hicks.inference.likelihood.sandwich import Sandwich
+from hicks.inference.likelihood.search import Objective, Search
+from hicks.inference.method import DEFAULT_MAX_SECONDS, Labelling, settled
+from hicks.inference.posterior import Posterior
+from hicks.inference.stopwatch import process_seconds
+from hicks.inference.summary import delta_method
+from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, stream
+from hicks.numerics.arrays import Arrays, Vector
+from schemas.errors import listing
+from schemas.estimation import Estimation
+from schemas.progress import Round
+
+ProblemT = TypeVar("ProblemT")
+
+DRAWS = 4000
+
+
+@dataclass(frozen=True)
+class Likelihood(Generic[ProblemT]):
+    """An objective as an estimation method."""
+
+    objective: Callable[[ProblemT, Estimation], Objective]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The objective's own fields of `estimation`, with their defaults."""
+    difference: float = 1e-6
+    """The step over which scores are differenced: about the square root of their relative error."""
+
+    def settle(self, problem: ProblemT, estimation: Estimation) -> Estimation:
+        return settled(estimation, {"starts": 1, "max_seconds": DEFAULT_MAX_SECONDS, **self.options})
+
+    def work(self, problem: ProblemT, estimation: Estimation, labelling: Labelling) -> "Maximisation":
+        return Maximisation(self.objective(problem, estimation), estimation, labelling, self.difference)
+
+
+@dataclass(frozen=True)
+class Maximisation:
+    """In the first round every start climbs. In the second the highest finds its Hessian, and climbs on if
+    that shows it to be short of a maximum."""
+
+    objective: Objective
+    settings: Estimation
+    labelling: Labelling
+    difference: float
+    _turn: threading.Lock = field(default_factory=threading.Lock)
+    """Starts take turns, because one evaluation already uses every thread and the clock is the process's."""
+
+    def first_round(self) -> Round:
+        return Round(units=self.settings.starts or 1, progress_to=0.6)
+
+    def advance(self, round: Round, unit: int, checkpoint: Arrays | None, time_is_up: TimeIsUp) -> Step:
+        best = round.goal.get("best")
+        if checkpoint is not None and best not in (None, unit):
+            return Step(checkpoint, True, 1.0)
+        allowed = self.settings.max_seconds or DEFAULT_MAX_SECONDS
+        allowed = allowed / round.units if best is None else allowed - round.goal["others"]
+        with self._turn:
+            started = process_seconds()
+            if checkpoint is None:
+                search = Search.start(self.objective, stream(self.settings.seed or 0, 0, unit), unit)
+            else:
+                search = Search.restore(self.objective, checkpoint)
+            started -= search.seconds
+            while True:
+                distance = search.climb()
+                if not distance and best is not None and not search.is_final:
+                    search.difference(self.difference)
+                search.seconds = process_seconds() - started
+                done = search.is_final or search.seconds >= allowed or (best is None and not distance)
+                if done or time_is_up():
+                    break
+        message = f"Maximising: log-likelihood {search.ascent.value:,.2f}"
+        if best is None:
+            # The distance falls about geometrically, through some twelve powers of ten.
+            fraction = max(1.0 - math.log10(max(distance / TOLERANCE, 1.0)) / 12.0, 0.0)
+        else:
+            fraction = len(search.rows) / search.pivot.size
+            message = message if distance else "Computing standard errors"
+        return Step(search.checkpoint(), done, 1.0 if done else fraction, message)
+
+    def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict:
+        searches = [Search.restore(self.objective, unit.checkpoint) for unit in units]
+        peaks = np.array([search.ascent.value for search in searches])
+        seconds = sum(search.seconds for search in searches)
+        if "best" not in round.goal:
+            best = int(peaks.argmax())
+            goal = {"best": best, "others": int(seconds - searches[best].seconds)}
+            return Verdict({}, Round(units=round.units, goal=goal, progress_from=round.progress_to))
+        started, search = process_seconds(), searches[round.goal["best"]]
+        estimate, found = search.ascent.position, search.sandwich()
+        converged = search.is_final and found.is_maximum
+        warnings = self._warnings(search, found, peaks)
+        if converged:
+            warnings += self.objective.warnings(estimate, found.covariance)
+        shocks = stream(self.settings.seed or 0, 0).standard_normal((DRAWS, estimate.size)) @ found.root
+        posterior = Posterior(
+            chains=[estimate + shocks],
+            converged=converged,
+            compute_seconds=seconds + process_seconds() - started,
+            warnings=warnings,
+            fit=self._fit(search.ascent, found),
+            estimate=estimate,
+            covariance=found.covariance,
+        )
+        return Verdict(posterior.to_arrays(), message="Converged" if converged else "Finished, not converged")
+
+    def _fit(self, ascent: Ascent, found: Sandwich) -> dict[str, float | int | None]:
+        """Information criteria are in deviance form: lower is better."""
+        deviance, size = -2.0 * ascent.value, ascent.position.size
+        if self.objective.is_composite:
+            criteria = {"clic": deviance + 2.0 * found.effective_parameters}
+        else:
+            people = np.count_nonzero(self.objective.weights)
+            criteria = {"aic": deviance + 2.0 * size, "bic": deviance + math.log(people) * size}
+        return {"log_likelihood": ascent.value, **criteria}
+
+    def _warnings(self, search: Search, found: Sandwich, peaks: Vector) -> list[str]:
+        warnings = []
+        if not search.is_final:
+            warnings.append(
+                "The optimiser was cut short by `max_seconds`, so neither the estimates nor their standard "
+                "errors are final. Raise it and rerun the job."
+            )
+        elif not found.is_maximum:
+            warnings.append(
+                "The optimiser stopped short of a maximum: the gradient is not zero, or the likelihood still "
+                "curves upward. Try more `starts` or a simpler model before relying on these results."
+            )
+        if found.unidentified.any():
+            errors = delta_method(self.labelling, search.ascent.position, found.covariance)
+            names = [
+                name for name, error in zip(self.labelling.names, errors, strict=True) if np.isnan(error)
+            ]
+            warnings.append(
+                f"The Hessian is singular: the data do not identify {listing(names, 20)}, so their standard "
+                "errors are null. Remove one of them from the model, or add data in which they vary apart."
+            )
+        if np.count_nonzero(self.objective.weights) < 2 * search.ascent.position.size:
+            warnings.append("With fewer than two people per parameter, the standard errors are not reliable.")
+        if lower := int((peaks < peaks.max() - 0.1).sum()):
+            warnings.append(
+                f"{lower} of {peaks.size} starts ended lower, so the likelihood may have several peaks. "
+                "The highest is reported; more `starts` may find a higher one."
+            )
+        return warnings

@@ -1,0 +1,60 @@
+"""The covariance H^-1 J H^-1 of an estimate (Godambe 1960, White 1982), and what the data leave open."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hicks.numerics.arrays import Mask, Matrix, Vector
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    root: Matrix
+    """Times its transpose, the covariance within the directions that the data identify."""
+    unidentified: Mask
+    effective_parameters: float
+    """The trace of H^-1 J (Varin and Vidoni 2005)."""
+    distance: float
+    """g' H^-1 g: the squared distance to the optimum, in standard errors."""
+    uphill: Vector | None
+    """At a saddle, a direction in which the likelihood curves upward."""
+
+    @property
+    def is_maximum(self) -> bool:
+        """Within a hundredth of a standard error of a peak."""
+        return self.distance < 1e-4 and self.uphill is None
+
+    @property
+    def covariance(self) -> Matrix:
+        covariance = self.root @ self.root.T
+        np.fill_diagonal(covariance, np.where(self.unidentified, np.nan, covariance.diagonal()))
+        return covariance
+
+
+def sandwich(information: Matrix, variability: Matrix, gradient: Vector) -> Sandwich:
+    """`information` is minus the Hessian, and `variability` the sum of squares of people's weighted scores.
+
+    Elements are of order one, so a direction whose standard error would pass 30 counts as flat, as does one
+    whose curvature is lost in the error of differencing.
+    """
+    values, vectors = np.linalg.eigh(information)
+    largest = max(values[-1], 1.0)
+    variabilities = np.einsum("ij,ij->j", vectors, variability @ vectors)
+    # Along a bent ridge the Hessian is only as near zero as the gradient is, but every score is exactly zero.
+    on_ridge = (values < 1e-5 * largest) & (variabilities < 1e-6 * np.abs(values))
+    flat = (values < max(1e-3, 1e-9 * largest)) | on_ridge
+    whitening = vectors[:, ~flat] / np.sqrt(values[~flat])
+    ratios, turn = np.linalg.eigh(whitening.T @ variability @ whitening)
+    # Where a standard deviation is estimated at zero every score vanishes, and the sandwich would claim
+    # certainty. The curvature alone speaks for such a direction.
+    typical = float(np.median(ratios)) if ratios.size and np.median(ratios) > 1e-2 else 1.0
+    ratios = np.where(ratios < 1e-3 * typical, typical, ratios)
+    # The symmetric root is unique, so draws do not flip with the signs of eigenvectors.
+    left, singular, _ = np.linalg.svd(whitening @ turn * np.sqrt(ratios), full_matrices=False)
+    return Sandwich(
+        root=left * singular @ left.T,
+        unidentified=np.linalg.norm(vectors[:, flat], axis=1) > 0.02,
+        effective_parameters=float(ratios.sum()),
+        distance=float(np.sum((gradient @ whitening) ** 2) + np.sum((gradient @ vectors[:, flat]) ** 2)),
+        uphill=vectors[:, 0] if values[0] < -max(1e-2, 1e-5 * largest) else None,
+    )

@@ -1,0 +1,178 @@
+"""One start of a likelihood method: it climbs, differences its Hessian, and climbs on if it must."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.inference.likelihood.optimiser import TOLERANCE, Ascent, Evaluation
+from hicks.inference.likelihood.sandwich import Sandwich, sandwich
+from hicks.inference.work import from_array, to_array
+from hicks.numerics.arrays import Arrays, Matrix, Vector
+from schemas.errors import NumericalError
+
+MOST_RESTARTS = 3
+_TUNING_DISTANCE = 0.25
+
+
+class Objective(Protocol):
+    """One log-likelihood, bound to one problem: smooth, unconstrained, and in elements of order one."""
+
+    @property
+    def weights(self) -> Vector:
+        """One per person, on any scale."""
+
+    @property
+    def is_composite(self) -> bool: ...
+
+    def start(self, rng: Generator, number: int) -> Vector:
+        """Start 0 is the best guess, and the others are scattered around it."""
+
+    def evaluate(self, position: Vector) -> tuple[Vector, Matrix]:
+        """Each person's unweighted log-likelihood, and its person x element derivatives. Values that are not
+        finite turn the optimiser back."""
+
+    def warnings(self, estimate: Vector, covariance: Matrix) -> list[str]:
+        """What speaks against trusting a converged estimate, such as too few simulation draws."""
+
+
+@runtime_checkable
+class Tunable(Protocol):
+    """An approximate objective. It is tuned at the start, and once more when the optimum is near."""
+
+    def tuned(self, position: Vector) -> Objective:
+        """The same objective, made as accurate as it can be near this position."""
+
+
+@dataclass
+class Search:
+    untuned: Objective
+    ascent: Ascent
+    pivot: Vector
+    """Where the objective was last tuned."""
+    rows: Matrix
+    """Of minus the Hessian at the ascent's position, as many as have been differenced."""
+    variability: Matrix
+    seconds: float = 0.0
+    restarts: int = 0
+    is_tuned: bool = False
+    is_final: bool = False
+
+    @classmethod
+    def start(cls, objective: Objective, rng: Generator, number: int) -> "Search":
+        for attempt in (number, *[number + 1] * 10):
+            position = objective.start(rng, attempt)
+            point = _evaluated(_tuned(objective, position), position)
+            if point.is_finite:
+                return cls(
+                    objective, Ascent.at(point), position, np.empty((0, position.size)), _variability(point)
+                )
+        raise NumericalError(
+            "The likelihood is too small to compute with at every starting point. Check the data for "
+            "outliers, and try a simpler model."
+        )
+
+    def checkpoint(self) -> Arrays:
+        arrays: Arrays = {}
+        for prefix, holder in (("ascent_", self.ascent), ("search_", self)):
+            values = vars(holder).items()
+            arrays |= {prefix + name: x for name, x in values if isinstance(x, np.ndarray)}
+            arrays[prefix] = to_array({name: x for name, x in values if isinstance(x, int | float)})
+        return arrays
+
+    @classmethod
+    def restore(cls, objective: Objective, saved: Arrays) -> "Search":
+        ascent, search = (
+            from_array(saved[prefix])
+            | {
+                name[len(prefix) :]: x
+                for name, x in saved.items()
+                if name.startswith(prefix) and name != prefix
+            }
+            for prefix in ("ascent_", "search_")
+        )
+        return cls(objective, Ascent(**ascent), **search)
+
+    @cached_property
+    def objective(self) -> Objective:
+        return _tuned(self.untuned, self.pivot)
+
+    @property
+    def information(self) -> Matrix:
+        """Minus the Hessian, for which the scores stand in until it is complete."""
+        return 0.5 * (self.rows + self.rows.T) if len(self.rows) == self.pivot.size else self.variability
+
+    def sandwich(self) -> Sandwich:
+        return sandwich(self.information, self.variability, self.ascent.gradient)
+
+    def climb(self) -> float:
+        """Take one step, and give the squared distance that was left, or zero if there is none to take."""
+        if len(self.rows):
+            return 0.0
+        step, distance = self.ascent.plan()
+        if distance < _TUNING_DISTANCE and not self.is_tuned and isinstance(self.untuned, Tunable):
+            self._tune()
+            return _TUNING_DISTANCE
+        if distance <= TOLERANCE or self.ascent.has_stalled:
+            return 0.0
+        trial = _evaluated(self.objective, self.ascent.position + step)
+        self.ascent = self.ascent.after(trial)
+        if self.ascent.position is trial.position:
+            self.variability = _variability(trial)
+        return distance
+
+    def _tune(self) -> None:
+        position, self.is_tuned = self.ascent.position, True
+        objective = _tuned(self.untuned, position)
+        point = _evaluated(objective, position)
+        if point.is_finite:
+            self.objective, self.pivot, self.variability = objective, position, _variability(point)
+            self.ascent = replace(self.ascent, value=point.value, gradient=point.gradient)
+
+    def difference(self, width: float) -> None:
+        """Add a row to the Hessian. After the last, decide whether this is the maximum."""
+        ascent, element = self.ascent, len(self.rows)
+        row = self.variability[element]
+        for step in (width, -width):
+            beside = _evaluated(self.objective, ascent.position + step * (np.arange(row.size) == element))
+            if beside.is_finite:
+                row = (ascent.gradient - beside.gradient) / step
+                break
+        self.rows = np.vstack([self.rows, row])
+        if element + 1 == row.size:
+            found = self.sandwich()
+            self.is_final = found.is_maximum or self.restarts == MOST_RESTARTS
+            if not self.is_final:
+                self._restart(found.uphill)
+
+    def _restart(self, uphill: Vector | None) -> None:
+        ascent, (values, vectors) = self.ascent, np.linalg.eigh(self.information)
+        if uphill is not None:
+            beside = _evaluated(
+                self.objective, ascent.position + math.copysign(0.1, uphill @ ascent.gradient) * uphill
+            )
+            if beside.is_finite:
+                ascent, self.variability = Ascent.at(beside), _variability(beside)
+        self.ascent = replace(
+            ascent, curvature=vectors * np.abs(values) @ vectors.T, radius=0.5, is_near=True
+        )
+        self.rows, self.restarts = self.rows[:0], self.restarts + 1
+
+
+def _tuned(objective: Objective, position: Vector) -> Objective:
+    return objective.tuned(position) if isinstance(objective, Tunable) else objective
+
+
+def _evaluated(objective: Objective, position: Vector) -> Evaluation:
+    weights = objective.weights / objective.weights.mean()
+    with np.errstate(all="ignore"):
+        values, scores = objective.evaluate(position)
+        return Evaluation(position, float(weights @ values), weights @ scores, scores, weights)
+
+
+def _variability(point: Evaluation) -> Matrix:
+    weighted = point.scores * point.weights[:, None]
+    return np.asarray(weighted.T @ weighted)

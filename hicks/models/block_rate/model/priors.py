@@ -1,0 +1,56 @@
+"""The prior, in the coordinates of a draw."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hicks.models.block_rate.model.parameters import Units
+from hicks.numerics.arrays import Matrix, Vector
+from schemas.families.block_rate import BlockRatePriors, BlockRateSpec
+
+STANDARDISED_DELTA_SD = 2.5
+
+PAPER = BlockRatePriors(
+    price_elasticity_sd=10.0,
+    income_elasticity_sd=10.0,
+    delta_sd=10.0,
+    sigma2_u_shape=0.01,
+    sigma2_u_scale=0.01,
+    sigma2_v_shape=0.01,
+    sigma2_v_scale=0.01,
+    relative=True,
+)
+
+
+class Prior(NamedTuple):
+    """`loadings @ coefficients - offsets` is standard normal. If the prior is `relative`, its first two
+    elements have the sd sigma_u instead, and the others sigma_v."""
+
+    loadings: Matrix
+    offsets: Vector
+    relative: bool
+    shapes: Vector
+    scales: Vector
+    """Of the inverse gamma priors on sigma_u^2 and sigma_v^2."""
+
+
+def hyperparameters(spec: BlockRateSpec) -> BlockRatePriors:
+    if isinstance(spec.priors, str):
+        return PAPER if spec.priors == "paper" else BlockRatePriors()
+    return spec.priors
+
+
+def build_prior(stated: BlockRatePriors, units: Units) -> Prior:
+    matrix, offset = units.linear_map()
+    if stated.delta_sd is None:
+        matrix, offset = np.eye(len(offset)), np.zeros_like(offset)
+    means, sds = np.zeros_like(offset), np.full_like(offset, stated.delta_sd or STANDARDISED_DELTA_SD)
+    means[:2] = stated.price_elasticity_mean, stated.income_elasticity_mean
+    sds[:2] = stated.price_elasticity_sd, stated.income_elasticity_sd
+    return Prior(
+        loadings=matrix / sds[:, None],
+        offsets=(means - offset) / sds,
+        relative=stated.relative,
+        shapes=np.array([stated.sigma2_u_shape, stated.sigma2_v_shape]),
+        scales=np.array([stated.sigma2_u_scale, stated.sigma2_v_scale]),
+    )

@@ -1,0 +1,32 @@
+"""The paper's seven posterior predictive checks on log use (its section 5.2)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.models.block_rate.data.problem import BlockRateProblem
+from hicks.models.block_rate.model.demand import Budgets
+from hicks.models.block_rate.simulate import log_metered_use
+from hicks.models.contract import Statistics
+from hicks.numerics.arrays import Vector
+
+QUANTILES = {"minimum": 0.0, "lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75, "maximum": 1.0}
+
+
+def statistics(problem: BlockRateProblem) -> Statistics:
+    replicate = replicator(problem)
+    names = [f"{name} of log quantity" for name in ("mean", "sd", *QUANTILES)]
+    return Statistics(
+        names, _summarise(np.log(problem.quantity)), lambda draw, rng: _summarise(replicate(draw, rng))
+    )
+
+
+def replicator(problem: BlockRateProblem) -> Callable[[Vector, Generator], Vector]:
+    """From a draw to the log use on new bills for the same households."""
+    budgets = Budgets.of(problem.households.schedules, problem.households.income)
+    return lambda draw, rng: log_metered_use(budgets, problem.demand(draw), rng)
+
+
+def _summarise(log_use: Vector) -> Vector:
+    return np.array([log_use.mean(), log_use.std(ddof=1), *np.quantile(log_use, list(QUANTILES.values()))])

@@ -1,0 +1,14 @@
+"""Each bill's likelihood."""
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.models.block_rate.data.problem import BlockRateProblem
+from hicks.models.block_rate.model.likelihood import LOG_DENSITY, score_bills
+from hicks.numerics.arrays import Matrix
+
+
+def pointwise(problem: BlockRateProblem, draws: Matrix, rng: Generator) -> Matrix:
+    """Draw x bill: the log density of log use. Bills are in order of use, so that rival models line up."""
+    order = np.lexsort([problem.rows, problem.quantity])
+    return np.array([score_bills(problem.sample, np.array(draw))[LOG_DENSITY, order] for draw in draws])

@@ -1,0 +1,72 @@
+"""The households under a scenario: changed columns first, then the changes to tariffs in order."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hicks.models.block_rate.data.households import Households
+from hicks.models.block_rate.data.problem import BlockRateProblem
+from hicks.models.block_rate.data.tariffs import LARGEST, enforce_memory, refuse_faulty
+from hicks.models.block_rate.model.schedules import Schedules, in_block
+from hicks.numerics.arrays import Mask, Vector
+from hicks.welfare.counterfactual import Counterfactual
+from schemas.errors import InputError
+from schemas.tariffs import TariffChange
+
+
+@dataclass(frozen=True)
+class Reform:
+    households: Households
+    """In the order of the problem's bills."""
+    balancing: Mask
+    """Whose unit prices are scaled to keep revenue unchanged."""
+    follows_use: bool
+    """Whether any household's new tariff depends on its recorded use."""
+    warnings: list[str]
+
+
+def read_reform(problem: BlockRateProblem, counterfactual: Counterfactual) -> Reform:
+    data, quantity = counterfactual.tables["data"], problem.quantity[problem.people.of_row]
+    households = Households.read(problem.spec, counterfactual.tables, problem.design)
+    schedules, balancing, follows_use, warnings = households.schedules, np.zeros(len(data), bool), False, []
+    for selection in counterfactual.special:
+        change, rows = selection.change, selection.rows
+        assert isinstance(change, TariffChange)
+        if change.tariff is not None:
+            stated = Schedules.of([change.tariff])
+            refuse_faulty(stated, None, f"{selection.pointer}/tariff")
+            enforce_memory(len(data), len(change.tariff.prices), f"{selection.pointer}/tariff")
+            schedules, balancing = schedules.replaced(rows, stated), balancing & ~rows
+        if change.marginal_price is not None:
+            unpriced = rows & (schedules.paid_block_of(quantity) != schedules.block_of(quantity))
+            if unpriced.any():
+                warnings.append(
+                    f"Use ends in a free block in {data.describe_rows(unpriced)}. Those households are "
+                    "charged their first positive price instead, as free use would be unlimited."
+                )
+            uniform = _at_marginal_price(schedules, quantity, change.marginal_price == "with_rebate")
+            schedules, follows_use = schedules.replaced(rows, uniform), True
+        schedules = _adjusted(schedules, change, rows, selection.pointer)
+        if change.revenue_neutral:
+            balancing = balancing | rows
+    households = replace(households, schedules=schedules)
+    households.refuse_penniless(data, problem.spec.income)
+    return Reform(households.take(problem.rows), balancing[problem.rows], follows_use, warnings)
+
+
+def _at_marginal_price(schedules: Schedules, quantity: Vector, rebate: bool) -> Schedules:
+    """With the rebate, the budget line is that of the recorded block, extended (the paper's section 5.3)."""
+    block = schedules.paid_block_of(quantity)
+    fixed = schedules.fixed - in_block(schedules.discounts, block) if rebate else schedules.fixed
+    return Schedules(fixed, in_block(schedules.prices, block)[:, None], np.full((len(block), 1), np.inf))
+
+
+def _adjusted(schedules: Schedules, change: TariffChange, rows: Mask, pointer: str) -> Schedules:
+    factor, added = change.multiply_prices or 1.0, change.add_fixed or 0.0
+    if max(factor, 1.0 / factor, abs(added), abs(change.set_fixed or 0.0)) > LARGEST:
+        raise InputError("The change is too large to compute with. Check its units.", pointer)
+    fixed = schedules.fixed if change.set_fixed is None else change.set_fixed
+    adjusted = schedules.scaled(rows, factor)._replace(fixed=np.where(rows, fixed + added, schedules.fixed))
+    if factor != 1.0:
+        refuse_faulty(adjusted, None, pointer)
+    return adjusted

@@ -1,0 +1,139 @@
+"""From counts to each site's ordered categories."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hicks.numerics.arrays import Indices, Matrix, Vector
+from hicks.tables.table import Table
+from schemas.errors import InputError, counted, listing, suggestion
+
+RARE = 5
+"""A count that fewer people report than this does not get a category from the automatic `top`."""
+
+MOST_CATEGORIES = 100
+LARGEST_COUNT = 1e15
+
+
+@dataclass(frozen=True)
+class Categories:
+    levels: list[Indices]
+    """For each site, the count at which each category begins. The last has no end."""
+    codes: Indices
+    """Site x person: the category, or -1 for a missing count."""
+    notes: list[str]
+    hidden_share: float
+    """The share of all that was counted which lies above the start of a last category."""
+
+    @classmethod
+    def read(cls, counts: Matrix, sites: list[str], top: str | int | Mapping[str, int]) -> "Categories":
+        """`counts` is site x person, with NaN where missing."""
+        tops = _tops(top, sites)
+        seen = [np.unique(row[~np.isnan(row)].astype(np.int64), return_counts=True) for row in counts]
+        flat = [site for site, (values, _) in zip(sites, seen, strict=True) if len(values) < 2]
+        if flat:
+            raise InputError(
+                f"{counted(len(flat), 'site has', 'sites have')} only one observed value or none "
+                f"({listing(flat)}), so demand there cannot be estimated. Leave such sites out with `where`.",
+                "/model/count",
+            )
+        levels = [_levels(site, *found, tops.get(site)) for site, found in zip(sites, seen, strict=True)]
+        codes = np.array(
+            [np.searchsorted(a, row, "right") - 1 for a, row in zip(levels, counts, strict=True)]
+        )
+        codes[np.isnan(counts)] = -1
+        pooled = [f"{sites[j]} at {a[-1]}" for j, a in enumerate(levels) if seen[j][0][-1] > a[-1]]
+        hidden = np.nansum(np.maximum(counts - [[a[-1]] for a in levels], 0.0)) / np.nansum(counts)
+        return cls(levels, codes, _notes(sites, levels, codes, pooled), float(hidden))
+
+    @property
+    def sizes(self) -> Indices:
+        return np.array([len(levels) for levels in self.levels])
+
+    @property
+    def lowest(self) -> Vector:
+        return np.array([levels[0] for levels in self.levels], dtype=np.float64)
+
+    @property
+    def increments(self) -> Matrix:
+        """Site x cutpoint: how much the count rises there."""
+        increments = np.zeros((len(self.levels), self.sizes.max() + 1))
+        for row, levels in zip(increments, self.levels, strict=True):
+            row[1 : len(levels)] = np.diff(levels)
+        return increments
+
+
+def read_counts(table: Table, column: str) -> Vector:
+    """The column as whole numbers from zero up, with NaN for blanks."""
+    counts = table.numbers(column, allow_missing=True)
+    faults = {
+        "negative": (counts < 0, "Correct them, or leave them blank if they are codes for a missing count."),
+        "fractional": (counts % 1 > 0, "Counts are whole numbers: round them in `derived`."),
+        "too large": (counts > LARGEST_COUNT, "Correct them, or cap them in `derived`."),
+    }
+    for fault, (rows, cure) in faults.items():
+        if rows.any():
+            raise InputError(
+                f"`{column}` is {fault} in {table.describe_rows(rows)}. {cure}", table.pointer(column)
+            )
+    return counts
+
+
+def _tops(top: str | int | Mapping[str, int], sites: list[str]) -> Mapping[str, int]:
+    if isinstance(top, str):
+        return {}
+    if isinstance(top, int):
+        return dict.fromkeys(sites, top)
+    for name in top:
+        if name not in sites:
+            raise InputError(f"There is no site `{name}`. {suggestion(name, sites)}", "/model/top")
+    return top
+
+
+def _levels(site: str, values: Indices, frequencies: Indices, top: int | None) -> Indices:
+    """The counts that somebody reports, up to the top. A category that nobody is in has no width."""
+    top = _automatic_top(values, frequencies) if top is None else min(top, int(values[-1]))
+    levels = np.append(values[values < top], top)
+    if len(levels) < 2:
+        raise InputError(
+            f"Every count at site {site} is at least {top}, so pooling there leaves only one observed value. "
+            f"Set `top` above {values[0]}.",
+            "/model/top",
+        )
+    if len(levels) > MOST_CATEGORIES:
+        raise InputError(
+            f"Site {site} has {len(levels):,} categories, and the most is {MOST_CATEGORIES}. Set `top` to "
+            f"{levels[MOST_CATEGORIES - 1]} or less, or group the counts in `derived`.",
+            "/model/top",
+        )
+    return levels
+
+
+def _automatic_top(values: Indices, frequencies: Indices) -> int:
+    """The first rare count from the median of those above the lowest, or an earlier one if it must be so
+    that the pooled tail is not rare itself."""
+    tails = np.cumsum(frequencies[::-1])[::-1]
+    place = int(np.flatnonzero(2 * tails >= tails[1])[-1])
+    while place + 1 < len(values) and frequencies[place] >= RARE and place + 1 < MOST_CATEGORIES:
+        if values[place + 1] > values[place] + 1 and tails[place + 1] >= RARE:
+            return int(values[place]) + 1
+        place += 1
+    while place > 1 and tails[place] < RARE:
+        place -= 1
+    return int(values[place])
+
+
+def _notes(sites: list[str], levels: list[Indices], codes: Indices, pooled: list[str]) -> list[str]:
+    named = list(zip(sites, levels, strict=True))
+    raised = [f"{site} at {a[0]}" for site, a in named if a[0] > 0]
+    gapped = [site for site, a in named if (np.diff(a) > 1).any()]
+    missing = int((codes < 0).sum())
+    notes = {
+        f"Counts are pooled from these values up: {listing(pooled, 100)}. `top` sets them.": pooled,
+        f"Nobody reports zero at some sites, whose lowest category starts higher: {listing(raised)}.": raised,
+        f"Nobody reports some counts below the top at {listing(gapped)}. Those counts have no cutpoint and "
+        "are never predicted. A lower `top` pools them.": gapped,
+        f"{counted(missing, 'count is', 'counts are')} missing, and taken to be missing at random.": missing,
+    }
+    return [note for note, applies in notes.items() if applies]

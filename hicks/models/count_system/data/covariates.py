@@ -1,0 +1,122 @@
+"""The covariates x and z of every site's equation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hicks.numerics.arrays import Mask, Tensor, Vector
+from hicks.tables.design import Design, refuse_collinear
+from hicks.tables.grid import Grid
+from hicks.tables.people import People
+from hicks.tables.table import Table
+from schemas.errors import InputError, counted, listing
+from schemas.families.count_system import CountSystemSpec
+from schemas.limits import enforce
+
+LARGEST_VALUE = 1e100
+PRICE, CROSS_PRICE = 0, 1
+"""Their places among the covariates of a model that has them."""
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How a table becomes covariates: the price, the cross price, the attributes, then the person's."""
+
+    price: str | None
+    cross_price: bool
+    attributes: Design
+    personal: Design
+    people: People
+    grid: Grid
+
+    @property
+    def x_names(self) -> list[str]:
+        prices = [] if self.price is None else [self.price] + ["cross_price"] * self.cross_price
+        return prices + self.attributes.names
+
+    @property
+    def names(self) -> list[str]:
+        return self.x_names + self.personal.names
+
+    def values(self, table: Table) -> Tensor:
+        """Site x covariate x person, in the user's units."""
+        prices = [] if self.price is None else [table.numbers(self.price)[:, None]]
+        x = np.hstack([*prices, self.attributes.matrix(table)])
+        cure = "Make it the same in every row of a person, or move it to `attributes`."
+        z = self.personal.per_person(table, self.people, cure)
+        if max(np.abs(x).max(initial=0.0), np.abs(z).max(initial=0.0)) > LARGEST_VALUE:
+            raise InputError("A price or covariate is too large to compute with. Rescale it.", "/model/data")
+        x = self.grid.arranged(x).transpose(1, 2, 0)
+        if self.cross_price:
+            x = np.insert(x, CROSS_PRICE, x[:, PRICE].sum(axis=0) - x[:, PRICE], axis=1)
+        return np.concatenate([x, np.broadcast_to(z.T, (len(x), *z.T.shape))], axis=1)
+
+
+@dataclass(frozen=True)
+class Covariates:
+    coding: Coding
+    values: Tensor
+    """Site x covariate x person, in the user's units."""
+    centres: Vector
+    """The means over all sites and people."""
+    scales: Vector
+    """The standard deviations within sites."""
+    notes: list[str]
+
+    @classmethod
+    def read(cls, spec: CountSystemSpec, table: Table, people: People, grid: Grid) -> "Covariates":
+        if spec.cross_price and len(grid.items) < 2:
+            raise InputError("One site has no cross price. Set `cross_price` to false.", "/model/cross_price")
+        designs = Design.learn(table, spec.attributes), Design.learn(table, spec.person_covariates)
+        coding = Coding(spec.price, spec.cross_price, *designs, people, grid)
+        size = 48 * grid.rows.size * len(coding.names)
+        enforce("max_job_bytes", size, "bytes of memory", "Use fewer covariates or sites", "/model")
+        absent = _absent_rows(coding)
+        values = np.ascontiguousarray(coding.values(table))
+        constant = np.ptp(values, axis=2) <= 1e-12 * np.abs(values).max(axis=2)
+        within = values - values.mean(axis=2, keepdims=True)
+        scales = np.sqrt((within**2).mean(axis=(0, 2)))
+        _refuse_unidentified(coding, within, constant.all(axis=0) | (scales < 1.0 / LARGEST_VALUE))
+        notes = absent + [
+            f"`{name}` is the same for everyone at {listing([grid.items[j] for j in np.flatnonzero(same)])}, "
+            "so its coefficient there comes from the hierarchy alone."
+            for name, same in zip(coding.names, constant.T, strict=True)
+            if same.any()
+        ]
+        return cls(coding, values, values.mean(axis=(0, 2)), scales, notes)
+
+    def design(self) -> Tensor:
+        """Site x (the constant, then each centred and scaled covariate) x person."""
+        return np.insert((self.values - self.centres[:, None]) / self.scales[:, None], 0, 1.0, axis=1)
+
+
+def _absent_rows(coding: Coding) -> list[str]:
+    people, sites = np.nonzero(~coding.grid.present)
+    if not people.size:
+        return []
+    pairs = [
+        f"{coding.people.ids[i]} at {coding.grid.items[j]}" for i, j in zip(people[:3], sites, strict=False)
+    ]
+    fact = f"{counted(people.size, 'pair')} of a person and a site lack a row (such as {listing(pairs)})."
+    if coding.x_names:
+        raise InputError(
+            f"{fact} Every pair needs its `{coding.x_names[0]}`. Add those rows, with a count of 0 for no "
+            "trips or a blank for an unknown count.",
+            "/model/data",
+        )
+    return [f"{fact} Their counts are taken as missing, not as zero. Add the rows if they are zeros."]
+
+
+def _refuse_unidentified(coding: Coding, within: Tensor, constant: Mask) -> None:
+    priced = len(coding.x_names) - len(coding.attributes.names)
+    fields = ["price", "cross_price"][:priced] + ["attributes"] * len(coding.attributes.names)
+    fields += ["person_covariates"] * len(coding.personal.names)
+    for k in np.flatnonzero(constant).tolist():
+        raise InputError(
+            f"`{coding.names[k]}` does not vary over people at any site, so its coefficients cannot be told "
+            "from the site constants. Remove it; what describes a site belongs in `site_covariates`.",
+            f"/model/{fields[k]}",
+        )
+    for count in sorted({len(coding.x_names), len(coding.names)} - {0}):
+        stacked = within[:, :count].transpose(0, 2, 1).reshape(-1, count)
+        refuse_collinear(stacked, coding.names[:count], f"/model/{fields[count - 1]}", " within sites")

@@ -1,0 +1,1 @@
+"""The default sampler, which integrates latent variables out."""

@@ -1,0 +1,1 @@
+"""Parameters, priors, likelihood and demand. Nothing here holds a chain's state."""

@@ -1,0 +1,82 @@
+"""The layout of a draw, and its translation to the user's units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hicks.models.count_system.data.problem import CountProblem
+from hicks.numerics.arrays import Mask, Matrix, Vector
+
+
+class Pieces(NamedTuple):
+    """The parts of a draw in order, on the scale of the centred and scaled covariates. Those of several draws
+    have one more axis, in front."""
+
+    coefficients: Matrix
+    """Site x (the constant, then each covariate)."""
+    free_cuts: Vector
+    correlations: Vector
+    """The upper triangle, by rows."""
+    site_effects: Vector
+    slope_means: Vector
+    variances: Vector
+    """Of each column of `coefficients`, over sites."""
+
+    def joined(self) -> Vector:
+        return np.concatenate([np.ravel(piece) for piece in self])
+
+
+def split(problem: CountProblem, draws: Matrix) -> Pieces:
+    """The pieces of one draw, or of draw x element."""
+    sites, width, _ = problem.observed.design.shape
+    free = int(problem.observed.categories.sum()) - 2 * sites
+    sizes = [sites * width, free, sites * (sites - 1) // 2, len(problem.prior.site_mean), width - 1]
+    coefficients, *rest = np.split(draws, np.cumsum(sizes), axis=-1)
+    return Pieces(coefficients.reshape(*draws.shape[:-1], sites, width), *rest)
+
+
+def free_places(problem: CountProblem) -> Mask:
+    """Site x cutpoint: those that are estimated."""
+    sizes = problem.observed.categories
+    places = np.arange(sizes.max() + 1)
+    return np.asarray((places >= 2) & (places < sizes[:, None]))
+
+
+def cut_table(problem: CountProblem, free_cuts: Vector) -> Matrix:
+    """Site x cutpoint: minus infinity, zero, the free ones, then infinity."""
+    free = free_places(problem)
+    cuts = np.full(free.shape, np.inf)
+    cuts[:, 0], cuts[:, 1], cuts[free] = -np.inf, 0.0, free_cuts
+    return cuts
+
+
+def correlation_matrix(problem: CountProblem, correlations: Vector) -> Matrix:
+    upper = np.zeros((len(problem.sites), len(problem.sites)))
+    upper[np.triu_indices(len(upper), 1)] = correlations
+    return upper + upper.T + np.eye(len(upper))
+
+
+def mean_index(problem: CountProblem, coefficients: Matrix) -> Matrix:
+    """Site x person: the latents' means."""
+    single = coefficients.astype(np.float32)[:, None] @ problem.observed.design
+    return np.asarray(single[:, 0], dtype=np.float64)
+
+
+def parameters(problem: CountProblem, draws: Matrix) -> Matrix:
+    pieces, covariates = split(problem, draws), problem.covariates
+    slopes, means = pieces.coefficients[..., 1:] / covariates.scales, pieces.slope_means / covariates.scales
+    site_effects = problem.site_covariates.in_raw_units(pieces.site_effects)
+    site_effects[:, 0] -= means @ covariates.centres
+    beta, gamma = np.split(slopes, [len(covariates.coding.x_names)], axis=-1)
+    return np.hstack(
+        [
+            pieces.coefficients[..., 0] - slopes @ covariates.centres,
+            beta.reshape(len(draws), -1),
+            gamma.reshape(len(draws), -1),
+            pieces.free_cuts,
+            pieces.correlations,
+            site_effects,
+            means,
+            pieces.variances / np.append(1.0, covariates.scales) ** 2,
+        ]
+    )

@@ -1,0 +1,51 @@
+"""Statistics for predictive checks: each site's frequencies, and how visits to the sites go together."""
+
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.models.contract import Statistics
+from hicks.models.count_system.data.problem import CountProblem
+from hicks.models.count_system.model.parameters import correlation_matrix, cut_table, mean_index, split
+from hicks.numerics.arrays import Indices, Vector
+
+
+def statistics(problem: CountProblem) -> Statistics:
+    names = [
+        f"share[{site},{level}{'+' if level == levels[-1] else ''}]"
+        for site, levels in zip(problem.sites, problem.categories.levels, strict=True)
+        for level in levels
+    ]
+    names += [
+        "share of people with no trip",
+        "mean trips per person",
+        "sd of trips per person",
+        "sd of sites visited",
+    ]
+    return Statistics(names, _summarise(problem, problem.categories.codes), partial(_replicate, problem))
+
+
+def replicated_codes(problem: CountProblem, draw: Vector, rng: Generator) -> Indices:
+    """Site x person: simulated categories, missing where the observed ones are."""
+    pieces, observed = split(problem, draw), problem.categories.codes
+    root = np.linalg.cholesky(correlation_matrix(problem, pieces.correlations))
+    latents = mean_index(problem, pieces.coefficients) + root @ rng.standard_normal(observed.shape)
+    cuts = cut_table(problem, pieces.free_cuts)
+    codes = np.array([np.searchsorted(own[1:], row) for own, row in zip(cuts, latents, strict=True)])
+    return np.where(observed < 0, -1, codes)
+
+
+def _replicate(problem: CountProblem, draw: Vector, rng: Generator) -> Vector:
+    return _summarise(problem, replicated_codes(problem, draw, rng))
+
+
+def _summarise(problem: CountProblem, codes: Indices) -> Vector:
+    """Totals are of the pooled counts that are not missing. "No trips" is the lowest category everywhere."""
+    shares, totals = [], np.zeros(codes.shape[1])
+    for levels, row in zip(problem.categories.levels, codes, strict=True):
+        frequencies = np.bincount(row + 1, minlength=len(levels) + 1)[1:]
+        shares.append(frequencies / frequencies.sum())
+        totals += np.append(levels, 0)[row]
+    visited = (codes > 0).sum(axis=0)
+    return np.concatenate([*shares, [(visited == 0).mean(), totals.mean(), totals.std(), visited.std()]])

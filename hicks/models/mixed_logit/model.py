@@ -1,0 +1,151 @@
+"""The logit probability of a person's sequence of choices, and its gradient, in lanes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hicks.models.shared.choice.data.tasks import Tasks
+from hicks.numerics.arrays import Indices
+from hicks.numerics.compile import inline_kernel, kernel
+from hicks.numerics.simd.lane_math import exp, larger, log
+from hicks.numerics.simd.lanes import (
+    WIDTH,
+    Blocks,
+    Lanes,
+    exponent,
+    filled,
+    if_above,
+    is_single,
+    load,
+    power_of_two,
+    store,
+    total,
+    zero_blocks,
+)
+
+_ROWS_AT_ONCE = 36
+_ABSENT = -1e30
+
+
+class Rejections(NamedTuple):
+    """The alternatives that were passed over. With u their utilities less that of the chosen, a choice has
+    probability 1 / (1 + sum exp(u)). Arrays have a last axis of lanes where lanes are people."""
+
+    gaps: Blocks
+    """Row x coefficient: attributes less those of the chosen."""
+    offsets: Blocks
+    """Zero, or vastly negative where a lane's person has no such row."""
+    starts: Indices
+    """The first row of each task."""
+    widest: int
+
+    @classmethod
+    def of(cls, tasks: Tasks, chosen: Indices) -> "Rejections":
+        gaps = np.delete(tasks.attributes - tasks.attributes[chosen[tasks.task]], chosen, axis=0)
+        starts = tasks.starts - np.arange(len(tasks) + 1)
+        return cls(gaps, np.zeros(len(gaps)), starts, int(np.diff(starts).max()))
+
+
+def people_in_lanes(tasks: Tasks, chosen: Indices) -> tuple[Rejections, Indices, Indices]:
+    """Sixteen people to a block, in single precision; each block's first and end task; each person's lane.
+
+    People of like panel length share a block, so that one long panel pads only its neighbours.
+    """
+    plain, lengths = Rejections.of(tasks, chosen), np.diff(tasks.first_tasks)
+    widths = np.diff(plain.starts)
+    order = np.lexsort((np.bincount(tasks.person, widths), lengths))[::-1]
+    lane = np.argsort(order)
+    firsts = np.concatenate([[0], np.cumsum(lengths[order[::WIDTH]])])
+    slot = firsts[lane[tasks.person] // WIDTH] + np.arange(len(tasks)) - tasks.first_tasks[tasks.person]
+    slot_widths = np.zeros(firsts[-1], dtype=np.int64)
+    np.maximum.at(slot_widths, slot, widths)
+    starts = np.concatenate([[0], np.cumsum(slot_widths)])
+    rows = np.repeat(starts[slot] - plain.starts[:-1], widths) + np.arange(len(plain.gaps))
+    lanes = np.repeat(lane[tasks.person] % WIDTH, widths)
+    gaps = zero_blocks(int(starts[-1]), plain.gaps.shape[1], np.zeros((0, 0, WIDTH), dtype=np.float32))
+    offsets = zero_blocks(1, len(gaps), gaps)[0]
+    offsets[:] = _ABSENT
+    gaps[rows, :, lanes], offsets[rows, lanes] = plain.gaps, 0.0
+    return Rejections(gaps, offsets, starts, plain.widest), np.column_stack([firsts[:-1], firsts[1:]]), lane
+
+
+@inline_kernel
+def _relative_utilities(
+    gaps: Blocks, offsets: Blocks, utilities: Blocks, b: int, begin: int, end: int, result: Blocks
+) -> Lanes:
+    """Rows `begin` to `end - 1`, four at a time so that their sums overlap. Gives the largest, or zero."""
+    top = filled(load(utilities, (b, 0)), 0.0)
+    for r0 in range(begin, end, 4):
+        r1, r2, r3 = min(r0 + 1, end - 1), min(r0 + 2, end - 1), min(r0 + 3, end - 1)
+        u0, u1, u2, u3 = load(offsets, r0), load(offsets, r1), load(offsets, r2), load(offsets, r3)
+        for k in range(gaps.shape[1]):
+            utility = load(utilities, (b, k))
+            u0 += load(gaps, (r0, k)) * utility
+            u1 += load(gaps, (r1, k)) * utility
+            u2 += load(gaps, (r2, k)) * utility
+            u3 += load(gaps, (r3, k)) * utility
+        store(result, (0, r0 - begin), u0)
+        store(result, (0, r1 - begin), u1)
+        store(result, (0, r2 - begin), u2)
+        store(result, (0, r3 - begin), u3)
+        top = larger(top, larger(larger(u0, u1), larger(u2, u3)))
+    return top
+
+
+@inline_kernel
+def _subtract_expected_gaps(
+    gaps: Blocks, probabilities: Blocks, begin: int, end: int, gradient: Blocks, b: int
+) -> None:
+    """Three coefficients at a time, so that their sums overlap."""
+    last = gradient.shape[1] - 1
+    for k0 in range(0, last + 1, 3):
+        k1, k2 = min(k0 + 1, last), min(k0 + 2, last)
+        g0, g1, g2 = load(gradient, (b, k0)), load(gradient, (b, k1)), load(gradient, (b, k2))
+        for row in range(begin, end):
+            probability = load(probabilities, (0, row - begin))
+            g0 -= probability * load(gaps, (row, k0))
+            g1 -= probability * load(gaps, (row, k1))
+            g2 -= probability * load(gaps, (row, k2))
+        store(gradient, (b, k0), g0)
+        store(gradient, (b, k1), g1)
+        store(gradient, (b, k2), g2)
+
+
+@kernel
+def sequence_log_likelihoods(
+    rejections: Rejections, spans: Indices, utilities: Blocks, log_likelihoods: Blocks, gradient: Blocks
+) -> None:
+    """For each block, over the tasks of its span: the log-likelihood, and its gradient in the utilities.
+
+    Denominators are multiplied up, their powers of two set aside, so that a sequence takes one logarithm.
+    """
+    gaps, offsets, starts, widest = rejections
+    run = max(1, _ROWS_AT_ONCE // widest)
+    weights = zero_blocks(1, run * widest, utilities)
+    for b in range(gradient.shape[0]):
+        zero = shifts = powers = filled(load(utilities, (b, 0)), 0.0)
+        product, safe = zero + 1.0, 50.0 if is_single(zero) else 500.0
+        for k in range(gradient.shape[1]):
+            store(gradient, (b, k), 0.0)
+        for first in range(spans[b, 0], spans[b, 1], run):
+            last, base = min(first + run, spans[b, 1]), starts[first]
+            largest = _relative_utilities(gaps, offsets, utilities, b, base, starts[last], weights)
+            could_overflow = total(if_above(largest, safe, 1.0, 0.0)) > 0.0
+            for t in range(first, last):
+                begin, end, top, denominator = starts[t] - base, starts[t + 1] - base, zero, zero + 1.0
+                if could_overflow:
+                    for i in range(begin, end):
+                        top = larger(top, load(weights, (0, i)))
+                    denominator, shifts = exp(zero - top), shifts + top
+                for i in range(begin, end):
+                    weight = exp(load(weights, (0, i)) - top)
+                    store(weights, (0, i), weight)
+                    denominator += weight
+                reciprocal = 1.0 / denominator
+                for i in range(begin, end):
+                    store(weights, (0, i), load(weights, (0, i)) * reciprocal)
+                power = exponent(product * denominator)
+                product, powers = product * denominator * power_of_two(zero - power), powers + power
+            _subtract_expected_gaps(gaps, weights, base, starts[last], gradient, b)
+        store(log_likelihoods, (b, 0), zero - shifts - math.log(2.0) * powers - log(product))

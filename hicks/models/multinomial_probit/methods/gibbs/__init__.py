@@ -1,0 +1,1 @@
+"""Gibbs sampling of latent utilities, interwoven with a Hamiltonian move."""

@@ -1,0 +1,11 @@
+"""The population's parameters, followed by the errors' covariance."""
+
+import numpy as np
+
+from hicks.models.multinomial_probit.data import ProbitProblem
+from hicks.models.shared.choice.model.parameters import parameter_values
+from hicks.numerics.arrays import Matrix
+
+
+def parameters(problem: ProbitProblem, draws: Matrix) -> Matrix:
+    return np.hstack([parameter_values(problem.population, draws), problem.errors.values(draws)])

@@ -1,0 +1,113 @@
+"""All that people take as given when they choose, read alike from the data and from a scenario."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hicks.numerics.arrays import Indices, Mask, Matrix, Tensor, Vector
+from hicks.tables.design import Design
+from hicks.tables.grid import Grid
+from hicks.tables.people import People
+from hicks.tables.table import Table
+from schemas.errors import InputError, counted, listing
+from schemas.families.repeated_rum import MOST_OCCASIONS, RepeatedRumSpec
+from schemas.limits import enforce
+
+_LARGEST = 1e100
+
+
+@dataclass(frozen=True)
+class Covariates:
+    attributes: Tensor
+    """Attribute x person x site, scaled, with the price first. Zero where a site is not available."""
+    available: Mask
+    """Person x site."""
+    traits: Matrix
+    """Person x person covariate, scaled."""
+    occasions: Vector
+
+
+class Scaling(NamedTuple):
+    centres: Vector
+    scales: Vector
+
+    def scaled(self, values: Matrix) -> Matrix:
+        with np.errstate(over="ignore"):
+            return (values - self.centres) / self.scales
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How the rows of `data` become covariates."""
+
+    people: People
+    grid: Grid
+    occasions: int | str
+    attributes: Design
+    traits: Design
+    attribute_scaling: Scaling
+    trait_scaling: Scaling
+
+    @classmethod
+    def learn(cls, spec: RepeatedRumSpec, data: Table, people: People, grid: Grid, trips: Vector) -> "Coding":
+        """Attributes are centred on the average trip, where the data say most about utility."""
+        others = Design.learn(data, [column for column in spec.attributes if column != spec.price])
+        attributes = Design({spec.price: None} | others.levels)
+        traits = Design.learn(data, spec.person_covariates)
+        cure = "Use fewer attributes, or categories with fewer levels"
+        enforce(
+            "max_job_bytes", 40 * grid.rows.size * len(attributes.names), "bytes of memory", cure, "/model"
+        )
+        by_row, by_person = _raw(data, people, attributes, traits)
+        attribute_scaling = Scaling(trips @ by_row / trips.sum(), _scales(by_row))
+        trait_scaling = Scaling(by_person.mean(axis=0), _scales(by_person))
+        return cls(people, grid, spec.occasions, attributes, traits, attribute_scaling, trait_scaling)
+
+    def uncentred(self) -> "Coding":
+        attributes, traits = (
+            Scaling(np.zeros_like(scales), scales)
+            for _, scales in (self.attribute_scaling, self.trait_scaling)
+        )
+        return replace(self, attribute_scaling=attributes, trait_scaling=traits)
+
+    def covariates(self, data: Table) -> Covariates:
+        by_row, by_person = _raw(data, self.people, self.attributes, self.traits)
+        attributes = np.moveaxis(self.grid.arranged(self.attribute_scaling.scaled(by_row)), -1, 0)
+        traits = np.ascontiguousarray(self.trait_scaling.scaled(by_person))
+        return Covariates(np.ascontiguousarray(attributes), self.grid.present, traits, self._occasions(data))
+
+    def _occasions(self, data: Table) -> Vector:
+        if isinstance(self.occasions, int):
+            return np.full(len(self.people), float(self.occasions))
+        occasions = self.people.constant(data.numbers(self.occasions), self.occasions, "/model/occasions")
+        bad = np.flatnonzero((occasions < 1) | (occasions > MOST_OCCASIONS) | (occasions % 1 != 0))
+        if bad.size:
+            raise InputError(
+                f"`{self.occasions}` must be a whole number from 1 to {MOST_OCCASIONS:,}, but is not for "
+                f"{some_people(self.people, bad)}. Correct it, or drop them with `where`.",
+                "/model/occasions",
+            )
+        return occasions
+
+
+def some_people(people: People, which: Indices) -> str:
+    """Such as "2 people (17, 240)"."""
+    return f"{counted(len(which), 'person', 'people')} ({listing([people.ids[i] for i in which])})"
+
+
+def _raw(data: Table, people: People, attributes: Design, traits: Design) -> tuple[Matrix, Matrix]:
+    cure = "A person covariate must be the same in all of a person's rows. Move it to `attributes`."
+    by_row, by_person = attributes.matrix(data), traits.per_person(data, people, cure)
+    for design, values in (attributes, by_row), (traits, by_person):
+        for k in np.flatnonzero(np.abs(values).max(axis=0) > _LARGEST).tolist():
+            name = design.names[k]
+            raise InputError(
+                f"`{name}` has values too large to compute with. Rescale it.", data.pointer(name)
+            )
+    return by_row, by_person
+
+
+def _scales(values: Matrix) -> Vector:
+    deviations = values.std(axis=0)
+    return np.where(deviations > 0.0, deviations, 1.0)

@@ -1,0 +1,193 @@
+"""Checks the trips, and lays them out by person and site."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hicks.models.contract import Problem
+from hicks.models.repeated_rum.data.covariates import Coding, Covariates, some_people
+from hicks.models.repeated_rum.data.identification import refuse_unidentified
+from hicks.models.repeated_rum.model.priors import Prior, coded_prior, stated_priors
+from hicks.models.shared.sites.covariates import SiteCovariates
+from hicks.numerics.arrays import Indices, Matrix, Vector
+from hicks.tables.grid import Grid
+from hicks.tables.people import People
+from hicks.tables.table import Table, Tables
+from schemas.errors import InputError, counted, listing
+from schemas.families.repeated_rum import MOST_OCCASIONS, RepeatedRumSpec
+
+MOST_SITES = 2000
+"""Both samplers factorise a matrix with a row and a column for each site."""
+
+
+class Choices(NamedTuple):
+    """The alternatives that each person ever chose, and how often."""
+
+    starts: Indices
+    """Person i's visited sites are at `starts[i]` up to `starts[i + 1]` in `sites` and `trips`."""
+    sites: Indices
+    trips: Vector
+    stays: Vector
+    """By person: the occasions spent at home."""
+
+    @classmethod
+    def of(cls, trips: Matrix, occasions: Vector) -> "Choices":
+        people, sites = np.nonzero(trips)
+        starts = np.searchsorted(people, np.arange(len(trips) + 1))
+        return cls(starts, np.ascontiguousarray(sites), trips[people, sites], occasions - trips.sum(axis=1))
+
+
+class DrawLayout(NamedTuple):
+    """Where the coefficients lie in a draw. sigma2_phi and sigma2_alpha follow them."""
+
+    alpha: slice
+    """Empty without site constants."""
+    alpha0: slice
+    beta: slice
+    gamma: slice
+
+    @property
+    def size(self) -> int:
+        return int(self.gamma.stop)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TripProblem(Problem):
+    coding: Coding
+    covariates: Covariates
+    sites: SiteCovariates
+    site_constants: bool
+    trips: Matrix
+    """Person x site."""
+    choices: Choices
+    layout: DrawLayout
+    prior: Prior
+
+
+def prepare(spec: RepeatedRumSpec, tables: Tables) -> TripProblem:
+    data = tables["data"]
+    by_row = _read_trips(data, spec.trips)
+    people = People.read(data, spec.person, spec.weight)
+    grid = Grid.read(data, people.of_row, [f"{spec.person} {name}" for name in people.ids], spec.site)
+    if len(grid.items) > MOST_SITES:
+        raise InputError(
+            f"`{spec.site}` names {len(grid.items):,} sites, and this model takes {MOST_SITES:,} at most. "
+            "Merge neighbouring sites, or check that it is the right column.",
+            "/model/site",
+        )
+    stated = stated_priors(spec)
+    centred = stated.intercept_sd is None
+    sites = SiteCovariates.read(tables, spec.site, grid.items, spec.site_covariates, centred)
+    coding = Coding.learn(spec, data, people, grid, by_row)
+    covariates, trips = coding.covariates(data), grid.arranged(by_row)
+    _refuse_excess_trips(people, trips, covariates.occasions)
+    refuse_unidentified(coding, covariates, sites, spec.site_constants)
+    if not centred:
+        coding = coding.uncentred()
+        covariates = coding.covariates(data)
+    groups = [
+        [f"alpha[{site}]" for site in grid.items if spec.site_constants],
+        sites.names,
+        [f"beta[{name}]" for name in coding.attributes.names],
+        [f"gamma[{name}]" for name in coding.traits.names],
+    ]
+    edges = np.cumsum([0, *map(len, groups)]).tolist()
+    alpha, alpha0, beta, gamma = groups
+    counts = {
+        "n_sites": len(grid.items),
+        "n_trips": int(trips.sum()),
+        "n_visitors": int(trips.any(axis=1).sum()),
+        "n_unavailable": int((~covariates.available).sum()),
+    }
+    warnings = _warnings(spec, grid, trips) + _price_warnings(data, spec.price, by_row)
+    return TripProblem(
+        people=people,
+        names=[*beta, *gamma, *alpha0, *["sigma2_alpha"] * spec.site_constants, "sigma2_phi", *alpha],
+        counts=counts,
+        description=_described(spec, len(people), counts),
+        priors=stated.model_dump(),
+        warnings=warnings + coding.attributes.notes + coding.traits.notes + sites.design.notes,
+        coding=coding,
+        covariates=covariates,
+        sites=sites,
+        site_constants=spec.site_constants,
+        trips=trips,
+        choices=Choices.of(trips, covariates.occasions),
+        layout=DrawLayout(*map(slice, edges, edges[1:])),
+        prior=coded_prior(stated, coding, sites),
+    )
+
+
+def _read_trips(data: Table, column: str) -> Vector:
+    trips = data.numbers(column)
+    faults = [
+        ("negative", trips < 0, "Correct them, or blank them if the value is a code for missing"),
+        ("fractional", trips % 1 != 0, "Round them to whole trips"),
+        (f"above {MOST_OCCASIONS:,}", trips > MOST_OCCASIONS, "Check that it counts one person's trips"),
+    ]
+    for fault, rows, cure in faults:
+        if rows.any():
+            raise InputError(f"`{column}` is {fault} in {data.describe_rows(rows)}. {cure}.", "/model/trips")
+    if not trips.any():
+        raise InputError(
+            f"`{column}` is never above zero. Check that it is the right column.", "/model/trips"
+        )
+    return trips
+
+
+def _refuse_excess_trips(people: People, trips: Matrix, occasions: Vector) -> None:
+    totals = trips.sum(axis=1)
+    excess = np.flatnonzero(totals > occasions)
+    if excess.size:
+        raise InputError(
+            f"{some_people(people, excess)} took more trips than there are occasions. Raise `occasions` to "
+            f"cover the largest total, {totals[excess].max():,.0f}, or drop them with `where`.",
+            "/model/occasions",
+        )
+
+
+def _warnings(spec: RepeatedRumSpec, grid: Grid, trips: Matrix) -> list[str]:
+    warnings = []
+    if absent := int((~grid.present).sum()):
+        warnings.append(
+            f"{counted(absent, 'person-site pair has', 'person-site pairs have')} no row, of {trips.size:,}. "
+            "Those sites are taken to be unavailable to those people. If they were merely not visited, add "
+            "rows with zero trips."
+        )
+    if unvisited := [grid.items[j] for j in np.flatnonzero(~trips.any(axis=0))]:
+        caveat = " The data only bound such a constant from above; the hierarchy does the rest."
+        warnings.append(
+            f"Nobody visited {spec.site} {listing(unvisited)}, kept in the model all the same."
+            + caveat * spec.site_constants
+        )
+    if trips.any(axis=1).all() and len(trips) > 30:
+        warnings.append(
+            "Everybody took a trip. If only visitors were sampled, demand and welfare are overstated: the "
+            "model assumes a sample of the whole population."
+        )
+    return warnings
+
+
+def _price_warnings(data: Table, column: str, trips: Vector) -> list[str]:
+    """Normal errors make a very dear trip all but impossible, so one of them can decide the coefficient."""
+    prices = data.numbers(column)
+    lower, upper = np.quantile(prices, [0.05, 0.95])
+    dear = (trips > 0) & (prices > upper + 5.0 * (upper - lower))
+    if upper == lower or not dear.any():
+        return []
+    return [
+        f"Trips in {data.describe_rows(dear)} have a `{column}` far above nearly all others. They can pull "
+        "its coefficient toward zero and inflate welfare. Check them for errors and codes that mean missing."
+    ]
+
+
+def _described(spec: RepeatedRumSpec, people: int, counts: dict[str, int]) -> str:
+    occasions = f"{spec.occasions:,}" if isinstance(spec.occasions, int) else f"their `{spec.occasions}`"
+    quality = "Each site has its own constant" if spec.site_constants else "There are no site constants"
+    return (
+        f"A repeated random-utility model of {counted(counts['n_trips'], 'trip')} to "
+        f"{counted(counts['n_sites'], 'site')} by {counted(people, 'person', 'people')}, of whom "
+        f"{people - counts['n_visitors']:,} took none. On each of {occasions} occasions a person stays at "
+        f"home or visits one site, at the cost `{spec.price}`. {quality}."
+    )

@@ -1,0 +1,137 @@
+"""The density that Hamiltonian Monte Carlo explores: that of the population's parameters, with each person's
+utility of home, h = z'gamma - phi, carried along.
+
+Holding h itself fixed would pin the parameters. The trips of a frequent visitor fix h relative to the sites'
+inclusive value V, while the h of a non-visitor follows its prior N(m, sigma^2). With w the weight of the
+trips against the prior, and s the change in log sigma, what stays fixed is u in
+
+    h = w (V + lead) + (1 - w) (m - phi (1 + 2 s)) + exp((1 - w) s) u
+
+where `lead` and `phi` are the person's averages of h - V and m - h. For a normal likelihood this makes u
+independent of the parameters. Any w and averages leave the posterior exact: they decide only the speed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hicks.models.repeated_rum.data.problem import TripProblem
+from hicks.models.repeated_rum.methods import regression
+from hicks.models.repeated_rum.model.demand import Demand
+from hicks.models.repeated_rum.model.likelihood import score
+from hicks.models.repeated_rum.model.parameters import SIGMA2_ALPHA, SIGMA2_PHI, Tastes
+from hicks.models.repeated_rum.model.utilities import SiteUtilities, chain_rule
+from hicks.numerics.arrays import Matrix, Vector
+
+_EXTREME = 1e6
+
+
+class Anchors(NamedTuple):
+    """Each person's averages over warm-up."""
+
+    lead: Vector
+    phi: Vector
+    curvature: Vector
+    """Minus the second derivative of the person's log-likelihood in h."""
+    sigma2_phi: Vector
+    """The same for everybody."""
+
+    @property
+    def weights(self) -> Vector:
+        return self.curvature / (self.curvature + 1.0 / self.sigma2_phi)
+
+    def guesses(self, inclusive: Vector, means: Vector) -> Vector:
+        """Where each h is expected to be."""
+        return means - self.phi + self.weights * (inclusive + self.lead - means + self.phi)
+
+
+class Reparameterised:
+    """A position is a draw's coefficients followed by log sigma_phi. sigma2_alpha stays as it is."""
+
+    def __init__(
+        self,
+        problem: TripProblem,
+        anchors: Anchors,
+        draw: Vector,
+        home_utilities: Vector,
+        sites: SiteUtilities,
+    ) -> None:
+        self.problem, self.anchors = problem, anchors
+        self.weights = anchors.weights
+        self.slack = 1.0 - self.weights
+        self.origin = 0.5 * math.log(anchors.sigma2_phi[0])
+        self.offsets = self.weights * anchors.lead - self.slack * anchors.phi
+        self.tilts = -2.0 * self.slack * anchors.phi
+        self.prior_precision, self.prior_mean = regression.coefficient_prior(problem, draw[SIGMA2_ALPHA])
+        self.position = np.append(draw[:SIGMA2_PHI], 0.5 * math.log(draw[SIGMA2_PHI]))
+        means = problem.covariates.traits @ draw[problem.layout.gamma]
+        centres, stretches = self._centres_and_stretches(self.position, sites.inclusive()[0], means)
+        self.residuals = (home_utilities - centres) / stretches
+
+    def home_utilities(self, position: Vector, sites: SiteUtilities) -> Vector:
+        means = self.problem.covariates.traits @ position[self.problem.layout.gamma]
+        centres, stretches = self._centres_and_stretches(position, sites.inclusive()[0], means)
+        return centres + stretches * self.residuals
+
+    def __call__(self, position: Vector) -> tuple[float, Vector]:
+        """The log density and its gradient."""
+        if not (np.abs(position).max() < _EXTREME and abs(position[-1]) < 30.0):
+            return -math.inf, np.zeros_like(position)
+        problem, covariates, log_sigma = self.problem, self.problem.covariates, float(position[-1])
+        tastes = Tastes.of(problem, position)
+        sites = SiteUtilities.of(covariates, tastes.alpha, tastes.beta)
+        inclusive, shares = sites.inclusive()
+        means = covariates.traits @ tastes.gamma
+        centres, stretches = self._centres_and_stretches(position, inclusive, means)
+        deviations = stretches * self.residuals
+        home_utilities = centres + deviations
+        log_likelihood, by_site, by_home = score(sites, problem.choices, home_utilities)
+
+        precision, (shape, scale) = math.exp(-2.0 * log_sigma), problem.prior.sigma2_phi
+        phi = means - home_utilities
+        squares = (float(phi @ phi) + 2.0 * scale) * precision
+        power = float(self.weights.sum()) + 2.0 * shape  # The Jacobian cancels all but w of each 1 / sigma.
+        departure = position[:-1] - self.prior_mean
+        restoring = self.prior_precision @ departure
+        log_prior = -0.5 * (squares + float(departure @ restoring)) - power * log_sigma
+
+        by_home_utility = by_home + precision * phi
+        gradient = np.empty(len(position))
+        sums = chain_rule(by_site, by_home_utility * self.weights, shares, covariates.attributes)
+        gradient[:-1] = regression.by_coefficient(problem, *sums) - restoring
+        gradient[problem.layout.gamma] += (by_home_utility * self.slack - precision * phi) @ covariates.traits
+        gradient[-1] = squares - power + by_home_utility @ (self.tilts + self.slack * deviations)
+        return log_likelihood + log_prior, gradient
+
+    def precision(self, information: Matrix) -> Matrix:
+        """About minus the Hessian of the log density, given that of `approximate_information`."""
+        precision = information.copy()
+        precision[:-1, :-1] += self.prior_precision
+        return precision
+
+    def _centres_and_stretches(
+        self, position: Vector, inclusive: Vector, means: Vector
+    ) -> tuple[Vector, Vector]:
+        change = position[-1] - self.origin
+        centres = self.weights * inclusive + self.slack * means + self.offsets + change * self.tilts
+        return centres, np.exp(change * self.slack)
+
+
+def approximate_information(problem: TripProblem, anchors: Anchors, sites: SiteUtilities) -> Matrix:
+    """The information in the trips about a position: in which sites people pick, and in how often they go."""
+    inclusive, shares = sites.inclusive()
+    design, weights = regression.going_design(problem, shares.astype(np.float64)), anchors.weights
+    demand = Demand(sites, inclusive + anchors.lead, 0.0)
+    chances = demand.probabilities() + 1e-30
+    # Were each site a binary choice of its own, this would be the information about its utility.
+    binary = (demand.own_slopes() / np.maximum(1.0 - chances, 1e-3)) ** 2 / chances + 1e-30 * shares
+    totals = binary.sum(axis=1)
+    as_observed = (problem.covariates.occasions - problem.choices.stays) / chances.sum(axis=1)
+    information = np.zeros((problem.layout.size + 1,) * 2)
+    information[:-1, :-1] = regression.site_information(
+        problem, binary / totals[:, None], totals * as_observed
+    )
+    information[:-1, :-1] += (design.T * (weights / anchors.sigma2_phi)) @ design
+    information[-1, -1] = 2.0 * weights @ weights + 4.0 * problem.prior.sigma2_phi.shape + 1.0
+    return information

@@ -1,0 +1,137 @@
+"""Expected trips and the expected value of the best alternative, with no simulation.
+
+The utility of home, error included, is normal: about z'gamma with variance 1 + sigma2_phi for anybody, or
+about h with variance 1 for a person whose h is known. With H its distribution and F that of the best site,
+
+    P_j = integral lambda_j F H dt        E max - E home = integral (1 - F) H dt
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from hicks.models.repeated_rum.model import quadrature
+from hicks.models.repeated_rum.model.quadrature import SPACING, TABLE
+from hicks.models.repeated_rum.model.utilities import SiteUtilities
+from hicks.numerics.arrays import Matrix, Singles, Vector
+from hicks.numerics.compile import fast_kernel, kernel
+from hicks.numerics.simd.lane_math import exp
+from hicks.numerics.simd.lanes import WIDTH, Blocks, load, store, total
+from hicks.numerics.simd.loop_math import loop_exp, scaled_tail
+
+_BLOCKS = 2
+_CEILING = 7.0
+_NODES = _CEILING - SPACING * np.arange(_BLOCKS * WIDTH)
+"""The values of t, measured from a person's best site."""
+_DENSITY_AT_ZERO = 1.0 / math.sqrt(2.0 * math.pi)
+
+
+class Demand:
+    """Of people whose h is normal with these means and this variance, which may be zero.
+
+    Everything is for one occasion, but for `participation`.
+    """
+
+    def __init__(self, sites: SiteUtilities, home_utilities: Vector, variance: float) -> None:
+        self._gaps, self._variance = sites.gaps, variance
+        self._leads = np.clip(home_utilities - sites.top, -1e100, 1e100)
+        self._best_site = np.exp(
+            _sites_log_cdf(TABLE, sites.gaps).reshape(len(home_utilities), -1), dtype=np.float64
+        )
+        self._home = _home_cdf(self._leads, math.sqrt(1.0 + variance))
+
+    def probabilities(self) -> Matrix:
+        """Person x site."""
+        return self._hazard_integrals(self._best_site * self._home)
+
+    def access(self) -> Vector:
+        """How much the sites add to the expected best utility: E max - E home.
+
+        The best site alone has a closed form. What the others add vanishes at both ends of the grid.
+        """
+        sd = math.sqrt(2.0 + self._variance)
+        x = -self._leads / sd
+        alone = sd * (x * ndtr(x) + _DENSITY_AT_ZERO * np.exp(-0.5 * x * x))
+        return np.asarray(alone + SPACING * np.einsum("it,it->i", ndtr(_NODES) - self._best_site, self._home))
+
+    def participation(self, occasions: Vector) -> Vector:
+        """The probability of at least one trip in a season, over which h stays the same."""
+        deviation = math.sqrt(self._variance)
+        half = min(max(math.ceil(10.0 * deviation), 6), 200) if deviation else 0
+        points = np.arange(-half, half + 1) * (4.5 / max(half, 1))
+        weights = np.exp(-0.5 * points**2)
+        tails = np.stack([self._best_site, 1.0 - self._best_site], axis=1, dtype=np.float32)
+        nodes = _NODES.astype(np.float32).reshape(-1, WIDTH)
+        trips = _trip_probabilities(
+            tails.reshape(-1, 2, *nodes.shape), nodes, self._leads, deviation * points
+        )
+        return np.asarray(-np.expm1(occasions[:, None] * np.log1p(-trips)) @ weights / weights.sum())
+
+    def own_slopes(self) -> Matrix:
+        """Person x site: the derivative of a site's probability in its own utility."""
+        return (
+            self._hazard_integrals(self._best_site * self._home * _NODES) + self._gaps * self.probabilities()
+        )
+
+    def total_slopes(self) -> Matrix:
+        """Person x site: the derivative of the probability of any trip in that site's utility."""
+        sd = math.sqrt(1.0 + self._variance)
+        density = _DENSITY_AT_ZERO / sd * np.exp(-0.5 * ((_NODES - self._leads[:, None]) / sd) ** 2)
+        return self._hazard_integrals(self._best_site * density)
+
+    def _hazard_integrals(self, weights: Matrix) -> Matrix:
+        return _hazard_integrals(TABLE, self._gaps, weights.astype(np.float32).reshape(-1, WIDTH))
+
+
+@kernel
+def _sites_log_cdf(table: Blocks, gaps: Singles) -> Blocks:
+    people, sites = gaps.shape
+    result = np.empty((people, _BLOCKS, WIDTH), dtype=np.float32)
+    rows, rests = np.empty(sites, dtype=np.int64), np.empty(sites, dtype=np.float32)
+    for i in range(people):
+        quadrature.locate_sites(gaps, i, _CEILING, rows, rests)
+        for block in range(_BLOCKS):
+            store(result, (i, block), quadrature.sites_log_cdf(table, rows, rests, block))
+    return result
+
+
+@kernel
+def _hazard_integrals(table: Blocks, gaps: Singles, weights: Blocks) -> Matrix:
+    people, sites = gaps.shape
+    result = np.empty((people, sites))
+    rows, rests = np.empty(sites, dtype=np.int64), np.empty(sites, dtype=np.float32)
+    for i in range(people):
+        quadrature.locate_sites(gaps, i, _CEILING, rows, rests)
+        for j in range(sites):
+            integral = quadrature.weighted_hazard(table, rows[j], rests[j], weights, i * _BLOCKS, _BLOCKS)
+            result[i, j] = SPACING * integral
+    return result
+
+
+@fast_kernel
+def _home_cdf(leads: Vector, sd: float) -> Matrix:
+    result = np.empty((leads.size, _NODES.size))
+    for i in range(leads.size):
+        for node in range(result.shape[1]):
+            x = (_NODES[node] - leads[i]) / sd
+            size = min(abs(x), 30.0)
+            tail = scaled_tail(size) * loop_exp(-0.5 * size * size)
+            result[i, node] = tail if x < 0.0 else 1.0 - tail
+    return result
+
+
+@kernel
+def _trip_probabilities(tails: Blocks, nodes: Blocks, leads: Vector, offsets: Vector) -> Matrix:
+    """Person x offset of h. `tails` holds F and 1 - F: use the one whose integrand fits the grid."""
+    result = np.empty((leads.size, offsets.size))
+    for i in range(leads.size):
+        for m in range(offsets.size):
+            home = min(max(leads[i] + offsets[m], -30.0), 30.0)
+            is_high = int(home > 0.8)
+            x, y = load(nodes, 0) - home, load(nodes, 1) - home
+            integrand = load(tails, (i, is_high, 0)) * exp(-0.5 * x * x)
+            integrand += load(tails, (i, is_high, 1)) * exp(-0.5 * y * y)
+            integral = SPACING * _DENSITY_AT_ZERO * total(integrand)
+            result[i, m] = min(integral if is_high else 1.0 - integral, 1.0 - 1e-15)
+    return result

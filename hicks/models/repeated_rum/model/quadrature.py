@@ -1,0 +1,101 @@
+"""F(t) = prod_j Phi(t - mu_j), the distribution of the largest utility, on an evenly spaced grid of t.
+
+Every probability and expectation of the model is an integral over t of something times F. A person's grid
+descends from a ceiling in blocks of 16 nodes. Since the nodes are evenly spaced, log Phi(t - mu_j) over a
+whole block is one row of a table: a cubic in how far mu_j lies from the row's own value.
+"""
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr
+
+from hicks.numerics.arrays import Indices, Singles
+from hicks.numerics.compile import inline_kernel
+from hicks.numerics.simd.lanes import WIDTH, Blocks, Lanes, load, total
+
+SPACING = 0.4
+BLOCK_SPAN = WIDTH * SPACING
+MOST_BLOCKS = 24
+
+_ROW_SPACING = 0.2
+_ROWS_PER_BLOCK = round(BLOCK_SPAN / _ROW_SPACING)
+_ROW_OF_ZERO = MOST_BLOCKS * _ROWS_PER_BLOCK
+_LAST_ROW = _ROW_OF_ZERO + 66
+"""Here Phi is 1 at every node, as it is beyond."""
+_LOG_CDF, _HAZARD, _ARGUMENT = 0, 4, 8
+
+
+def _table() -> Blocks:
+    """Row x (four coefficients for log Phi, four for lambda, and their argument) x node."""
+    x = (np.arange(_LAST_ROW + 1)[:, None] - _ROW_OF_ZERO) * _ROW_SPACING - np.arange(WIDTH) * SPACING
+    rests = 0.5 * _ROW_SPACING * np.polynomial.chebyshev.chebpts1(4)
+    points, interpolate = x[:, None] + rests[:, None], np.linalg.inv(np.vander(rests, increasing=True))
+    functions = log_ndtr(points), np.sqrt(2.0 / np.pi) / erfcx(-points / np.sqrt(2.0))
+    # Zeros in the far tail keep products clear of subnormal numbers, which some processors are slow with.
+    cubics = [interpolate @ values * (x[:, None] < 6.9) for values in functions]
+    values = np.concatenate([*cubics, x[:, None]], axis=1)
+    padded = np.empty(values.size + WIDTH, dtype=np.float32)
+    first = -padded.ctypes.data % 64 // padded.itemsize  # So that no load straddles two cache lines.
+    padded[first : first + values.size] = values.ravel()
+    return padded[first : first + values.size].reshape(values.shape)
+
+
+TABLE = _table()
+
+
+@inline_kernel
+def locate(depth: float) -> tuple[int, float]:
+    """The row for a mean that lies this far below the ceiling, and what is left over."""
+    depth = depth if depth < 1e5 else 1e5  # This also keeps NaN from becoming an address.
+    row = int(depth * (1.0 / _ROW_SPACING) + 0.5)
+    return _ROW_OF_ZERO + row, depth - row * _ROW_SPACING
+
+
+@inline_kernel
+def locate_sites(gaps: Singles, i: int, depth: float, rows: Indices, rests: Singles) -> None:
+    """Locate person i's sites, the best of which lies `depth` below the ceiling."""
+    for j in range(rows.size):
+        rows[j], rests[j] = locate(depth + gaps[i, j])
+
+
+@inline_kernel
+def log_cdf(table: Blocks, row: int, rest: float, block: int) -> Lanes:
+    return _cubic(table, row, rest, block, _LOG_CDF)
+
+
+@inline_kernel
+def hazard(table: Blocks, row: int, rest: float, block: int) -> Lanes:
+    """lambda = phi / Phi, the derivative of log Phi."""
+    return _cubic(table, row, rest, block, _HAZARD)
+
+
+@inline_kernel
+def _cubic(table: Blocks, row: int, rest: float, block: int, first: int) -> Lanes:
+    row = min(row - block * _ROWS_PER_BLOCK, _LAST_ROW)
+    result = load(table, (row, first + 2)) + load(table, (row, first + 3)) * rest
+    return load(table, (row, first)) + (load(table, (row, first + 1)) + result * rest) * rest
+
+
+@inline_kernel
+def argument(table: Blocks, row: int, rest: float, block: int) -> Lanes:
+    """t - mu."""
+    start = (row - block * _ROWS_PER_BLOCK - _ROW_OF_ZERO) * _ROW_SPACING + rest
+    return load(table, (_ROW_OF_ZERO, _ARGUMENT)) + start
+
+
+@inline_kernel
+def sites_log_cdf(table: Blocks, rows: Indices, rests: Singles, block: int) -> Lanes:
+    """log F over the sites alone."""
+    result = log_cdf(table, rows[0], rests[0], block)
+    for j in range(1, rows.size):
+        result += log_cdf(table, rows[j], rests[j], block)
+    return result
+
+
+@inline_kernel
+def weighted_hazard(table: Blocks, row: int, rest: float, weights: Blocks, first: int, count: int) -> float:
+    """The sum over nodes of lambda times the weights: two or more blocks of their array, from `first`."""
+    result = hazard(table, row, rest, 0) * load(weights, first)
+    result += hazard(table, row, rest, 1) * load(weights, first + 1)
+    for block in range(2, count):
+        result += hazard(table, row, rest, block) * load(weights, first + block)
+    return total(result)

@@ -1,0 +1,48 @@
+"""Posterior predictive checks: who goes, how often, how far, and where."""
+
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.models.contract import Statistics
+from hicks.models.repeated_rum.data.problem import TripProblem
+from hicks.models.repeated_rum.model.demand import Demand
+from hicks.models.repeated_rum.model.parameters import SIGMA2_PHI, Tastes
+from hicks.models.repeated_rum.model.utilities import SiteUtilities
+from hicks.numerics.arrays import Matrix, Vector
+
+_OVERALL = [
+    "share of people with no trip",
+    "mean trips per person",
+    "sd of trips per person",
+    "sites visited per visitor",
+    "mean price of a trip",
+]
+
+
+def statistics(problem: TripProblem) -> Statistics:
+    names = _OVERALL + [f"trips to {site}" for site in problem.sites.sites]
+    return Statistics(names, _statistics(problem, problem.trips), partial(_replicate, problem))
+
+
+def _replicate(problem: TripProblem, draw: Vector, rng: Generator) -> Vector:
+    """New people with the same covariates, at the same sites."""
+    covariates, tastes = problem.covariates, Tastes.of(problem, draw)
+    home_utilities = rng.normal(covariates.traits @ tastes.gamma, np.sqrt(draw[SIGMA2_PHI]))
+    chances = Demand(
+        SiteUtilities.of(covariates, tastes.alpha, tastes.beta), home_utilities, 0.0
+    ).probabilities()
+    going = np.maximum(chances.sum(axis=1), 1e-300)
+    totals = rng.binomial(covariates.occasions.astype(np.int64), np.minimum(going, 1.0))
+    visitors, trips = totals > 0, np.zeros(chances.shape)
+    trips[visitors] = rng.multinomial(totals[visitors], chances[visitors] / going[visitors, None])
+    return _statistics(problem, trips)
+
+
+def _statistics(problem: TripProblem, trips: Matrix) -> Vector:
+    totals, (centres, scales) = trips.sum(axis=1), problem.coding.attribute_scaling
+    visitors, all_trips = np.count_nonzero(totals) or np.nan, totals.sum() or np.nan
+    price = centres[0] + scales[0] * np.vdot(trips, problem.covariates.attributes[0]) / all_trips
+    overall = [np.mean(totals == 0), totals.mean(), totals.std(), np.count_nonzero(trips) / visitors, price]
+    return np.concatenate([overall, trips.sum(axis=0)])

@@ -1,0 +1,206 @@
+"""Choice data, checked and standardised."""
+
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from hicks.models.contract import Problem
+from hicks.models.shared.choice.data.coding import Coding
+from hicks.models.shared.choice.data.plain_logit import PlainLogit, fit_plain_logit
+from hicks.models.shared.choice.data.tasks import Index, Tasks
+from hicks.models.shared.choice.model.parameters import parameter_names
+from hicks.models.shared.choice.model.population import Population
+from hicks.models.shared.choice.model.priors import Priors, read_priors
+from hicks.numerics.arrays import Indices, Mask, Matrix
+from hicks.tables.table import Table, Tables
+from schemas.errors import InputError, counted, listing
+from schemas.families.choice import ChoiceSpec
+from schemas.limits import enforce
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChoiceProblem(Problem):
+    spec: ChoiceSpec
+    index: Index
+    coding: Coding
+    tasks: Tasks
+    chosen: Indices | None
+    """The chosen row of each task. Data that a model is transferred to may have none."""
+    covariates: Matrix
+    """Person x covariate, standardised, after a column of ones."""
+    population: Population
+    prior: Priors
+    plain: PlainLogit
+
+    @property
+    def choices(self) -> Indices:
+        if self.chosen is None:
+            raise InputError(
+                f"To condition on choices, `{self.spec.choice}` must mark one available alternative in every "
+                "task of these data. Correct it, or leave `conditional` out.",
+                "/conditional",
+            )
+        return self.chosen
+
+
+ProblemT = TypeVar("ProblemT", bound=ChoiceProblem)
+
+
+def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
+    """`title` opens the description: "A mixed logit"."""
+    table = tables["data"]
+    index = Index.read(table, spec.layout(), spec.weight, [])
+    offered = index.on_offer(table)
+    is_chosen = index.chosen(table, offered)
+    cure = f"Check that `{spec.alternative}` names the alternatives and not the rows"
+    shares = 32 * len(index.people) * len(index.alternatives)
+    enforce("max_job_bytes", shares, "bytes of memory", cure, "/model/alternative")
+    coding = Coding.learn(spec, table.filter(offered), index.alternatives)
+    likes = np.arange(len(index.alternatives))
+    tasks, rows = lay_out(index, coding, table, offered, likes)
+    deviations = tasks.deviations(tasks.attributes)
+    _refuse_unvarying(tasks, deviations, coding)
+    coding = coding.standardised(
+        deviations, read_covariates(index, coding, table, offered), index.people.weights
+    )
+    tasks = replace(tasks, attributes=tasks.attributes / coding.scales)
+    chosen, covariates = np.flatnonzero(is_chosen[rows]), read_covariates(index, coding, table, offered)
+    population = coding.population(spec, index.alternatives)
+    enforce("max_parameters", population.size, "parameters", "Simplify the model", "/model")
+    if population.random.size and len(index.people) <= population.random.size:
+        raise InputError(
+            f"{counted(len(index.people), 'person', 'people')} cannot show how {population.random.size} "
+            "coefficients vary between people. Make them `fixed`, or check `person`.",
+            "/model/person",
+        )
+    plain, prior = fit_plain_logit(tasks, chosen, covariates, population), read_priors(spec, population)
+    return ChoiceProblem(
+        people=index.people,
+        names=parameter_names(population),
+        counts={"n_tasks": len(tasks), "n_alternatives": len(index.alternatives)},
+        description=_description(title, tasks, population),
+        priors=prior.stated,
+        warnings=_warnings(spec, tasks, coding, population, plain),
+        spec=spec,
+        index=index,
+        coding=coding,
+        tasks=tasks,
+        chosen=chosen,
+        covariates=covariates,
+        population=population,
+        prior=prior,
+        plain=plain,
+    )
+
+
+def transfer(problem: ProblemT, tables: Tables) -> ProblemT:
+    """The same model on other people's data, which may lack the choices."""
+    spec, table, known = problem.spec, tables["data"], problem.index.alternatives
+    index = Index.read(table, spec.layout(), spec.weight, known)
+    unknown = index.alternatives[len(known) :]
+    if unknown and spec.constants:
+        raise InputError(
+            f"The model has no constant for {spec.alternative} {listing(unknown)}. Leave it out of the data, "
+            "and add it with a `new_alternative` change.",
+            "/data",
+        )
+    offered = index.on_offer(table)
+    likes = np.concatenate([np.arange(len(known)), np.full(len(unknown), -1)])
+    tasks, rows = lay_out(index, problem.coding, table, offered, likes)
+    refuse_empty(index, tasks, "/data")
+    try:
+        chosen = np.flatnonzero(index.chosen(table, offered)[rows])
+    except InputError:  # Predictions need no choices, so blanks and placeholders there are no fault.
+        chosen = None
+    covariates = read_covariates(index, problem.coding, table, offered)
+    return replace(
+        problem, people=index.people, index=index, tasks=tasks, chosen=chosen, covariates=covariates
+    )
+
+
+def lay_out(
+    index: Index, coding: Coding, table: Table, offered: Mask, likes: Indices
+) -> tuple[Tasks, Indices]:
+    """The rows on offer as tasks, and where in the table each came from."""
+    rows = np.flatnonzero(offered)
+    attributes = coding.attributes(table.filter(offered), likes[index.alternative[rows]])
+    order = np.lexsort((index.alternative[rows], index.task[rows]))
+    rows = rows[order]
+    tasks = Tasks(
+        index.alternatives, likes, index.person, index.task[rows], index.alternative[rows], attributes[order]
+    )
+    return tasks, rows
+
+
+def read_covariates(index: Index, coding: Coding, table: Table, offered: Mask) -> Matrix:
+    return coding.covariates(
+        table.filter(offered), replace(index.people, of_row=index.people.of_row[offered])
+    )
+
+
+def refuse_empty(index: Index, tasks: Tasks, pointer: str) -> None:
+    empty = np.flatnonzero(np.diff(tasks.starts) == 0)
+    index.refuse(empty, "no alternative left to choose", "Keep at least one on offer in each.", pointer)
+
+
+def _refuse_unvarying(tasks: Tasks, deviations: Matrix, coding: Coding) -> None:
+    if np.diff(tasks.starts).max() < 2:
+        raise InputError(
+            "No task has more than one alternative on offer. Check that `task` is the same in all the rows "
+            "that were compared with each other.",
+            "/model/task",
+        )
+    flat = np.abs(deviations).max(axis=0) <= 1e-12 * np.abs(tasks.attributes).max(axis=0)
+    for k in np.flatnonzero(flat).tolist():
+        name = coding.names(tasks.alternatives)[k]
+        if k >= len(coding.design.names):
+            raise InputError(
+                f"Alternative `{name.removeprefix('constant=')}` is never offered beside another, so its "
+                "constant cannot be estimated. Drop its rows with `where`.",
+                "/model/constants",
+            )
+        raise InputError(
+            f"`{name}` does not vary within any task, so its coefficient cannot be estimated. Move it to "
+            "`mean_covariates`, or interact it with an alternative.",
+            "/model/coefficients",
+        )
+
+
+def _description(title: str, tasks: Tasks, population: Population) -> str:
+    kinds = [
+        f"{name} ({'negative ' * bool(sign < 0)}{kind.name.lower().replace('_', ' ')})"
+        for name, kind, sign in zip(population.names, population.kinds, population.signs, strict=True)
+    ]
+    people = counted(len(tasks.first_tasks) - 1, "person", "people")
+    return (
+        f"{title} of {counted(len(tasks), 'choice')} by {people} among {len(tasks.alternatives):,} "
+        f"alternatives. Its coefficients are {listing(kinds, 20)}."
+        + " The random ones are correlated." * population.correlated
+        + " All but that of the price are amounts of money." * population.in_money
+    )
+
+
+def _warnings(
+    spec: ChoiceSpec, tasks: Tasks, coding: Coding, population: Population, plain: PlainLogit
+) -> list[str]:
+    warnings = coding.design.notes + coding.covariate_design.notes
+    if population.term_covariate.any():
+        warnings.append("Means, medians and spreads describe people whose `mean_covariates` are average.")
+    if population.random.size and len(tasks) == len(tasks.first_tasks) - 1:
+        warnings.append(
+            "Each person has one task, which says little about how tastes vary. If people made several "
+            "choices, name them in `person`."
+        )
+    if spec.correlated and not population.correlated:
+        warnings.append("`correlated` has no effect with fewer than two random coefficients.")
+    z_values = plain.terms / np.sqrt(np.abs(np.linalg.inv(plain.information).diagonal()))
+    for k, c, z in zip(population.term_coefficient, population.term_covariate, z_values, strict=True):
+        if c == 0 and population.kinds[k].is_skewed and z * population.signs[k] < -3.0:
+            allowed, found = ("negative", "positive") if z > 0 else ("positive", "negative")
+            warnings.append(
+                f"The distribution of `{population.names[k]}` allows only {allowed} values, but a plain "
+                f"logit finds its effect clearly {found}. Turn it over (`negative_lognormal`, or "
+                "`negative`), or choose another."
+            )
+    return warnings

@@ -1,0 +1,56 @@
+"""Statistics of choices, for posterior predictive checks."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.models.contract import Statistics
+from hicks.models.shared.choice.data.problem import ChoiceProblem
+from hicks.models.shared.choice.results.behaviour import Behaviour, population_tastes
+from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
+
+MOST_OF_A_KIND = 20
+
+
+def choice_statistics(behaviour: Behaviour) -> Statistics:
+    """Shares and average attributes, which any fit should match; how often the extremes are chosen, which
+    tests the functional form; and, in a panel, how much people differ, which tests the mixing."""
+    problem = behaviour.problem
+    tasks = problem.tasks
+    values = tasks.attributes[:, : min(problem.population.first_constant, MOST_OF_A_KIND)]
+    lowest = values == np.minimum.reduceat(values, tasks.starts[:-1])[tasks.task]
+    common = np.argsort(-np.bincount(tasks.alternative), kind="stable")[:MOST_OF_A_KIND]
+    measure = partial(_statistics, problem, np.sort(common), tasks.deviations(values), lowest)
+
+    def replicate(draw: Vector, rng: Generator) -> Vector:
+        utilities = problem.population.marginal_utilities(population_tastes(problem, draw, 1, rng))
+        return np.array([value for _, value in measure(behaviour.choose(draw, utilities[:, 0], rng))])
+
+    observed = list(measure(problem.choices))
+    return Statistics([name for name, _ in observed], np.array([value for _, value in observed]), replicate)
+
+
+def _statistics(
+    problem: ChoiceProblem, shown: Indices, deviations: Matrix, lowest: Mask, chosen: Indices
+) -> Iterator[tuple[str, float]]:
+    tasks, names = problem.tasks, problem.population.names[: deviations.shape[1]]
+    shares = np.bincount(tasks.alternative[chosen], minlength=len(tasks.alternatives)) / len(tasks)
+    yield from ((f"share choosing {tasks.alternatives[j]}", shares[j]) for j in shown.tolist())
+    margins = deviations[chosen] * problem.coding.scales[: len(names)]
+    for name, margin, low in zip(names, margins.T, lowest[chosen].T, strict=True):
+        yield f"mean of the chosen {name}, less its task's mean", margin.mean()
+        yield f"share choosing the lowest {name}", low.mean()
+    panel = np.diff(tasks.first_tasks)
+    if panel.max() == 1:
+        return
+    by_person = np.add.reduceat(margins, tasks.first_tasks[:-1]) / panel[:, None]
+    for name, column in zip(names, by_person.T, strict=True):
+        yield f"sd over people of the chosen {name}, less its task's mean", column.std()
+    cells = tasks.person * len(tasks.alternatives) + tasks.alternative[chosen]
+    counts = np.unique(cells, return_counts=True)[1]
+    yield (
+        "share of a person's pairs of tasks with the same choice",
+        counts @ (counts - 1) / (panel @ (panel - 1)),
+    )

@@ -1,0 +1,54 @@
+"""The tasks that people would face in a scenario."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hicks.models.shared.choice.data.problem import ChoiceProblem, lay_out, read_covariates, refuse_empty
+from hicks.models.shared.choice.data.tasks import Tasks
+from hicks.tables.names import match
+from hicks.welfare.counterfactual import Counterfactual, Selection
+from schemas.errors import InputError
+from schemas.scenarios import NewAlternative
+
+
+def scenario_tasks(problem: ChoiceProblem, counterfactual: Counterfactual) -> Tasks:
+    """The same tasks as the baseline's, with other rows. New alternatives end the list."""
+    index, table = problem.index, counterfactual.tables["data"]
+    offered = index.on_offer(table)
+    tasks, _ = lay_out(index, problem.coding, table, offered & ~counterfactual.removed, problem.tasks.likes)
+    for selection in counterfactual.special:
+        tasks = _with_new_alternative(problem, tasks, selection)
+    refuse_empty(index, tasks, counterfactual.pointer)
+    if not np.array_equal(read_covariates(index, problem.coding, table, offered), problem.covariates):
+        raise InputError(
+            "A change to a mean covariate changes people's tastes, and has no money value. To predict for "
+            "different people, upload them and name that dataset in `data`.",
+            counterfactual.pointer,
+        )
+    return tasks
+
+
+def _with_new_alternative(problem: ChoiceProblem, tasks: Tasks, selection: Selection) -> Tasks:
+    change, table, column = selection.change, selection.table, problem.spec.alternative
+    assert isinstance(change, NewAlternative)
+    assert table is not None
+    copied = match(change.like, tasks.alternatives) or change.like
+    like = tasks.likes[tasks.alternatives.index(copied)]
+    if problem.coding.design.levels.get(column):  # Dummies of the alternative's own column are its constants.
+        table = table.with_column(
+            column, table.column(column).cast(str).replace(change.new_alternative, copied)
+        )
+    offered = problem.index.on_offer(table)
+    count = int(offered.sum())
+    task = np.concatenate([tasks.task, problem.index.task[selection.rows][offered]])
+    attributes = problem.coding.attributes(table.filter(offered), np.full(count, like))
+    order = np.argsort(task, kind="stable")
+    return replace(
+        tasks,
+        alternatives=[*tasks.alternatives, change.new_alternative],
+        likes=np.append(tasks.likes, like),
+        task=task[order],
+        alternative=np.concatenate([tasks.alternative, np.full(count, len(tasks.alternatives))])[order],
+        attributes=np.concatenate([tasks.attributes, attributes])[order],
+    )

@@ -1,0 +1,98 @@
+"""Willingness to pay for each attribute: its distribution over people, with intervals."""
+
+from functools import partial
+
+import numpy as np
+
+from hicks.inference.posterior import Posterior
+from hicks.models.contract import Query
+from hicks.models.shared.choice.data.problem import ChoiceProblem
+from hicks.models.shared.choice.model.distributions import Kind, moments
+from hicks.models.shared.choice.results.money import (
+    NO_FINITE_MEAN,
+    NO_PRICE,
+    WRONG_SIGN,
+    has_finite_mean,
+    has_wrong_sign,
+)
+from hicks.models.shared.choice.results.reporting import rows_over_draws
+from hicks.numerics.arrays import Matrix, Tensor, Vector
+from hicks.numerics.quasi_random import cell_normals, sobol_cells
+from schemas.errors import InputError
+from schemas.results import ResultTable
+
+_QUANTILES = {"median": 0.5, "lower_quartile": 0.25, "upper_quartile": 0.75}
+_POINTS = 2048
+_DRAWS = 1000
+
+
+def willingness_to_pay(problem: ChoiceProblem, posterior: Posterior, query: Query) -> ResultTable:
+    population, price = problem.population, problem.population.price
+    if price is None:
+        raise InputError(NO_PRICE)
+    keys = [
+        {
+            "attribute": name,
+            "item": None,
+            "statistic": statistic,
+            "unit": "price units per unit of the attribute",
+        }
+        for k, name in enumerate(population.names)
+        if k != price
+        for statistic in ("mean", *_QUANTILES)
+    ]
+    # Each pair of opposite points belongs to a person picked in proportion to the survey weights.
+    half = cell_normals()[sobol_cells(_POINTS // 2, population.random.size, query.rng)].astype(np.float64)
+    shares = np.cumsum(problem.people.weights) / problem.people.weights.sum()
+    people = query.rng.permutation(np.searchsorted(shares, (np.arange(len(half)) + 0.5) / len(half)))
+    compute = partial(
+        _statistics, problem, price, problem.covariates[people], np.stack([half, -half], axis=1)
+    )
+    rows = rows_over_draws(keys, compute, posterior, _DRAWS, query.level)
+    warnings = [NO_FINITE_MEAN] * any(row["mean"] is None for row in rows)
+    if share := np.mean([has_wrong_sign(problem, draw) for draw in posterior.thinned(_DRAWS)]):
+        warnings.append(f"{WRONG_SIGN} ({share:.1%} of draws)")
+    return ResultTable(rows=rows, warnings=warnings)
+
+
+def _statistics(
+    problem: ChoiceProblem, price: int, covariates: Matrix, normals: Tensor, draw: Vector
+) -> Vector:
+    population = problem.population
+    values = population.tastes(draw, covariates, normals).reshape(_POINTS, -1).T.copy()
+    with np.errstate(all="ignore"):
+        if not population.in_money:
+            values = np.where(values == 0, 0.0, values / (0.0 - values[price]))
+        means = _means(problem, price, draw, values.mean(axis=1))
+        values.sort(axis=1)
+        ranks = (np.array(list(_QUANTILES.values())) * _POINTS).astype(int)
+        statistics = np.column_stack([means, 0.5 * (values[:, ranks - 1] + values[:, ranks])])
+    units = population.units / (1.0 if population.in_money else population.units[price])
+    return np.delete(statistics * units[:, None], price, axis=0).ravel()
+
+
+def _means(problem: ChoiceProblem, price: int, draw: Vector, simulated: Vector) -> Vector:
+    """Exact wherever there is a formula, because simulation misses the long tail of a lognormal.
+
+    Dividing by a lognormal tilts the other normals: E[g(u) exp(-v)] = E[exp(-v)] E[g(u - cov(u, v))].
+    """
+    population = problem.population
+    locations, scales = problem.covariates @ population.loadings(draw), population.scales(draw)
+    tilts, reciprocal = np.zeros(len(scales)), np.ones(len(locations))
+    if not population.in_money:
+        if not has_finite_mean(problem, draw):
+            return np.full(len(scales), np.nan)
+        if population.kinds[price] == Kind.FIXED:
+            reciprocal = -1.0 / locations[:, price]
+        elif population.kinds[price] == Kind.LOGNORMAL:
+            root = population.root(draw)
+            tilts[population.random] = root @ root[population.random.tolist().index(price)]
+            reciprocal = -population.signs[price] * np.exp(0.5 * scales[price] ** 2 - locations[:, price])
+        else:
+            return simulated
+    means = simulated.copy()
+    for k, kind in enumerate(population.kinds):
+        if kind <= Kind.CENSORED_NORMAL or tilts[k] == 0:
+            own = population.signs[k] * moments(kind, locations[:, k] - tilts[k], scales[k])[0]
+            means[k] = np.mean(own * reciprocal * problem.people.weights)
+    return means

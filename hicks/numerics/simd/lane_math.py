@@ -1,0 +1,96 @@
+"""Elementary functions of lanes, to the lanes' own precision. NaN passes through them."""
+
+import math
+
+import numpy as np
+
+from hicks.numerics.compile import inline_kernel
+from hicks.numerics.simd.lanes import (
+    Lanes,
+    exponent,
+    filled,
+    if_above,
+    is_single,
+    nearest_whole,
+    power_of_two,
+    square_root,
+)
+from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO, scaled_tail
+
+_LOG_2 = math.log(2.0)
+_LOG_2_HEAD = 0.693359375
+_LOG_2_REST = -2.1219444005469058e-4
+_EXP_SERIES = np.array([1.0 / math.factorial(power) for power in range(12)])
+_ATANH_SERIES = 2.0 / np.arange(1.0, 20.0, 2.0)
+
+
+@inline_kernel
+def exp(x: Lanes) -> Lanes:
+    """The argument is held within 60 of zero in single precision, and within 600 in double."""
+    limit = 60.0 if is_single(x) else 600.0
+    x = if_above(x, limit, limit, if_above(-limit, x, -limit, x))
+    n = nearest_whole(x * (1.0 / _LOG_2))
+    rest = x - n * _LOG_2_HEAD - n * _LOG_2_REST
+    degree = 6 if is_single(x) else 11
+    series = filled(x, _EXP_SERIES[degree])
+    for power in range(degree - 1, -1, -1):
+        series = series * rest + _EXP_SERIES[power]
+    return series * power_of_two(n)
+
+
+@inline_kernel
+def log(x: Lanes) -> Lanes:
+    """For positive x well inside the range of the precision."""
+    n = exponent(x * math.sqrt(2.0))
+    fraction = x * power_of_two(0.0 - n)
+    ratio = (fraction - 1.0) / (fraction + 1.0)
+    degree = 4 if is_single(x) else 9
+    series = filled(x, _ATANH_SERIES[degree])
+    for power in range(degree - 1, -1, -1):
+        series = series * (ratio * ratio) + _ATANH_SERIES[power]
+    return n * _LOG_2 + ratio * series
+
+
+@inline_kernel
+def larger(x: Lanes, y: Lanes) -> Lanes:
+    return if_above(x, y, x, y)
+
+
+@inline_kernel
+def magnitude(x: Lanes) -> Lanes:
+    return if_above(x, 0.0, x, 0.0 - x)
+
+
+@inline_kernel
+def _scaled_tail(x: Lanes) -> Lanes:
+    """The scalar kernel is arithmetic alone, so it takes lanes too."""
+    return scaled_tail(x)  # type: ignore[arg-type, return-value]
+
+
+@inline_kernel
+def normal_tail(x: Lanes) -> Lanes:
+    """Phi(-|x|)."""
+    return _scaled_tail(magnitude(x)) * exp(-0.5 * x * x)
+
+
+@inline_kernel
+def log_normal_cdf(x: Lanes) -> Lanes:
+    lower = log(_scaled_tail(magnitude(x))) - 0.5 * x * x
+    return if_above(x, 0.0, log(1.0 - exp(lower)), lower)
+
+
+@inline_kernel
+def tail_distance(log_tail: Lanes) -> Lanes:
+    """The x >= 0 at which log Phi(-x) is `log_tail`: Hastings's formula, then one Halley step."""
+    radius = square_root(-2.0 * log_tail)
+    x = radius - (2.30753 + 0.27061 * radius) / (1.0 + radius * (0.99229 + 0.04481 * radius))
+    scaled = _scaled_tail(x)
+    excess, hazard = log(scaled) - 0.5 * x * x - log_tail, DENSITY_AT_ZERO / scaled
+    return x + excess / (hazard + 0.5 * excess * (hazard - x))
+
+
+@inline_kernel
+def normal_quantile(log_below: Lanes, log_above: Lanes) -> Lanes:
+    """The point with these log probabilities on either side. Only the smaller need be accurate."""
+    distance = tail_distance(if_above(log_below, log_above, log_above, log_below))
+    return if_above(log_below, log_above, distance, 0.0 - distance)

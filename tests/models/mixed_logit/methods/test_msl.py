@@ -1,0 +1,139 @@
+import numpy as np
+import polars as pl
+import pytest
+from scipy import special
+
+import hicks
+from benchmarks.calibration.study import coverage
+from hicks.engine.fit import prepare
+from hicks.inference.work import stream
+from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
+from hicks.models.mixed_logit.methods.msl import SimulatedLikelihood
+from hicks.models.mixed_logit.model import people_in_lanes, sequence_log_likelihoods
+from hicks.models.shared.choice.methods.starting import starting_draw
+from hicks.numerics.quasi_random import cell_normals
+from hicks.numerics.simd.lanes import WIDTH, zero_blocks
+from tests.contract.cases import example
+from tests.support.calibration import mixed_logit as calibration
+from tests.support.results import by_parameter
+
+MODEL, FULL = example("mixed_logit").model, example("mixed_logit").tables["data"]
+RAGGED = FULL.filter(
+    pl.col("commuter") <= 70,
+    pl.col("trip") <= 1 + pl.col("commuter") % 8,
+    (pl.col("chosen") == 1) | (pl.col("minutes") % 4 != 0),
+)
+"""Panels of 1 to 8 tasks, with 1 to 3 alternatives each."""
+
+
+def reference(problem, utilities):
+    """Person x taste draw log-likelihoods and their gradients, in double precision, a task at a time."""
+    tasks = problem.tasks
+    log_likelihoods, gradients = np.zeros(utilities.shape[:2]), np.zeros(utilities.shape)
+    for t, n in enumerate(tasks.person):
+        attributes = tasks.attributes[tasks.starts[t] : tasks.starts[t + 1]]
+        logs = special.log_softmax(utilities[n] @ attributes.T, axis=1)
+        log_likelihoods[n] += logs[:, problem.chosen[t] - tasks.starts[t]]
+        gradients[n] += tasks.attributes[problem.chosen[t]] - np.exp(logs) @ attributes
+    return log_likelihoods, gradients
+
+
+@pytest.mark.parametrize("size", [1.0, 20.0, 1e4])
+def test_single_precision_lanes_agree_with_double_precision_however_extreme_the_utilities(size):
+    problem = prepare({"model": MODEL}, {"data": RAGGED}).problem
+    rejections, spans, lanes = people_in_lanes(problem.tasks, problem.chosen)
+    utilities, gradient, log_likelihoods = (
+        zero_blocks(len(spans), rows, rejections.gaps) for rows in (5, 5, 1)
+    )
+    utilities[:] = size * stream(1).standard_normal(utilities.shape)
+    sequence_log_likelihoods(rejections, spans, utilities, log_likelihoods, gradient)
+    people = (lanes // WIDTH, slice(None), lanes % WIDTH)
+    expected, slopes = reference(problem, utilities[people][:, None].astype(np.float64))
+    np.testing.assert_allclose(log_likelihoods[people], expected, rtol=2e-6, atol=2e-6 * size)
+    np.testing.assert_allclose(gradient[people], slopes[:, 0], atol=2e-5 * min(size, 100))
+
+
+MIXTURES = [
+    {"cost": "negative_lognormal", "minutes": "triangular", "crowded": "uniform"},
+    {
+        "cost": {"distribution": "truncated_normal", "negative": True},
+        "minutes": "normal",
+        "crowded": {"distribution": "censored_normal", "negative": True},
+    },
+]
+
+
+@pytest.mark.parametrize("coefficients", MIXTURES)
+@pytest.mark.parametrize("space", ["preference", "wtp"])
+@pytest.mark.parametrize("correlated", [False, True])
+def test_the_simulated_likelihood_and_its_scores_are_right_for_every_distribution(
+    coefficients, space, correlated
+):
+    changes = {"coefficients": coefficients, "space": space, "correlated": correlated}
+    covariates = {"cost": ["age"], "constants": ["age"]}
+    data = RAGGED.with_columns(age=pl.col("commuter") % 11)
+    problem = prepare({"model": MODEL | changes | {"mean_covariates": covariates}}, {"data": data}).problem
+    population, rng, likelihood = problem.population, stream(1), SimulatedLikelihood(problem, 300, 1)
+    draw = starting_draw(problem, rng, 0.0) + 0.2 * rng.standard_normal(population.size)
+    log_likelihoods, scores = likelihood.evaluate(draw)
+    normals = cell_normals()[likelihood.cells.T ^ likelihood.shifts[:, None]].astype(np.float64)
+    logs = reference(
+        problem, population.marginal_utilities(population.tastes(draw, problem.covariates, normals))
+    )[0]
+    np.testing.assert_allclose(log_likelihoods, special.logsumexp(logs, axis=1) - np.log(300), atol=1e-7)
+    for element, step in enumerate(1e-7 * np.eye(population.size)):
+        differences = (likelihood.evaluate(draw + step)[0] - likelihood.evaluate(draw - step)[0]) / 2e-7
+        np.testing.assert_allclose(scores[:, element], differences, atol=1e-5)
+
+    chains = HierarchicalBayes(problem, is_conditional=True)
+    state = chains.warmed(draw, rng, 10)
+    tastes = population.tastes(draw, problem.covariates, chains.by_person(state["normals"])[:, None])
+    expected = reference(problem, population.marginal_utilities(tastes))[0]
+    np.testing.assert_allclose(chains.by_person(state["log_likelihoods"]), expected, rtol=1e-5, atol=2e-5)
+
+
+def msl(data=FULL, estimation=None, **changes):
+    return hicks.fit(
+        {"model": MODEL | changes, "estimation": {"method": "msl", "seed": 1} | (estimation or {})}, data
+    )
+
+
+def test_a_weight_of_two_gives_the_estimate_of_a_person_entered_twice():
+    fixed, doubled = dict.fromkeys(MODEL["coefficients"], "fixed"), pl.col("commuter") % 3 == 0
+    weighted = msl(FULL.with_columns(w=1 + doubled), coefficients=fixed, weight="w")
+    repeated = msl(
+        pl.concat([FULL, FULL.filter(doubled).with_columns(pl.col("commuter") + 1000)]), coefficients=fixed
+    )
+    for name, row in by_parameter(repeated).items():
+        assert by_parameter(weighted)[name]["mean"] == pytest.approx(row["mean"], rel=1e-4)
+
+
+def test_a_shift_in_a_fixed_coefficient_is_an_interaction():
+    data = FULL.with_columns(age=pl.col("commuter") % 40).with_columns(both=pl.col("age") * pl.col("cost"))
+    shifted = by_parameter(msl(data, coefficients={"cost": "fixed"}, mean_covariates={"cost": ["age"]}))
+    crossed = by_parameter(msl(data, coefficients={"cost": "fixed", "both": "fixed"}))
+    slope = crossed["beta[both]"]
+    assert shifted["shift[cost,age]"]["mean"] == pytest.approx(slope["mean"], rel=1e-3)
+    assert shifted["shift[cost,age]"]["sd"] == pytest.approx(slope["sd"], rel=1e-3)
+    at_average = crossed["beta[cost]"]["mean"] + slope["mean"] * data["age"].mean()
+    assert shifted["beta[cost]"]["mean"] == pytest.approx(at_average, rel=1e-4)
+
+
+def test_too_few_draws_are_warned_of_and_enough_are_not():
+    assert any(
+        "not stable at 8 draws" in text for text in msl(estimation={"simulation_draws": 8}).summary().warnings
+    )
+    assert msl().summary().warnings == []
+
+
+def test_several_starts_find_the_same_peak():
+    log_likelihoods = [
+        msl(estimation={"simulation_draws": 256, "starts": n}).summary().fit["log_likelihood"] for n in (1, 3)
+    ]
+    assert log_likelihoods[0] - 1e-6 <= log_likelihoods[1] < log_likelihoods[0] + 1.5
+
+
+def test_intervals_cover_the_truth():
+    figures = list(coverage(calibration.MSL, 6))
+    assert figures[0].value == 6
+    assert figures[1].value > 85

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import hicks
+from hicks.models.multinomial_probit.methods.gibbs import hamiltonian
+from hicks.models.multinomial_probit.methods.gibbs.sampler import GibbsSampler
+from tests.models.multinomial_probit.references import both_below
+from tests.support.calibration.multinomial_probit import FULL, INDEPENDENT
+from tests.support.calibration.study import adjusted, rank_p_values
+from tests.support.results import by_parameter, disagreements
+from tests.support.studies.multinomial_probit import against_published, detergent
+
+
+@pytest.fixture(scope="module")
+def tiny(small):
+    """A job with a full covariance, and its posterior means and sds by weighting draws from the prior."""
+    priors = {"units": "raw", "means": {"price": -1.0}, "mean_sd": 0.3, "covariance_degrees": 6}
+    job, tables = small(
+        people=10, count=3, offered=1.0, covariance="full", coefficients={"price": "fixed"}, priors=priors
+    )
+    prices = tables["data"]["price"].to_numpy().reshape(-1, 3)
+    chosen, rng = tables["data"]["chosen"].to_numpy().reshape(-1, 3), np.random.default_rng(1)
+    covariances = stats.invwishart(6, 0.5 * (np.eye(2) + 1)).rvs(6000, rng)
+    covariances /= covariances[:, :1, :1]
+    slopes = rng.normal(-1.0, 0.3, len(covariances))
+    weights = np.ones(len(slopes))
+    for j in range(3):
+        contrast = np.delete(np.eye(3) - np.eye(3)[j], j, axis=0)
+        gaps = contrast[:, 1:] @ covariances @ contrast[:, 1:].T
+        for price in prices[chosen[:, j]]:
+            weights *= both_below(-slopes[:, None] * (contrast @ price), gaps)
+    values = np.column_stack([slopes, covariances[:, 0, 1], np.log(covariances[:, 1, 1])])
+    return (
+        job,
+        tables,
+        np.average(values, axis=0, weights=weights),
+        np.cov(values.T, aweights=weights).diagonal() ** 0.5,
+    )
+
+
+@pytest.mark.parametrize("alone", ["layers", "hamiltonian"])
+def test_each_half_of_a_sweep_alone_gives_the_exact_posterior(tiny, monkeypatch, alone):
+    job, tables, means, sds = tiny
+    if alone == "layers":
+        monkeypatch.setattr(
+            hamiltonian, "move", lambda blocks, parameterisation, state, rng, point, *_: point
+        )
+    else:
+        monkeypatch.setattr(GibbsSampler, "draw_conditionals", lambda self, rng, point: point)
+    estimation = {"seed": 1, "chains": 1, "draws": 3000, "thin": 5 if alone == "layers" else 1}
+    draws = hicks.fit(job | {"estimation": estimation}, tables).draws()
+    values = draws.select("beta[price]", "cov[b,c]", "cov[c,c]").to_numpy().copy()
+    values[:, 2] = np.log(values[:, 2])
+    np.testing.assert_allclose((values.mean(axis=0) - means) / sds, 0.0, atol=0.15)
+    np.testing.assert_allclose(values.std(axis=0), sds, rtol=0.1)
+
+
+def test_the_layers_and_the_hamiltonian_move_agree_on_random_coefficients(small, monkeypatch):
+    coefficients = {"price": "normal", "quality": {"distribution": "normal", "zero_mean": True}}
+    options = {"correlated": True, "mean_covariates": ["age"], "priors": {"mean_sd": 0.3, "scale": 0.5}}
+    job, tables = small(people=16, tasks=4, coefficients=coefficients, **options)
+    with monkeypatch.context() as patch:
+        patch.setattr(hamiltonian, "move", lambda blocks, parameterisation, state, rng, point, *_: point)
+        layers = hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 2000, "thin": 4}}, tables)
+    monkeypatch.setattr(GibbsSampler, "draw_conditionals", lambda self, rng, point: point)
+    moves = hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 2000}}, tables)
+    assert not disagreements(layers, moves, standard_errors=3.5)
+
+
+def test_two_alternatives_give_the_binary_probits_maximum_likelihood(small):
+    job, tables = small(people=700, count=2, spread=0.0, covariance="full")
+    gaps = np.diff(tables["data"].select("price", "quality").to_numpy().reshape(-1, 2, 2), axis=1)[:, 0]
+    signs = np.where(tables["data"]["chosen"].to_numpy()[1::2], 1.0, -1.0)
+    best = optimize.minimize(lambda beta: -stats.norm.logcdf(signs * (gaps @ beta)).sum(), np.zeros(2))
+    rows = by_parameter(hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 800}}, tables))
+    assert list(rows) == ["beta[price]", "beta[quality]"]
+    for row, estimate, variance in zip(rows.values(), best.x, best.hess_inv.diagonal(), strict=True):
+        assert row["mean"] == pytest.approx(estimate, abs=0.2 * row["sd"])
+        assert row["sd"] == pytest.approx(variance**0.5, rel=0.15)
+
+
+def test_the_detergent_posterior_is_near_the_published_one(reference_data):
+    """MNP's rescaling moves its means by about half a standard deviation, as the detergent study shows."""
+    job = {"model": detergent(reference_data), "estimation": {"seed": 1, "chains": 2, "draws": 500}}
+    table = against_published(hicks.fit(job).summary(), reference_data)
+    assert len(table) == 20
+    assert table["gap"].abs().max() < 0.7
+    assert table["ratio"].is_between(0.8, 1.3).all()
+
+
+@pytest.mark.parametrize("study", [FULL, INDEPENDENT], ids=["full", "iid"])
+def test_the_truth_ranks_uniformly_among_the_draws(study):
+    assert adjusted(rank_p_values(study, replications=8)) > 0.01

@@ -1,0 +1,76 @@
+import numpy as np
+import polars as pl
+import pytest
+
+import hicks
+from hicks.inference.work import stream
+from hicks.models.repeated_rum.simulate import World, simulate
+from tests.support.calibration import repeated_rum as calibration
+from tests.support.calibration.study import SIGNIFICANCE, adjusted, rank_p_values
+from tests.support.results import by_parameter, disagreements
+from tests.support.studies.repeated_rum import SLOPE, experiment, fit_florida, site_totals
+
+
+def small_problem():
+    """With a second attribute, unavailable sites and unequal occasions."""
+    rng, people, quality = stream(7), 60, np.array([0.0, 1.0, 3.0, 2.0])
+    world = World(
+        sites=list("ABCD"),
+        alpha=np.array([-0.6, -0.1, 0.2, -0.4]),
+        attributes={
+            "cost": (rng.uniform(5, 40, (people, 4)), -0.05),
+            "known": (rng.random((people, 4)), 0.5),
+        },
+        sigma2_phi=0.6,
+        occasions=5,
+        person_covariates={"age": (rng.uniform(20, 70, people), 0.01)},
+        site_covariates={"quality": (quality, 0.2)},
+    )
+    simulation = simulate(world, rng)
+    data = simulation.tables["data"].filter(rng.random(4 * people) < 0.85)
+    data = data.with_columns(days=5 + pl.col("person") % 3)
+    return simulation.model | {"occasions": "days"}, simulation.tables | {"data": data}
+
+
+@pytest.mark.parametrize("change", [{}, {"site_constants": False, "priors": "paper"}])
+def test_the_two_samplers_agree_within_monte_carlo_error(change):
+    model, tables = small_problem()
+    runs = [
+        {"method": "collapsed", "draws": 700},
+        {"method": "gibbs", "warmup": 300, "draws": 700, "thin": 6},
+    ]
+    collapsed, gibbs = (
+        hicks.fit({"model": model | change, "estimation": {"seed": 1, "chains": 2} | run}, tables, threads=1)
+        for run in runs
+    )
+    assert disagreements(collapsed, gibbs, 4.0) == {}
+    for name, row in by_parameter(collapsed).items():
+        other = by_parameter(gibbs)[name]
+        assert np.hypot(row["mcse"], other["mcse"]) < 0.1 * row["sd"], name
+        assert row["upper"] - row["lower"] == pytest.approx(other["upper"] - other["lower"], rel=0.2), name
+
+
+@pytest.mark.parametrize("number", [2, 4])
+def test_the_papers_experiments_at_a_tenth_of_their_size(number):
+    simulation = experiment(number, people=500)
+    job = {"model": simulation.model, "estimation": {"seed": 1, "chains": 1, "draws": 150}}
+    rows = by_parameter(hicks.fit(job, simulation.tables))
+    for name, truth in simulation.truth.items():
+        assert abs(rows[name]["mean"] - truth) < 4 * rows[name]["sd"], name
+    assert rows["beta[price]"]["sd"] < 0.3
+    assert min(row["ess_bulk"] for row in rows.values()) > 25
+    assert (rows["alpha0[observed]"]["lower"] > SLOPE) == (number == 2)
+
+
+@pytest.mark.parametrize("method", ["collapsed", "gibbs"])
+def test_ranks_are_uniform_in_a_short_calibration(method):
+    assert adjusted(rank_p_values(calibration.study(method), 12)) > SIGNIFICANCE
+
+
+def test_expected_trips_to_the_florida_beaches_track_the_observed_ones(reference_data):
+    totals = site_totals(fit_florida(reference_data, chains=1, warmup=30, draws=40), True, 20)
+    data = pl.read_csv(reference_data / "gulf_beach_trips" / "example_florida_2000_long.csv")
+    observed = dict(data.group_by(pl.col("site_id").cast(str)).agg(pl.col("trips").sum()).iter_rows())
+    assert len(totals) == 60
+    for site, expected in totals.items():
+        assert abs(expected - observed[site]) < 3 + 2 * observed[site] ** 0.5, site

@@ -1,0 +1,1 @@
+"""Small problems simulated from known parameters."""
