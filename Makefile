@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FAMILIES := mixed_logit count_system multinomial_probit repeated_rum block_rate mdcp
 
-.PHONY: demo serve test lint bench studies calibrate openapi
+.PHONY: demo serve test test-seeds lint bench studies calibrate openapi
 
 demo: $(VENV)/.installed
 	$(BIN)/hicks demo
@@ -15,6 +15,12 @@ serve: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	printf '%s\n' $(FAMILIES) | xargs -n 1 -P 2 $(BIN)/python -m hicks.engine.warm
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# Another processor gives other draws, so the statistical tests must pass under any seed, and compiled for any.
+SEEDS ?= 1 2 3
+test-seeds: $(VENV)/.installed-test
+	for seed in $(SEEDS); do $(BIN)/pytest -n 2 --dist loadfile -m statistical --reseed $$seed || exit; done
+	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= $(BIN)/pytest -n 2 --dist loadfile -m statistical
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ from fastapi.security import HTTPBearer
 from hicks.store import jobs, keys
 from hicks.store.connection import Store, configured_store
 from schemas.errors import HicksError
-from schemas.jobs import Kind
+from schemas.kinds import Kind
 from schemas.settings import settings
 
 

@@ -20,7 +20,7 @@ results. The examples here run as they stand, on built-in simulated data. Wherev
 
 
 def create_app(public: bool = False) -> FastAPI:
-    """`public` says that other machines can connect, so that no request may go without a key."""
+    """Build the application. `public` says that other machines can connect to it."""
     app = FastAPI(
         title="Hicks",
         version=__version__,
@@ -46,6 +46,8 @@ def create_app(public: bool = False) -> FastAPI:
             "X-Request-ID",
             "X-Total-Count",
             "X-Warning-Count",
+            "X-Worst-Severity",
+            "X-Findings",
         ]
         app.add_middleware(
             CORSMiddleware,

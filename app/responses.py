@@ -10,7 +10,9 @@ from fastapi import Request, Response
 from pydantic_core import to_json
 
 from hicks.tables.export import frame_of, to_csv
+from schemas.findings import Finding
 from schemas.queries import Page, TableQuery
+from schemas.results import WithFindings
 
 JSON, CSV = "application/json", "text/csv; charset=utf-8"
 
@@ -32,7 +34,7 @@ def cached(
 
 
 def download(name: str) -> dict[str, str]:
-    """`name` is never a user's text."""
+    """The header that saves an answer as a file. `name` is never a user's text."""
     return {"Content-Disposition": f'attachment; filename="{name}"'}
 
 
@@ -48,26 +50,28 @@ def table(
     total: int | None = None,
     columns: Sequence[str] = (),
 ) -> Response:
-    """A document with `rows` and `warnings`. With `total`, the rows are already the page that was asked
-    for."""
+    """Answer with a page of a document's `rows`, and its findings. With `total`, the rows are already that
+    page."""
     rows = document["rows"][window(query)] if total is None else document["rows"]
     paging = _paging(request, query, len(document["rows"]) if total is None else total)
-    headers = _headers(paging, document["warnings"])
+    found = WithFindings.model_validate(document)
+    headers = _headers(paging, found.findings)
     if query.format == "csv":
         body = to_csv(frame_of(rows, columns or list(*document["rows"][:1])))
         return cached(request, body, CSV, headers | download(f"{name}.csv"))
-    return cached(request, to_json({**document, "rows": rows, **paging}), JSON, headers)
+    return cached(request, to_json({**document, **found.model_dump(), "rows": rows, **paging}), JSON, headers)
 
 
 def frame_table(
-    request: Request, frame: pl.DataFrame, warnings: list[str], page: Page, as_csv: bool, name: str
+    request: Request, frame: pl.DataFrame, findings: list[Finding], page: Page, as_csv: bool, name: str
 ) -> Response:
     """The same for a table too large to pass through Python objects."""
     rows, paging = frame[window(page)], _paging(request, page, frame.height)
-    headers = _headers(paging, warnings)
+    found = WithFindings(findings=findings)
+    headers = _headers(paging, found.findings)
     if as_csv:
         return cached(request, to_csv(rows), CSV, headers | download(f"{name}.csv"))
-    rest = to_json({"warnings": warnings, **paging})
+    rest = to_json({**found.model_dump(), **paging})
     return cached(request, b'{"rows":' + rows.write_json().encode() + b"," + rest[1:], JSON, headers)
 
 
@@ -79,6 +83,9 @@ def _paging(request: Request, page: Page, total: int) -> dict[str, Any]:
     return {"total": total, "next": quote(request.scope["path"], safe="/:") + "?" + query}
 
 
-def _headers(paging: Mapping[str, Any], warnings: Sequence[str]) -> dict[str, str]:
-    headers = {"X-Total-Count": str(paging["total"]), "X-Warning-Count": str(len(warnings))}
+def _headers(paging: Mapping[str, Any], findings: Sequence[Finding]) -> dict[str, str]:
+    headers = {"X-Total-Count": str(paging["total"]), "X-Warning-Count": str(len(findings))}
+    if findings:
+        headers["X-Worst-Severity"] = findings[0].severity
+        headers["X-Findings"] = ", ".join(dict.fromkeys(f"{f.code}; severity={f.severity}" for f in findings))
     return headers | ({"Link": f'<{paging["next"]}>; rel="next"'} if paging["next"] else {})

@@ -2,4 +2,4 @@
 
 __version__ = "0.1.0"
 
-STORE_FORMAT = 1
+STORE_FORMAT = 2

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from schemas.base import Column, Strict
+from schemas.findings import Finding
 
 
 class ReadOptions(Strict):
@@ -54,3 +55,5 @@ class Dataset(BaseModel):
     notes: list[str]
     sha256: str
     bytes: int
+    findings: list[Finding] = Field(default_factory=list)
+    """Those of the notes that every result from this dataset will repeat."""

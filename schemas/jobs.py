@@ -8,8 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from schemas.base import Name, Strict
 from schemas.estimation import Estimation
 from schemas.families.union import AnyModel
+from schemas.kinds import Kind
+from schemas.results import WithFindings
 
-Kind = Literal["estimation", "welfare"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
@@ -53,7 +54,7 @@ class Job(BaseModel):
         return self.status not in ("queued", "running")
 
 
-class Validation(BaseModel):
+class Validation(WithFindings):
     """What a job would be. Counts that only some families have, such as `n_tasks`, stand beside these."""
 
     model_config = ConfigDict(extra="allow", use_attribute_docstrings=True)
@@ -65,5 +66,4 @@ class Validation(BaseModel):
     """About what a worker needs for this job, beyond its own code."""
     stored_bytes: int
     """About the most that the draws will take in the store."""
-    warnings: list[str]
     request: dict[str, Any]

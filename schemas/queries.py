@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from schemas.base import Level, Strict
-from schemas.jobs import Kind, Status
+from schemas.jobs import Status
+from schemas.kinds import Kind
 
 Offset = Annotated[int, Field(ge=0, le=10**12)]
 
@@ -20,14 +21,13 @@ class TableQuery(Page):
     format: Literal["json", "csv"] = "json"
 
 
-class IntervalQuery(TableQuery):
+class IntervalOptions(Strict):
     level: Level = 0.95
     """The probability between `lower` and `upper`."""
 
 
-class BayesFactorQuery(TableQuery):
-    zero: list[str] = Field(min_length=1, max_length=100)
-    """A parameter that the restricted model sets to zero. Repeat it for a joint test."""
+class IntervalQuery(IntervalOptions, TableQuery):
+    pass
 
 
 class ComparisonQuery(TableQuery):

@@ -1,9 +1,11 @@
-"""Results: flat rows, with warnings beside them."""
+"""Results: flat rows, with findings beside them."""
 
-from typing import TYPE_CHECKING, Any, Generic, NotRequired, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NotRequired, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 from typing_extensions import TypedDict
+
+from schemas.findings import Finding, ranked, unclassified
 
 if TYPE_CHECKING:
     import polars as pl
@@ -46,11 +48,23 @@ class WelfareRow(_Measure, Interval):
     pass
 
 
-class Rows(BaseModel, Generic[RowT]):
+class WithFindings(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
-    rows: list[RowT]
     warnings: list[str] = Field(default_factory=list)
+    """The messages of `findings`."""
+    findings: list[Finding] = Field(default_factory=list)
+    """What to know before relying on this, the most severe first."""
+
+    @model_validator(mode="after")
+    def _rank(self) -> Self:
+        self.findings = ranked(self.findings or unclassified(self.warnings))
+        self.warnings = [finding.message for finding in self.findings]
+        return self
+
+
+class Rows(WithFindings, Generic[RowT]):
+    rows: list[RowT]
     total: int | None = None
     """Over HTTP, the number of rows on all pages."""
     next: str | None = None
@@ -91,7 +105,7 @@ class Summary(Rows[SummaryRow]):
     provenance: Provenance
 
     def convergence(self) -> dict[str, float | None]:
-        """`converged`, with the worst `rhat` and the smallest `ess` where there are any."""
+        """The fields of a job that describe convergence: `converged`, and the worst `rhat` and `ess`."""
         rhats = [row.get("rhat") for row in self.rows]
         sizes = [size for row in self.rows for size in (row.get("ess_bulk"), row.get("ess_tail"))]
         return {

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
+import hicks
 from schemas.jobs import JobRequest
 from schemas.scenarios import WelfareRequest
 from schemas.validation import parse
 from tests.support.reference import reference_folder
-from tests.support.requirements import lacking
 from tests.support.service import HICKS, environment, serving
 
 ROOT = Path(__file__).parents[1]
@@ -50,7 +50,7 @@ def test_python_examples_run(page, request, tmp_path, monkeypatch):
             block = block.replace(ADDRESS, request.getfixturevalue("service").address)
         exec(compile(block, page.name, "exec"), namespace)
     if left_out:
-        lacking(f"{left_out} examples need the public data. Set HICKS_REFERENCE_DATA to run them.")
+        pytest.skip(f"{left_out} examples need the public data. Set HICKS_REFERENCE_DATA to run them.")
 
 
 @pages_with("bash")
@@ -68,13 +68,15 @@ def test_shell_sessions_run(page, service, tmp_path):
 
 @pages_with("json")
 def test_json_examples_are_valid_requests(page):
+    """A block is a job, a welfare request, or some fields of the example of the page's family."""
     for document in map(json.loads, blocks(page, "json")):
         if "model" in document:
             parse(JobRequest, {name: document[name] for name in document.keys() - {"welfare", "read"}})
-        elif "family" in document and "data" in document:
-            parse(JobRequest, {"model": document})
         elif "scenarios" in document:
             parse(WelfareRequest, document)
+        else:
+            fields = {"tariffs": document} if page.stem == "block_rate" else document
+            parse(JobRequest, {"model": hicks.example(page.stem).model | fields})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -82,3 +84,16 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
     assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
+
+
+def test_every_citation_is_in_the_references():
+    references = " ".join((ROOT / "docs" / "references.md").read_text().replace("é", "e").split())
+    cited = r"([A-Z][\w-]+)(?:, [A-Z]\w+)*(?: et al\.| and (?:van )?[A-Z][\w-]+)(?: \(| )(\d{4})\b"
+    texts = [" ".join(path.read_text().split()) for path in [*PAGES, *(ROOT / "hicks").rglob("*.py")]]
+    citations = {found for text in texts for found in re.findall(cited, text)} - {("August", "2020")}
+    entries = references.split(" - ")
+    unlisted = [
+        (a, year) for a, year in citations if not any(a in entry and year in entry for entry in entries)
+    ]
+    assert len(citations) > 20
+    assert unlisted == []

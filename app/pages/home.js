@@ -45,15 +45,14 @@ function actions(job) {
   const self = job.links.self;
   if (job.status === "queued" || job.status === "running") return [button("Cancel", () => call(`${self}/cancel`, {}))];
   if (job.status !== "succeeded") return [];
-  const link = (label, path) => element("a", { href: self + path }, label);
-  if (job.kind === "welfare") return [link("Report", "/report"), link("Results (CSV)", "/results?format=csv")];
   const found = [
-    link("Report", "/report"),
-    link("Summary (CSV)", "/summary?format=csv"),
-    link("Draws (Parquet)", "/draws?format=parquet"),
-    link("Draws (NetCDF)", "/draws?format=netcdf"),
-  ];
-  if (job.request.model.data.startsWith("example") && job.name === `${job.family} example`) {
+    ["Report", "report", ""],
+    ["Results (CSV)", "results", "?format=csv"],
+    ["Summary (CSV)", "summary", "?format=csv"],
+    ["Draws (Parquet)", "draws", "?format=parquet"],
+    ["Draws (NetCDF)", "draws", "?format=netcdf"],
+  ].flatMap(([label, name, query]) => (job.links[name] ? [element("a", { href: job.links[name] + query }, label)] : []));
+  if (job.links.welfare && job.request.model.data.startsWith("example") && job.name === `${job.family} example`) {
     const value = async () => call(`${self}/welfare`, (await call(`/v1/families/${job.family}`)).example_welfare);
     found.push(button("Value its scenarios", value));
   }

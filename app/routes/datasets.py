@@ -86,7 +86,7 @@ def list_datasets(caller: Caller, query: Annotated[ListQuery, Query()]) -> Respo
     rows = [
         dataset.model_dump(mode="json") for dataset in datasets.newest_first(caller.store, caller.project)
     ]
-    document = {"rows": rows, "warnings": []}
+    document = {"rows": rows}
     return responses.table(caller.request, document, query, "datasets", columns=list(Dataset.model_fields))
 
 

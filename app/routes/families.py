@@ -19,7 +19,7 @@ router = APIRouter(prefix="/v1/families", tags=["families"])
 def list_families(caller: Caller, query: Annotated[TableQuery, Query()]) -> Response:
     """Each family, the question that it answers, and its methods, the default first."""
     rows = [catalogue.outline(name).model_dump() for name in registry.NAMES]
-    return responses.table(caller.request, {"rows": rows, "warnings": []}, query, "families")
+    return responses.table(caller.request, {"rows": rows}, query, "families")
 
 
 @router.get("/{family}")

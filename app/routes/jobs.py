@@ -54,7 +54,7 @@ def list_jobs(caller: Caller, query: Annotated[JobsQuery, Query()]) -> Response:
     """The project's jobs, newest first."""
     filters = query.model_dump(include={"status", "name", "family", "kind"}, exclude_none=True)
     found, total = jobs.page(caller.store, caller.project, filters, query.offset, query.limit)
-    document = {"rows": [job.model_dump(mode="json") for job in found], "warnings": []}
+    document = {"rows": [job.model_dump(mode="json") for job in found]}
     return responses.table(caller.request, document, query, "jobs", total, list(Job.model_fields))
 
 

@@ -1,22 +1,26 @@
 """What a finished job has found."""
 
-from typing import Annotated
+from inspect import cleandoc
+from typing import Annotated, Any
 
 from anyio import to_thread
 from fastapi import APIRouter, Query, Response
+from pydantic import create_model
 from pydantic_core import from_json
 
 from app import responses
-from app.access import Access, Caller
+from app.access import Caller
 from app.heavy import reporting
 from app.routes.jobs import JobId
 from app.routes.pages import page_response
+from hicks.derived.kind import TableKind
+from hicks.derived.registry import table_kinds
 from hicks.engine import draws
 from hicks.engine.estimation import LEVEL
 from hicks.service import results
 from schemas.errors import InputError
-from schemas.queries import BayesFactorQuery, DrawsQuery, IntervalQuery, TableQuery
-from schemas.results import ResultTable, Summary, WelfareResults
+from schemas.queries import DrawsQuery, IntervalQuery, TableQuery
+from schemas.results import ResultTable, Summary, WelfareResults, WithFindings
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"])
 
@@ -55,13 +59,12 @@ def get_results(caller: Caller, id: JobId, query: Table) -> Response:
 
 @router.get("/warnings", response_model=ResultTable, responses=responses.ALSO_CSV)
 def get_warnings(caller: Caller, id: JobId, query: Table) -> Response:
-    """The warnings of the summary or results as a table, for dashboards that read CSV."""
+    """The findings of the summary or results as a table, for dashboards that read CSV."""
     record = caller.job(id)
-    warnings = from_json(record.read(caller.store, "summary" if record.kind == "estimation" else "results"))[
-        "warnings"
-    ]
-    document = {"rows": [{"warning": warning} for warning in warnings], "warnings": []}
-    return responses.table(caller.request, document, query, "warnings", columns=["warning"])
+    findings = WithFindings.model_validate_json(record.read(caller.store, record.document)).findings
+    rows = [{"warning": f.message, "code": f.code, "severity": f.severity} for f in findings]
+    columns = ["warning", "code", "severity"]
+    return responses.table(caller.request, {"rows": rows}, query, "warnings", columns=columns)
 
 
 @router.get("/draws", response_model=ResultTable, responses=_DRAWS)
@@ -74,52 +77,39 @@ async def get_draws(caller: Caller, id: JobId, query: Annotated[DrawsQuery, Quer
         )
 
     def answer() -> Response:
-        frame, warnings = results.draws(caller.store, caller.job(id, "estimation"))
+        frame, findings = results.draws(caller.store, caller.job(id, "estimation"))
         frame = draws.select(frame, query.parameters)
         if query.format in _FILES:
             write, media_type, name = _FILES[query.format]
             return responses.cached(caller.request, write(frame), media_type, responses.download(name))
-        return responses.frame_table(caller.request, frame, warnings, query, query.format == "csv", "draws")
+        return responses.frame_table(caller.request, frame, findings, query, query.format == "csv", "draws")
 
     return await reporting(answer)
 
 
-def _derived(caller: Access, id: str, name: str, query: IntervalQuery | BayesFactorQuery) -> Response:
-    options = query.model_dump(include={"level", "zero"})
-    document = results.derived(caller.store, caller.job(id, "estimation"), name, **options)
-    return responses.table(caller.request, from_json(document), query, name)
+def _add_route(kind: TableKind) -> None:
+    query_model = create_model(f"{kind.identifier}_query", __base__=(kind.options, TableQuery))
+
+    async def get(caller: Caller, id: JobId, query: Any) -> Response:
+        def answer() -> Response:
+            options = query.model_dump(include=set(kind.options.model_fields), exclude_defaults=True)
+            document = results.derived(caller.store, caller.job(id, "estimation"), kind.name, options)
+            return responses.table(caller.request, from_json(document), query, kind.name)
+
+        return await reporting(answer)
+
+    get.__annotations__["query"] = Annotated[query_model, Query()]
+    router.get(
+        f"/{kind.name}",
+        name=f"get_{kind.identifier}",
+        description=cleandoc(kind.description),
+        response_model=ResultTable,
+        responses=responses.ALSO_CSV,
+    )(get)
 
 
-@router.get("/individuals", response_model=ResultTable, responses=responses.ALSO_CSV)
-async def get_individuals(caller: Caller, id: JobId, query: Intervals) -> Response:
-    """Person-level estimates, keyed by the ids in the data."""
-    return await reporting(_derived, caller, id, "individuals", query)
-
-
-@router.get("/wtp", response_model=ResultTable, responses=responses.ALSO_CSV)
-async def get_wtp(caller: Caller, id: JobId, query: Intervals) -> Response:
-    """Willingness to pay for one more unit of each attribute."""
-    return await reporting(_derived, caller, id, "wtp", query)
-
-
-@router.get("/elasticities", response_model=ResultTable, responses=responses.ALSO_CSV)
-async def get_elasticities(caller: Caller, id: JobId, query: Intervals) -> Response:
-    """Own and cross elasticities of demand."""
-    return await reporting(_derived, caller, id, "elasticities", query)
-
-
-@router.get("/checks", response_model=ResultTable, responses=responses.ALSO_CSV)
-async def get_checks(caller: Caller, id: JobId, query: Intervals) -> Response:
-    """Posterior predictive checks. A `p_value` near 0 or 1 marks a feature that the model misses."""
-    return await reporting(_derived, caller, id, "checks", query)
-
-
-@router.get("/bayes-factor", response_model=ResultTable, responses=responses.ALSO_CSV)
-async def get_bayes_factor(
-    caller: Caller, id: JobId, query: Annotated[BayesFactorQuery, Query()]
-) -> Response:
-    """The Savage-Dickey Bayes factor for setting site covariates to zero."""
-    return await reporting(_derived, caller, id, "bayes-factor", query)
+for _kind in table_kinds().values():
+    _add_route(_kind)
 
 
 @router.get(

@@ -11,9 +11,8 @@ from tests.support.calibration.study import (
     SIGNIFICANCE,
     Study,
     adjusted,
-    fitted,
+    coverage_rates,
     rank_p_values,
-    welfare_at,
 )
 
 
@@ -30,22 +29,7 @@ def calibration(study: Study) -> Iterator[Figure]:
 
 def coverage(study: Study, replications: int = REPLICATIONS) -> Iterator[Figure]:
     """How often 95% intervals hold the truth. A null interval counts as a miss."""
-    hits: dict[str, list[bool]] = {}
-    converged = 0
-    for number in range(replications):
-        model, posterior, summary, truth, request = fitted(study, number)
-        converged += summary.converged
-        for row, true in zip(summary.rows, model.labelling.values(truth[None])[0], strict=True):
-            lower, upper = row["lower"], row["upper"]
-            if row["sd"] != 0:
-                hits.setdefault(row["parameter"], []).append(
-                    lower is not None and upper is not None and lower <= true <= upper
-                )
-        # With 79 draws, the second smallest and second largest bound exactly 95% of their distribution.
-        values = welfare_at(model, np.vstack([truth, posterior.thinned(79)]), request, study.measure)
-        ordered = np.sort(values[1:])
-        hits.setdefault(study.measure, []).append(bool(ordered[1] <= values[0] <= ordered[-2]))
-    rates = {name: 100.0 * float(np.mean(found)) for name, found in hits.items()}
+    rates, converged = coverage_rates(study, replications)
     floor = 100.0 * stats.binom.ppf(SIGNIFICANCE / len(rates), replications, 0.95) / replications
     worst = min(rates, key=rates.__getitem__)
     yield Figure(f"fits that converged, of {replications}", converged)

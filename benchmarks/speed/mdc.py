@@ -10,7 +10,7 @@ import hicks
 from benchmarks.figures import Figure, wall_clock, with_peak_memory
 from hicks.inference.work import stream
 from hicks.numerics.arrays import Matrix, Vector
-from hicks.numerics.orthant import log_orthant
+from tests.support.orthants import log_orthant
 from tests.support.studies.mdc import experiment
 
 PROBLEMS = 300

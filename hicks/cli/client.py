@@ -49,6 +49,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connection. Leaving a `with` block does so too."""
         self._http.close()
 
     def upload(self, table: Any, **options: Any) -> str:
@@ -65,19 +66,27 @@ class Client:
             with open(table, "rb") as file:
                 response = self._send("POST", "/v1/datasets", files={"file": file}, params=options)
         else:
-            from hicks.tables.reading import from_frame
+            from hicks.tables.reading import read_frame
 
             buffer = io.BytesIO()
-            from_frame(table).write_parquet(buffer)
+            read_frame(table).frame.write_parquet(buffer)
             response = self._send("POST", "/v1/datasets", content=buffer.getvalue(), params=options)
         return dict(response.json())
 
     def submit(self, job: Mapping[str, Any]) -> Job:
-        """Queue the body of `POST /v1/jobs`."""
+        """Queue an estimation, and return its job without waiting.
+
+        `job` is the body of `POST /v1/jobs`: a `model` whose `data` is an id from `upload`, and optionally a
+        `name` and `estimation` settings.
+        """
         return self._create("/v1/jobs", job)
 
     def welfare(self, job: Job | str, request: Mapping[str, Any]) -> Job:
-        """Queue scenarios on a finished estimation."""
+        """Queue scenarios on a finished estimation, and return the welfare job without waiting.
+
+        `request` is the body of `POST /v1/jobs/{id}/welfare`, such as `{"scenarios": [{"name": "dearer",
+        "changes": [{"column": "cost", "add": 1}]}]}`. Pass the job to `wait`, and then to `results`.
+        """
         return self._create(f"{_address(job)}/welfare", request)
 
     def _create(self, path: str, body: Mapping[str, Any]) -> Job:
@@ -87,8 +96,11 @@ class Client:
     def wait(
         self, job: Job | str, timeout: float | None = None, on_progress: Callable[[Job], None] | None = None
     ) -> Job:
-        """The job once it has succeeded. Raises if it fails or is cancelled, or `TimeoutError` after
-        `timeout`."""
+        """Wait for a job to succeed, and return it.
+
+        Raises `HicksError` if it fails or is cancelled, and `TimeoutError` after `timeout` seconds, which
+        leaves it running. `on_progress` is called with the job about three times a second.
+        """
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         while True:
             wait = max(0.0, min(0.3 if on_progress else 30, deadline - time.monotonic()))
@@ -107,10 +119,16 @@ class Client:
                 )
 
     def cancel(self, job: Job | str) -> Job:
+        """End a queued or running job at once, and return it. Its chains are kept, so it can be extended
+        later."""
         return Job.model_validate_json(self._send("POST", f"{_address(job)}/cancel").content)
 
     def table(self, job: Job | str, name: str, **query: Any) -> "pl.DataFrame":
-        """The rows of any of a job's tables, such as `wtp`. Its warnings are issued as Python warnings."""
+        """The rows of any of a job's tables, such as `wtp`, `elasticities`, `individuals` or `checks`.
+
+        `query` holds the route's options, such as `level=0.9`. The table's warnings are issued as Python
+        warnings.
+        """
         import warnings
 
         import polars as pl
@@ -121,18 +139,25 @@ class Client:
         return pl.DataFrame(document["rows"], infer_schema_length=None)
 
     def summary(self, job: Job | str, level: float = 0.95) -> "pl.DataFrame":
+        """A finished estimation's parameters, one a row, with intervals of probability `level` and
+        diagnostics."""
         return self.table(job, "summary", level=level)
 
     def results(self, job: Job | str) -> "pl.DataFrame":
+        """A finished welfare job's results, with a row for each scenario, group, measure and item.
+        Positive is a gain."""
         return self.table(job, "results")
 
     def draws(self, job: Job | str) -> "pl.DataFrame":
+        """A finished estimation's draws, with the columns `chain` and `draw` and then one for each
+        parameter."""
         import polars as pl
 
         return pl.read_parquet(self.download(job, "draws", format="parquet"))
 
     def download(self, job: Job | str, name: str, **query: Any) -> bytes:
-        """The body of any of a job's routes, such as `report`."""
+        """The bytes of any of a job's routes, such as `download(job, "report")` or `download(job, "draws",
+        format="netcdf")`."""
         return self._send("GET", f"{_address(job)}/{name}", params=query).content
 
     def _send(self, method: str, path: str, **arguments: Any) -> httpx.Response:

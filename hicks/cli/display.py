@@ -12,6 +12,7 @@ from rich.text import Text
 
 from schemas.jobs import Job
 from schemas.numbers import number
+from schemas.results import WithFindings
 
 MOST_ROWS = 60
 
@@ -95,7 +96,7 @@ def print_summary(summary: dict[str, Any]) -> None:
     if (log_likelihood := summary["fit"].get("log_likelihood")) is not None:
         verdict += f" Log-likelihood {log_likelihood:.3f}."
     say(verdict, style="bold")
-    _print_warnings(summary["warnings"])
+    _print_findings(summary)
 
 
 def print_results(results: dict[str, Any]) -> None:
@@ -116,13 +117,19 @@ def print_results(results: dict[str, Any]) -> None:
         ]
         print_table(["measure", "for", "unit", "mean", "sd", f"{tail:g}%", f"{100 - tail:g}%"], cells, 3)
     say("Positive money is a gain, negative a loss. --out writes every measure by group and item.")
-    _print_warnings(results["warnings"])
+    _print_findings(results)
 
 
 def _is_money(row: dict[str, Any]) -> bool:
     return row["measure"] in ("cv", "cv_median")
 
 
-def _print_warnings(warnings: list[str]) -> None:
-    for warning in warnings:
-        say(f"Warning: {warning}", style="yellow")
+def _print_findings(document: dict[str, Any]) -> None:
+    looks = {
+        "serious": ("Serious warning", "bold red"),
+        "caution": ("Warning", "yellow"),
+        "note": ("Note", "dim"),
+    }
+    for finding in WithFindings.model_validate(document).findings:
+        label, style = looks[finding.severity]
+        say(f"{label}: {finding.message}", style=style)

@@ -20,7 +20,8 @@ _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 def python_module(name: str, *arguments: object) -> list[str]:
-    """`-P` keeps the working folder off the path, where a user's own `app.py` would shadow ours."""
+    """The command that runs a module. `-P` keeps the working folder off the path, where a user's own
+    `app.py` would shadow ours."""
     return [sys.executable, "-P", "-m", name, *map(str, arguments)]
 
 
@@ -51,6 +52,7 @@ class Child:
         return self
 
     def _supervise(self) -> None:
+        """Run the process, and start it again whenever it exits, until told to stop."""
         pause = 0.2
         while not self._stopping.is_set():
             started = time.monotonic()

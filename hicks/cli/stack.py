@@ -23,7 +23,10 @@ from schemas.settings import settings
 
 
 def child_environment(url: str) -> dict[str, str]:
-    """Chains run side by side as processes, so linear algebra inside each keeps to one thread."""
+    """The environment of the API and the workers.
+
+    Chains run side by side as processes, so linear algebra inside each keeps to one thread.
+    """
     single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     return {**os.environ, **single, "HICKS_REDIS_URL": url}
 

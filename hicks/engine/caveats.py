@@ -1,8 +1,9 @@
-"""Warnings for models in which one covariate is derived from another, so that neither can move alone."""
+"""Findings on models in which one covariate is derived from another, so that neither can move alone."""
 
 from hicks.tables.formula import parse_formula
 from hicks.tables.names import folded
 from schemas.errors import listing
+from schemas.findings import Finding, serious
 from schemas.model import ModelSpec
 
 _SLOPES = ("/model/price", "/model/coefficients", "/model/attributes", "/model/income", "/model/covariates")
@@ -27,21 +28,23 @@ def _related(spec: ModelSpec) -> dict[str, list[str]]:
     }
 
 
-def money_caveats(spec: ModelSpec) -> list[str]:
-    """For families whose money values divide by the price's coefficient."""
+def money_findings(spec: ModelSpec) -> list[Finding]:
+    """What speaks against dividing by the price's coefficient."""
     price = getattr(spec, "price", None) or ""
-    return [
+    texts = [
         f"{other} is derived from `{price}` or from its parts, but money values divide by the coefficient of "
         f"`{price}` alone. If it holds some of the utility of money, they are wrong: take it out of the "
         "model."
         for other in _related(spec).get(price, [])
     ]
+    return [serious("money_enters_twice", text, "welfare", "wtp") for text in texts]
 
 
-def elasticity_caveats(spec: ModelSpec) -> list[str]:
-    return [
+def elasticity_findings(spec: ModelSpec) -> list[Finding]:
+    texts = [
         f"An elasticity in `{column}` holds {listing(others)} fixed, though they are derived from the same "
         "data. A welfare scenario moves them together."
         for column, others in _related(spec).items()
         if others
     ]
+    return [serious("held_fixed", text, "elasticities") for text in texts]

@@ -14,6 +14,7 @@ from hicks.inference.posterior import Posterior
 from hicks.inference.work import stream
 from hicks.numerics.arrays import Vector
 from schemas.errors import InputError, counted
+from schemas.findings import Finding, caution
 from schemas.results import ResultTable, Row
 
 LOO_DRAWS = 1000
@@ -32,17 +33,18 @@ class Assessment:
     observations: str
     """Equal for two fits only if their likelihoods are of the same observations."""
     by_person: Vector | None
-    warnings: list[str]
+    findings: list[Finding]
 
 
 def assess(model: Model, posterior: Posterior) -> Assessment:
-    notes = [] if posterior.converged else ["It has not converged, so its criterion is not reliable."]
+    """A fit's information criteria, and a record of the observations that they explain."""
+    findings = model.findings_on("comparison", posterior)
     details = {"family": model.family.name, "method": model.method, **model.counts}
     details = {name: details[name] for name in ("family", "method", "n_people", "n_parameters")}
     if posterior.estimate is not None:
         criteria = {name: posterior.fit[name] for name in _CRITERIA if name in posterior.fit}
         details["log_likelihood"] = posterior.fit.get("log_likelihood")
-        return Assessment(criteria, details, _observations(model, weighted=True), None, notes)
+        return Assessment(criteria, details, _observations(model, weighted=True), None, findings)
     if model.family.pointwise is None:
         raise InputError(
             f"`{model.family.name}` has no likelihood by person, so its fits cannot be ranked. Use their "
@@ -56,9 +58,8 @@ def assess(model: Model, posterior: Posterior) -> Assessment:
         )
     elpd, shapes = leave_one_out(pointwise)
     if doubtful := int((shapes > 0.7).sum()):
-        notes.append(
-            f"Leave-one-out is doubtful for {counted(doubtful, 'person', 'people')} (Pareto k > 0.7)."
-        )
+        text = f"Leave-one-out is doubtful for {counted(doubtful, 'person', 'people')} (Pareto k > 0.7)."
+        findings.append(caution("high_pareto_k", text))
     within = logsumexp(pointwise, axis=0) - np.log(len(pointwise))
     details |= {
         "elpd_loo": float(elpd.sum()),
@@ -66,7 +67,7 @@ def assess(model: Model, posterior: Posterior) -> Assessment:
         "n_high_pareto_k": doubtful,
     }
     return Assessment(
-        {"looic": -2.0 * float(elpd.sum())}, details, _observations(model, weighted=False), elpd, notes
+        {"looic": -2.0 * float(elpd.sum())}, details, _observations(model, weighted=False), elpd, findings
     )
 
 
@@ -131,7 +132,9 @@ def compare(labels: Sequence[Row], assessments: Sequence[Assessment]) -> ResultT
         if best.by_person is not None and (own := assessments[i].by_person) is not None:
             row["difference_se"] = 2.0 * float(np.sqrt(len(own) * np.var(own - best.by_person)))
         rows.append(row)
-    notes = [
-        f"Job {name}: {note}" for name, each in zip(names, assessments, strict=True) for note in each.warnings
+    findings = [
+        f.worded(f"Job {name}: ")
+        for name, each in zip(names, assessments, strict=True)
+        for f in each.findings
     ]
-    return ResultTable(rows=rows, warnings=notes)
+    return ResultTable(rows=rows, findings=findings)

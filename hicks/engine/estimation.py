@@ -4,15 +4,16 @@ import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from hicks.engine.caveats import money_caveats
+from hicks.engine.caveats import elasticity_findings, money_findings
+from hicks.inference.intervals import interval_rows
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
-from hicks.inference.summary import interval_rows, summarise
+from hicks.inference.summary import summarise
 from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, Work
 from hicks.models import registry
 from hicks.models.contract import Family, Problem
@@ -21,12 +22,25 @@ from hicks.tables.shaping import shape
 from hicks.tables.table import Tables
 from hicks.version import __version__
 from schemas.errors import InputError, suggestion
+from schemas.findings import Finding, bearing_on
 from schemas.jobs import JobRequest
 from schemas.limits import enforce
 from schemas.progress import Round
 from schemas.results import Provenance, Summary, Timing
 
 LEVEL = 0.95
+
+
+class Source(NamedTuple):
+    """A table that a model reads, with its hash and what was found in reading its file."""
+
+    frame: pl.DataFrame
+    sha256: str
+    findings: list[Finding]
+
+
+def findings_of(sources: Mapping[str, Source]) -> list[Finding]:
+    return [f.worded(f"In `{role}`: ") for role, source in sources.items() for f in source.findings]
 
 
 @dataclass(frozen=True)
@@ -39,12 +53,11 @@ class Model:
     tables: Tables
     problem: Problem
     hashes: Mapping[str, str]
-    warnings: list[str]
+    findings: list[Finding]
+    """Of the files, the tables and the problem."""
 
     @classmethod
-    def prepare(
-        cls, request: JobRequest, frames: Mapping[str, pl.DataFrame], hashes: Mapping[str, str]
-    ) -> "Model":
+    def prepare(cls, request: JobRequest, sources: Mapping[str, Source]) -> "Model":
         """Check the request against its tables, given by role. Raises `InputError` for all that is wrong."""
         family = registry.family(request.model.family)
         method = request.estimation.method or next(iter(family.methods))
@@ -53,14 +66,17 @@ class Model:
                 f"`{family.name}` has no method `{method}`. {suggestion(method, family.methods)}",
                 "/estimation/method",
             )
-        tables, warnings = shape(request.model, frames)
+        tables, findings = shape(request.model, {role: source.frame for role, source in sources.items()})
         problem = family.prepare(request.model, tables)
         enforce("max_parameters", len(problem.names), "parameters", "Simplify the model", "/model")
         seed = secrets.randbelow(2**31) if request.estimation.seed is None else request.estimation.seed
         estimation = request.estimation.model_copy(update={"method": method, "seed": seed})
         estimation = family.methods[method].settle(problem, estimation)
         request = request.model_copy(update={"estimation": estimation})
-        model = cls(request, family, tables, problem, hashes, warnings + problem.warnings)
+        findings = findings_of(sources) + findings + problem.findings + elasticity_findings(request.model)
+        findings += money_findings(request.model) if family.divides_by_price else []
+        hashes = {role: source.sha256 for role, source in sources.items()}
+        model = cls(request, family, tables, problem, hashes, findings)
         model.refuse_if_too_large()
         return model
 
@@ -95,9 +111,9 @@ class Model:
         tables = sum(int(table.frame.estimated_size()) for table in self.tables.values())
         return 2 * tables + 4 * _array_bytes(self.problem) + 6 * self.stored_bytes
 
-    @property
-    def money_caveats(self) -> list[str]:
-        return money_caveats(self.request.model) if self.family.divides_by_price else []
+    def findings_on(self, result: str, posterior: Posterior) -> list[Finding]:
+        """All that was found in the files, the data and the fit which bears on the result of this name."""
+        return bearing_on(result, posterior.findings + self.findings)
 
     @cached_property
     def labelling(self) -> Labelling:
@@ -118,7 +134,12 @@ class Model:
         if verdict.next_round is not None:
             return verdict
         summary = self.summary(Posterior.from_arrays(verdict.carried))
-        return replace(verdict, documents={"summary": summary.model_dump_json()})
+        return replace(
+            verdict, documents={"summary": summary.model_dump_json()}, outcome=summary.convergence()
+        )
+
+    def upgraded(self, checkpoint: Arrays, version: int) -> Arrays:
+        return self._work.upgraded(checkpoint, version)
 
     def summary(self, posterior: Posterior) -> Summary:
         rows, nulls = summarise(posterior, self.labelling, LEVEL)
@@ -134,7 +155,7 @@ class Model:
             priors = None
         return Summary(
             rows=rows,
-            warnings=posterior.warnings + self.warnings + nulls,
+            findings=self.findings_on("summary", posterior) + nulls,
             family=self.family.name,
             method=self.method,
             level=LEVEL,
@@ -156,7 +177,8 @@ class Model:
         return summary.model_copy(update={"rows": rows, "level": level})
 
     def draws(self, posterior: Posterior) -> pl.DataFrame:
-        """Columns `chain` and `draw`, counting from 0, then one per parameter."""
+        """The draws as a table, with the columns `chain` and `draw`, counting from 0, and then one per
+        parameter."""
         chains, length, _ = posterior.draws.shape
         values = self.labelling.by_chain(posterior).reshape(chains * length, -1)
         values = np.where(np.isfinite(values), values, np.nan)

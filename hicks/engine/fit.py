@@ -2,19 +2,23 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from inspect import Parameter, Signature
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from hicks.derived.kind import TableKind
+from hicks.derived.registry import table_kinds
 from hicks.engine.derived import derive
-from hicks.engine.estimation import Model
+from hicks.engine.estimation import Model, Source
 from hicks.engine.local import run
 from hicks.engine.welfare import prepare_welfare
+from hicks.inference.draw_map import DOCUMENT
 from hicks.inference.posterior import Posterior
 from hicks.tables.fingerprint import fingerprint
-from hicks.tables.reading import from_frame, read_table
+from hicks.tables.reading import Reading, read_frame, read_table
 from schemas.datasets import ReadOptions
 from schemas.errors import InputError, suggestion
 from schemas.jobs import JobRequest
@@ -24,7 +28,11 @@ from schemas.validation import parse
 
 
 class Fit:
-    """An estimated model, as `fit` returns it. Each method answers as the route of the same name does."""
+    """An estimated model, as `fit` returns it. Each method answers as the route of the same name does.
+
+    Every result has `rows`, a list of dicts that `.frame()` turns into a polars DataFrame, and `findings`,
+    which say how far to trust them. A method raises `InputError` if the model has no such result.
+    """
 
     def __init__(
         self,
@@ -43,35 +51,64 @@ class Fit:
         return self._model.request.model_dump(mode="json")
 
     def summary(self, level: float = 0.95) -> Summary:
+        """Each parameter's estimate, its interval of probability `level`, and its diagnostics.
+
+        Beside its `rows`, the result says whether the fit `converged`, and holds the counts and criteria in
+        `fit`, the `timing` and the `provenance`.
+        """
         if level == self._summary.level:
             return self._summary
         return self._model.at_level(self._summary, self._posterior, _checked(level))
 
     def draws(self) -> pl.DataFrame:
+        """The parameter draws, with the columns `chain` and `draw` and then one for each parameter.
+
+        A likelihood method gives one chain of draws from its estimate's asymptotic normal.
+        """
         return self._model.draws(self._posterior)
 
     def welfare(self, request: Mapping[str, Any], tables: Mapping[str, Any] | None = None) -> WelfareResults:
-        """Value scenarios. `tables` holds the table that the request's own `data` names, if it has one."""
+        """Value scenarios, given the body of `POST /v1/jobs/{id}/welfare`.
+
+            fit.welfare({"scenarios": [{"name": "fee", "changes": [{"column": "cost", "add": 2}]}]})
+
+        Rows are keyed by `scenario`, `group`, `measure` and `item`. The measure `cv` is the compensating
+        variation, and is positive for a gain. If the request has its own `data`, `tables` maps that id to a
+        DataFrame or a path.
+        """
         parsed = parse(WelfareRequest, dict(request))
         other = _load(parsed.data, {**self._tables, **(tables or {})}, "/data") if parsed.data else None
-        work = prepare_welfare(self._model, self._posterior, parsed, other)
-        return WelfareResults.model_validate_json(run(work, self._threads).documents["results"])
+        work = prepare_welfare(self._model, self._posterior, parsed, other).work
+        return WelfareResults.model_validate_json(run(work, self._threads).documents[DOCUMENT])
 
-    def individuals(self, level: float = 0.95) -> ResultTable:
-        return derive(self._model, self._posterior, "individuals", _checked(level))
+    if TYPE_CHECKING:
 
-    def wtp(self, level: float = 0.95) -> ResultTable:
-        return derive(self._model, self._posterior, "wtp", _checked(level))
+        def __getattr__(self, name: str) -> Callable[..., ResultTable]: ...
 
-    def elasticities(self, level: float = 0.95) -> ResultTable:
-        return derive(self._model, self._posterior, "elasticities", _checked(level))
 
-    def checks(self, level: float = 0.95) -> ResultTable:
-        return derive(self._model, self._posterior, "checks", _checked(level))
+def _table_method(kind: TableKind) -> Callable[..., ResultTable]:
+    """The method of `Fit` that gives this kind of table. Its arguments are the kind's options."""
+    positional = Parameter.POSITIONAL_OR_KEYWORD
+    options = [
+        Parameter(name, positional, default=Parameter.empty if field.is_required() else field.default)
+        for name, field in kind.options.model_fields.items()
+    ]
+    signature = Signature([Parameter("self", positional), *options], return_annotation=ResultTable)
 
-    def bayes_factor(self, zero: Sequence[str]) -> ResultTable:
-        names = [zero] if isinstance(zero, str) else zero
-        return derive(self._model, self._posterior, "bayes-factor", zero=names)
+    def method(*arguments: Any, **keywords: Any) -> ResultTable:
+        given = signature.bind(*arguments, **keywords).arguments
+        self = given.pop("self")
+        return ResultTable.model_validate_json(
+            derive(self._model, self._posterior, kind.name, given, self._threads)
+        )
+
+    method.__name__, method.__qualname__ = kind.identifier, f"Fit.{kind.identifier}"
+    method.__doc__, method.__signature__ = kind.description, signature  # type: ignore[attr-defined]
+    return method
+
+
+for _kind in table_kinds().values():
+    setattr(Fit, _kind.identifier, _table_method(_kind))
 
 
 def fit(spec: Mapping[str, Any], tables: Any = None, *, threads: int | None = None) -> Fit:
@@ -96,29 +133,35 @@ def read(path: str | os.PathLike[str], **options: Any) -> pl.DataFrame:
 
     The notes on what was detected or left out are logged, which prints them unless logging is configured.
     """
-    if not Path(path).is_file():
+    return _read(Path(path), options).frame
+
+
+def _read(path: Path, options: Mapping[str, Any]) -> Reading:
+    if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path.")
-    reading = read_table(Path(path), parse(ReadOptions, options))
-    logging.getLogger("hicks").warning("%s: %s", Path(path).name, " ".join(reading.notes))
-    return reading.frame
+    reading = read_table(path, parse(ReadOptions, dict(options)))
+    logging.getLogger("hicks").warning("%s: %s", path.name, " ".join(reading.notes))
+    return reading
 
 
 def prepare(document: Mapping[str, Any], tables: Mapping[str, Any]) -> Model:
     """Check a job's body against tables given as for `fit`."""
     request = parse(JobRequest, document)
-    frames = {role: _load(name, tables, f"/model/{role}") for role, name in request.model.datasets().items()}
-    return Model.prepare(request, frames, {role: fingerprint(frame) for role, frame in frames.items()})
+    sources = {role: _load(name, tables, f"/model/{role}") for role, name in request.model.datasets().items()}
+    return Model.prepare(request, sources)
 
 
-def _load(name: str, tables: Mapping[str, Any], pointer: str) -> pl.DataFrame:
+def _load(name: str, tables: Mapping[str, Any], pointer: str) -> Source:
     source = tables.get(name, name)
     if not isinstance(source, str | os.PathLike):
-        return from_frame(source)
-    if tables and name not in tables and not Path(name).is_file():
+        reading = read_frame(source)
+    elif tables and name not in tables and not Path(name).is_file():
         raise InputError(
             f"`{name}` is neither one of the tables given nor a file. {suggestion(name, tables)}", pointer
         )
-    return read(source)
+    else:
+        reading = _read(Path(source), {})
+    return Source(reading.frame, fingerprint(reading.frame), reading.doubts)
 
 
 def _checked(level: float) -> float:

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from hicks.engine.fit import fit
 from hicks.inference.mcmc.chains import Mcmc
+from hicks.inference.work import stream
 from hicks.models import registry
 from schemas.errors import InputError
 
@@ -18,10 +19,12 @@ def warm(name: str) -> None:
         length = {"chains": 1, "warmup": 40, "draws": 8} if isinstance(method, Mcmc) else {}
         estimation = {"method": method_name, "seed": 1, **length}
         fitted = fit({"model": example.model, "estimation": estimation}, example.tables, threads=1)
+    if family.pointwise is not None:
+        family.pointwise(fitted._model.problem, fitted._posterior.thinned(2), stream(0))
     fitted.welfare(example.welfare | {"draws": 8})
-    for derive in (fitted.checks, fitted.individuals, fitted.elasticities):
+    for table in ("checks", "individuals", "elasticities"):
         with suppress(InputError):
-            derive()
+            getattr(fitted, table)()
 
 
 if __name__ == "__main__":

@@ -2,31 +2,29 @@
 
 from dataclasses import replace
 
-import polars as pl
-
-from hicks.engine.estimation import Model
+from hicks.engine.estimation import Model, Source
 from hicks.inference.posterior import Posterior
 from hicks.tables.shaping import shape
 from hicks.welfare.averaging import Averager
 from hicks.welfare.counterfactual import apply_scenario
-from hicks.welfare.valuation import WelfareWork
+from hicks.welfare.valuation import Welfare
 from schemas.errors import InputError
 from schemas.limits import enforce
 from schemas.scenarios import WelfareRequest, kind_of
 
 
 def prepare_welfare(
-    model: Model, posterior: Posterior, request: WelfareRequest, other_data: pl.DataFrame | None = None
-) -> WelfareWork:
-    """Raises `InputError` for all that is wrong in a scenario. `other_data` is the request's `data`."""
+    model: Model, posterior: Posterior, request: WelfareRequest, other_data: Source | None = None
+) -> Welfare:
+    """Check a request's scenarios, raising `InputError` for all that is wrong. `other_data` is its `data`."""
     enforce("max_scenarios", len(request.scenarios), "scenarios", "Split the request", "/scenarios")
     _refuse_unsupported(model, request)
     spec, tables, problem = model.request.model, model.tables, model.problem
-    warnings = posterior.caveats + model.money_caveats
+    findings = model.findings_on("welfare", posterior)
     if other_data is not None and model.family.transfer is not None:
-        tables, dropped = shape(spec, {"data": other_data}, need_outcome=False)
+        tables, dropped = shape(spec, {"data": other_data.frame}, need_outcome=False)
         problem = model.family.transfer(problem, tables)
-        warnings += dropped
+        findings += [finding.worded("In the other `data`: ") for finding in other_data.findings + dropped]
     data = tables["data"]
     if request.group_by is not None:
         data = replace(data, pointers={request.group_by: "/group_by"})
@@ -41,15 +39,15 @@ def prepare_welfare(
             inside = error.pointer is not None and not error.pointer.startswith("/model")
             detail = f"Scenario `{scenario.name}`: {error.detail}"
             raise InputError(detail, error.pointer if inside else pointer) from None
-        warnings += [f"Scenario `{scenario.name}`: {text}" for text in counterfactual.warnings]
+        findings += [finding.worded(f"Scenario `{scenario.name}`: ") for finding in counterfactual.findings]
     seed = model.seed if request.seed is None else request.seed
     draws = posterior.thinned(request.draws)
     item = spec.layout().item
     items = len(data.labels(item).names) + max(len(s.changes) for s in request.scenarios) if item else 100
-    work = WelfareWork(valuers, averager, draws, seed, request.level, warnings, posterior.converged, items)
+    welfare = Welfare(valuers, averager, draws, seed, request.level, findings, posterior.converged, items)
     cure = "Ask for fewer draws, scenarios or groups"
-    enforce("max_job_bytes", 6 * work.stored_bytes, "bytes of memory", cure, "/draws")
-    return work
+    enforce("max_job_bytes", 6 * welfare.stored_bytes, "bytes of memory", cure, "/draws")
+    return welfare
 
 
 def _refuse_unsupported(model: Model, request: WelfareRequest) -> None:

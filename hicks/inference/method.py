@@ -23,7 +23,7 @@ class Labelling:
     values: Callable[[Matrix], Matrix]
 
     def by_chain(self, posterior: Posterior) -> Tensor:
-        """Chain x draw x parameter."""
+        """The reported parameters, as chain x draw x parameter."""
         chains, length, width = posterior.draws.shape
         return self.values(posterior.draws.reshape(-1, width)).reshape(chains, length, -1)
 
@@ -37,9 +37,10 @@ class Method(Protocol[ProblemT]):
 
 
 def settled(estimation: Estimation, defaults: dict[str, Any]) -> Estimation:
-    """`estimation` with `defaults` filled in. A field that has no default here is refused if it is set."""
+    """Fill in an estimation's defaults. A field that has no default here is refused if it is set."""
     given = estimation.model_dump(exclude_none=True)
-    for name in given.keys() - defaults.keys() - {"method", "seed"}:
+    if unused := given.keys() - defaults.keys() - {"method", "seed"}:
+        name = min(unused)
         raise InputError(
             f"Method `{estimation.method}` does not use `{name}`. Remove it; this method takes "
             f"{', '.join(defaults)}.",

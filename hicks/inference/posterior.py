@@ -7,6 +7,7 @@ import numpy as np
 
 from hicks.inference.work import from_array, to_array
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
+from schemas.findings import Finding, serious, unclassified
 
 
 @dataclass(frozen=True)
@@ -21,39 +22,27 @@ class Posterior:
     converged: bool
     compute_seconds: float
     thin: int = 1
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     fit: dict[str, float | int | None] = field(default_factory=dict)
     estimate: Vector | None = None
     covariance: Matrix | None = None
 
     @cached_property
     def draws(self) -> Tensor:
-        """Chain x draw x element. Chains stopped by the clock are cut to the shortest."""
+        """All draws, as chain x draw x element. Chains stopped by the clock are cut to the shortest."""
         length = min(len(chain) for chain in self.chains)
         return np.stack([chain[:length] for chain in self.chains])
 
-    @property
-    def caveats(self) -> list[str]:
-        """What must be said beside anything that is derived from these draws."""
-        caveats = (
-            [] if self.converged else ["The estimation has not converged, so these results are not reliable."]
-        )
-        if self.covariance is not None and np.isnan(self.covariance.diagonal()).any():
-            caveats.append(
-                "Some parameters are not identified, and these intervals leave their uncertainty out."
-            )
-        return caveats
-
     def thinned(self, most: int) -> Matrix:
-        """At most this many draws, evenly spaced through all chains."""
+        """Pick at most this many draws, evenly spaced through all chains."""
         pooled = self.draws.reshape(-1, self.draws.shape[-1])
         count = min(most, len(pooled))
         return np.ascontiguousarray(pooled[np.arange(count) * len(pooled) // count])
 
     def to_arrays(self) -> Arrays:
-        facts = ("converged", "compute_seconds", "thin", "warnings", "fit")
+        facts = {name: getattr(self, name) for name in ("converged", "compute_seconds", "thin", "fit")}
         arrays: Arrays = {
-            "facts": to_array({name: getattr(self, name) for name in facts}),
+            "facts": to_array(facts | {"findings": [finding.stored() for finding in self.findings]}),
             "lengths": np.array([len(chain) for chain in self.chains]),
             "draws": np.concatenate(self.chains),
         }
@@ -63,9 +52,21 @@ class Posterior:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Posterior":
+        facts = from_array(arrays["facts"])
+        if "warnings" in facts:
+            facts["findings"] = _findings_of_format_1(facts.pop("warnings"), facts["converged"])
+        else:
+            facts["findings"] = [Finding(**stored) for stored in facts["findings"]]
         return cls(
             chains=np.split(arrays["draws"], np.cumsum(arrays["lengths"])[:-1]),
             estimate=arrays.get("estimate"),
             covariance=arrays.get("covariance"),
-            **from_array(arrays["facts"]),
+            **facts,
         )
+
+
+def _findings_of_format_1(warnings: list[str], converged: bool) -> list[Finding]:
+    if converged:
+        return unclassified(warnings)
+    verdict = serious("not_converged", "The estimation has not converged, so these results are not reliable.")
+    return [verdict, *unclassified(warnings)]

@@ -49,15 +49,22 @@ class Verdict:
     documents: dict[str, str] = field(default_factory=dict)
     """Finished results as JSON, by name, stored so that reading them computes nothing."""
     message: str = ""
+    outcome: dict[str, Any] = field(default_factory=dict)
+    """What the finished job's status shows: `converged`, `rhat` and `ess`."""
 
 
 class Work(Protocol):
-    def first_round(self) -> Round: ...
+    def first_round(self) -> Round:
+        """How many units there are, and their first goal."""
 
     def advance(self, round: Round, unit: int, checkpoint: Arrays | None, time_is_up: TimeIsUp) -> Step:
         """Take at least one step, and go on until the round's goal is reached or time is up."""
 
-    def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict: ...
+    def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict:
+        """Set the next round from what the units have done, or end the job."""
+
+    def upgraded(self, checkpoint: Arrays, version: int) -> Arrays:
+        """A checkpoint that was stored in this earlier format, as this release would have written it."""
 
 
 def stream(seed: int, *key: int) -> Generator:
@@ -72,3 +79,8 @@ def to_array(value: object) -> NDArray[np.uint8]:
 
 def from_array(array: NDArray[np.uint8]) -> Any:
     return json.loads(array.tobytes())
+
+
+def renamed(arrays: Arrays, **new_names: str) -> Arrays:
+    """The same arrays, with each keyword's array under the name given for it."""
+    return {new_names.get(name, name): array for name, array in arrays.items()}

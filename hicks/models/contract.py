@@ -10,13 +10,13 @@ from numpy.random import Generator
 from hicks.inference.method import Method
 from hicks.inference.posterior import Posterior
 from hicks.models.shared.charts import Chart
-from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.arrays import Matrix
 from hicks.tables.people import People
 from hicks.tables.table import Tables
 from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Valuer
+from schemas.findings import Finding
 from schemas.model import ModelSpec
-from schemas.results import ResultTable
 from schemas.scenarios import WelfareRequest
 
 
@@ -34,7 +34,7 @@ class Problem:
     """The model and the data in a few plain sentences, for the report."""
     priors: dict[str, Any] | None = None
     """The hyperparameters in force, as JSON."""
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -48,26 +48,6 @@ class Simulation:
     """By parameter name."""
     welfare: dict[str, Any] = field(default_factory=dict)
     """A welfare request that suits these data."""
-
-
-@dataclass(frozen=True)
-class Query:
-    """What a derived table is asked for."""
-
-    rng: Generator
-    level: float = 0.95
-    zero: tuple[str, ...] = ()
-    """`bayes-factor`: the parameters that the restricted model sets to zero."""
-
-
-@dataclass(frozen=True)
-class Statistics:
-    """Statistics for posterior predictive checks."""
-
-    names: list[str]
-    observed: Vector
-    replicate: Callable[[Vector, Generator], Vector]
-    """The same statistics of a data set simulated at one parameter draw."""
 
 
 SpecT = TypeVar("SpecT", bound=ModelSpec)
@@ -95,13 +75,12 @@ class Family(Generic[SpecT, ProblemT]):
     """Which of `conditional`, `site_effects`, `remove`, `new_alternative` and `tariff` it understands."""
     divides_by_price: bool = True
     """Whether money values are utility over the price's coefficient, rather than found from a budget."""
-    statistics: Callable[[ProblemT], Statistics]
     charts: Callable[[ProblemT, Posterior], list[Chart]]
     example: Callable[[], Simulation]
     """Small and seeded, so that the default method converges in seconds."""
-    tables: Mapping[str, Callable[[ProblemT, Posterior, Query], ResultTable] | str]
-    """For `individuals`, `wtp`, `elasticities` and `bayes-factor`: how to compute it, or a sentence on
-    why it means nothing here."""
+    tables: Mapping[str, Callable[..., Any] | str]
+    """By the name of each kind in `hicks.derived.kinds`: what that kind asks of a family, or a sentence on
+    why it means nothing here. Every family offers `checks`."""
     pointwise: Callable[[ProblemT, Matrix, Generator], Matrix] | None = None
     """Draw x person: each person's log-likelihood, with what is particular to that person integrated out."""
     transfer: Callable[[ProblemT, Tables], ProblemT] | None = None

@@ -41,7 +41,7 @@ def _excess(h: float, k: float, rho: float) -> float:
 
 @kernel
 def bivariate_cdf(h: float, k: float, rho: float) -> float:
-    """To about 1e-14, for finite limits.
+    """The bivariate normal probability, to about 1e-14 for finite limits.
 
     A strong correlation is made weak by splitting at a value of X - Y, on each side of which only one of the
     limits binds: Phi2(h, k, rho) = Phi2(-v, h, -b) + Phi2(v, k, -b), b^2 = (1 - rho) / 2, v = (h - k) / 2b.

@@ -34,7 +34,7 @@ def kernel_method(function: Function) -> Function:
     """Compile a named tuple's method, so that kernels can call it as well as Python.
 
     A kernel that calls it is compiled once for each class that it meets, which is how one kernel serves every
-    implementation of a protocol at no cost when it runs.
+    implementation of a protocol at no cost when it runs. No named tuple may have a field of the same name.
     """
     _teach_method(function.__name__)
     return kernel(function)

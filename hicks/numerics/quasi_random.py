@@ -27,7 +27,8 @@ def cell_normals() -> Singles:
 
 
 def sobol_cells(count: int, dimensions: int, rng: Generator | None = None) -> Cells:
-    """Point x dimension, scrambled if there is a generator to do it with."""
+    """The cells of the first Sobol points, as point x dimension. They are scrambled if there is a
+    generator to do it with."""
     if dimensions == 0:
         return np.zeros((count, 0), dtype=np.uint16)
     engine = qmc.Sobol(dimensions, scramble=rng is not None, seed=rng)
@@ -42,6 +43,6 @@ _unscrambled = lru_cache(maxsize=16)(sobol_cells)
 
 
 def shifted_normals(rng: Generator, people: int, count: int, dimensions: int) -> Tensor:
-    """Person x draw x dimension, independent between people."""
+    """Quasi-random standard normals, as person x draw x dimension. People are independent of each other."""
     cells = _unscrambled(count, dimensions) ^ digital_shifts(rng, people, dimensions)[:, None, :]
     return np.asarray(cell_normals()[cells], dtype=np.float64)

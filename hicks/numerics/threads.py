@@ -16,7 +16,8 @@ def thread_count() -> int:
 
 
 def map_blocks(function: Callable[[int, int], Result], count: int, block: int) -> list[Result]:
-    """`function(start, stop)` over consecutive blocks, in order. The blocks never depend on the threads."""
+    """Call `function(start, stop)` on consecutive blocks, and return the results in order. The blocks
+    never depend on the threads."""
     starts = range(0, count, block)
     stops = [min(start + block, count) for start in starts]
     threads = thread_count()

@@ -13,6 +13,7 @@ MOST_OPEN_ROWS = 36
 
 
 def estimation_report(model: Model, posterior: Posterior, summary: Summary, checks: ResultTable) -> str:
+    """An estimation's report, as one page of HTML."""
     blocks: dict[str, list[SummaryRow]] = {}
     for row in summary.rows:
         blocks.setdefault(row["parameter"].partition("[")[0], []).append(row)
@@ -27,7 +28,7 @@ def estimation_report(model: Model, posterior: Posterior, summary: Summary, chec
         summary=summary,
         converged=summary.converged,
         worst=summary.convergence(),
-        warnings=summary.warnings,
+        findings=summary.findings,
         sampled=posterior.estimate is None,
         shown=[row for row in summary.rows if row["parameter"].partition("[")[0] not in folded],
         folded=folded,
@@ -57,7 +58,8 @@ def _traces(model: Model, posterior: Posterior, summary: Summary) -> list[plots.
 
 
 def _mixing(row: SummaryRow) -> tuple[float, float]:
-    """Sorts parameters whose chains disagree first, and then those with the fewest effective draws."""
+    """A sort key that puts parameters whose chains disagree first, and then those with the fewest
+    effective draws."""
     return -max(row.get("rhat") or 1.0, 1.01), min(row.get("ess_bulk") or 0.0, row.get("ess_tail") or 0.0)
 
 

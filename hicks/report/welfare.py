@@ -54,7 +54,7 @@ def welfare_report(model: Model, request: WelfareRequest, results: WelfareResult
         title=request.name or "What the changes are worth",
         subtitle=f"Valued with {model.request.name or 'an estimation'} ({model.family.name}).",
         converged=results.converged,
-        warnings=results.warnings,
+        findings=results.findings,
         scenarios=sections,
         level=level,
         draws=results.draws,
@@ -64,6 +64,7 @@ def welfare_report(model: Model, request: WelfareRequest, results: WelfareResult
 def _section(
     scenario: Scenario, rows: list[WelfareRow], group_by: str | None, level: str, room: int, pictured: bool
 ) -> dict[str, Any]:
+    """All that the template shows of one scenario."""
     totals = [row for row in rows if row["item"] is None and row["mean"] is not None]
     measure = next((m for m in MONEY if any(r["measure"] == m and r["group"] is None for r in totals)), None)
     money = [row for row in totals if row["measure"] == measure]

@@ -19,7 +19,8 @@ class Cache(Generic[Value]):
         self._builders: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
 
     def get(self, key: Hashable, build: Callable[[], Value]) -> Value:
-        """Threads that want the same missing value wait for one of them to build it."""
+        """The value of this key, built if it is missing. Threads that want the same missing value wait for
+        one of them to build it."""
         with self._lock:
             builder = self._builders.setdefault(key, threading.Lock())
         with builder:

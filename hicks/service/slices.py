@@ -10,14 +10,16 @@ import numpy as np
 
 from hicks.inference.work import Finished, TimeIsUp, Work
 from hicks.logs import log
-from hicks.service.loading import work_of
-from hicks.store.codec import decode_arrays, encode_arrays
+from hicks.numerics.arrays import Arrays
+from hicks.service.kinds import code_of
+from hicks.store.codec import decode_arrays, encode_arrays, format_of
 from hicks.store.connection import OUT_OF_MEMORY, UNAVAILABLE, Store
 from hicks.store.errors import NewerFormatError, check_format
 from hicks.store.leases import Lease, claim
 from hicks.store.queue import wake_workers
+from hicks.version import STORE_FORMAT
 from schemas.errors import HicksError
-from schemas.results import Summary
+from schemas.kinds import KINDS
 from schemas.settings import settings
 
 Commit = Callable[[], bool]
@@ -64,7 +66,7 @@ def _outcome(lease: Lease, lost: threading.Event) -> Commit:
     """Compute the slice, and return the commit that records it or its failure."""
     try:
         check_format(int(lease.record.fields["format"]), f"Job {lease.record.id}")
-        work = work_of(lease.store, lease.record)
+        work = code_of(lease.record).work(lease.store, lease.record)
         if lease.unit is None:
             return _review(lease, work)
         # Counted from here, so that a slow load never leaves a slice without time to work.
@@ -95,9 +97,16 @@ def _outcome(lease: Lease, lost: threading.Event) -> Commit:
     return lambda: lease.fail(reason)
 
 
+def _checkpoint(lease: Lease, unit: int, work: Work) -> Arrays | None:
+    """The unit's last checkpoint, in this release's format."""
+    if not (saved := lease.checkpoint(unit)):
+        return None
+    arrays, version = decode_arrays(saved), format_of(saved)
+    return arrays if version == STORE_FORMAT else work.upgraded(arrays, version)
+
+
 def _step(lease: Lease, unit: int, work: Work, time_is_up: TimeIsUp) -> Commit:
-    saved = lease.checkpoint(unit)
-    step = work.advance(lease.record.round, unit, decode_arrays(saved) if saved else None, time_is_up)
+    step = work.advance(lease.record.round, unit, _checkpoint(lease, unit, work), time_is_up)
     checkpoint = encode_arrays(step.checkpoint)
     output = None if step.output is None else encode_arrays({"rows": step.output})
     return lambda: lease.commit_step(checkpoint, output, bool(step.done), float(step.fraction), step.message)
@@ -107,20 +116,16 @@ def _review(lease: Lease, work: Work) -> Commit:
     units = []
     for unit in range(lease.record.round.units):
         rows = [decode_arrays(output)["rows"] for output in lease.outputs(unit)]
-        units.append(
-            Finished(decode_arrays(lease.checkpoint(unit) or b""), np.concatenate(rows) if rows else None)
-        )
+        units.append(Finished(_checkpoint(lease, unit, work) or {}, np.concatenate(rows) if rows else None))
     earlier = lease.carried()
     verdict = work.review(lease.record.round, units, decode_arrays(earlier) if earlier else None)
     carried, following = encode_arrays(verdict.carried), verdict.next_round
     if following is not None:
         return lambda: lease.commit_round(carried, following)
     results = {name: document.encode() for name, document in verdict.documents.items()}
-    outcome = {}
-    if "summary" in results:
-        results["posterior"] = carried
-        outcome = Summary.model_validate_json(results["summary"]).convergence()
-    return lambda: lease.commit_results(results, verdict.message, outcome)
+    if kept := KINDS[lease.record.kind].keeps:
+        results[kept] = carried
+    return lambda: lease.commit_results(results, verdict.message, verdict.outcome)
 
 
 def _patiently(commit: Commit, lease: Lease) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from hicks.engine.estimation import Model
+from hicks.engine.estimation import Model, Source
 from hicks.engine.welfare import prepare_welfare
 from hicks.logs import log
 from hicks.service.loading import model_of, posterior_of
@@ -26,10 +26,10 @@ from schemas.results import Summary
 from schemas.scenarios import WelfareRequest
 from schemas.validation import parse
 
-Source = tuple[Dataset, pl.DataFrame]
+Upload = tuple[Dataset, pl.DataFrame]
 
 
-def _source(store: Store, project: str, id: str, pointer: str) -> Source:
+def _source(store: Store, project: str, id: str, pointer: str) -> Upload:
     try:
         if id.startswith(EXAMPLE):
             return example_dataset(id)
@@ -38,18 +38,20 @@ def _source(store: Store, project: str, id: str, pointer: str) -> Source:
         raise InputError(error.detail, pointer) from None
 
 
-def _keep(store: Store, project: str, id: str, source: Source) -> str:
+def _as_source(dataset: Dataset, frame: pl.DataFrame) -> Source:
+    return Source(frame, dataset.sha256, dataset.findings)
+
+
+def _keep(store: Store, project: str, id: str, source: Upload) -> str:
     """The dataset's lasting id. An example is stored like an upload, as later releases may change it."""
     return datasets.save(store, project, *source).id if id.startswith(EXAMPLE) else id
 
 
-def _prepare(store: Store, project: str, request: JobRequest) -> tuple[Model, dict[str, Source]]:
+def _prepare(store: Store, project: str, request: JobRequest) -> tuple[Model, dict[str, Upload]]:
     sources = {
         role: _source(store, project, id, f"/model/{role}") for role, id in request.model.datasets().items()
     }
-    frames = {role: frame for role, (_, frame) in sources.items()}
-    hashes = {role: dataset.sha256 for role, (dataset, _) in sources.items()}
-    return Model.prepare(request, frames, hashes), sources
+    return Model.prepare(request, {role: _as_source(*source) for role, source in sources.items()}), sources
 
 
 def validate(store: Store, project: str, request: JobRequest) -> Validation:
@@ -59,7 +61,7 @@ def validate(store: Store, project: str, request: JobRequest) -> Validation:
         parameters=model.problem.names,
         memory_bytes=model.memory_bytes,
         stored_bytes=model.stored_bytes,
-        warnings=model.warnings,
+        findings=model.findings,
         request=model.request.model_dump(mode="json"),
     )
 
@@ -86,6 +88,7 @@ def submit(store: Store, project: str, request: JobRequest, key: str | None) -> 
 def submit_welfare(
     store: Store, project: str, reference: str, request: WelfareRequest, key: str | None
 ) -> Job:
+    """Check a welfare request against its estimation, and queue it."""
     asked = f"{reference} {request.model_dump_json(exclude_unset=True)}"
     idempotency = Idempotency(project, key, asked) if key else None
     if idempotency and (first := idempotency.replay(store)):
@@ -93,10 +96,10 @@ def submit_welfare(
     parent = jobs.find(store, project, reference, "estimation")
     posterior, model = posterior_of(store, parent), model_of(store, parent)
     source = _source(store, project, request.data, "/data") if request.data else None
-    work = prepare_welfare(model, posterior, request, source[1] if source else None)
+    welfare = prepare_welfare(model, posterior, request, _as_source(*source) if source else None)
     # The job keeps its own draws, so extending or deleting the estimation cannot change it.
-    draws = encode_arrays(replace(posterior, chains=[work.draws]).to_arrays())
-    store.require_room(len(draws) + work.stored_bytes)
+    draws = encode_arrays(replace(posterior, chains=[welfare.draws]).to_arrays())
+    store.require_room(len(draws) + welfare.stored_bytes)
     ids = model.request.model.datasets()
     if request.data and source:
         ids["other"] = _keep(store, project, request.data, source)
@@ -106,12 +109,14 @@ def submit_welfare(
         "name": request.name,
         "family": model.family.name,
         "parent": parent.id,
-        "request": request.model_copy(update={"seed": work.seed, "data": ids.get("other")}).model_dump_json(),
+        "request": request.model_copy(
+            update={"seed": welfare.seed, "data": ids.get("other")}
+        ).model_dump_json(),
         "estimation_request": parent.estimation_request,
         "datasets": json.dumps(ids),
         "blob:input": blobs.stage(store, draws),
     }
-    return _queue(store, fields, work.first_round(), idempotency)
+    return _queue(store, fields, welfare.work.first_round(), idempotency)
 
 
 def _queue(store: Store, fields: dict[str, str | None], round: Round, idempotency: Idempotency | None) -> Job:
@@ -136,6 +141,7 @@ def extend(store: Store, record: Record, extension: Extension) -> None:
 
 
 def _extended(old: Estimation, extension: Extension, record: Record, summary: Summary | None) -> Estimation:
+    """The settings under which a job goes on."""
     changes = extension.model_dump(exclude_none=True)
     if not changes and record.job.status == "succeeded":
         changes = {"draws": 2 * old.draws} if old.draws else {"target_ess": 2 * (old.target_ess or 0)}

@@ -9,8 +9,9 @@ import polars as pl
 from hicks.models import registry
 from hicks.store import datasets
 from hicks.store.connection import Store
+from hicks.tables.files.notes import format_note
 from hicks.tables.fingerprint import fingerprint
-from hicks.tables.reading import read_table
+from hicks.tables.reading import Reading, read_table
 from schemas.datasets import ColumnInfo, Dataset, ReadOptions
 from schemas.errors import InputError, suggestion
 
@@ -20,19 +21,21 @@ EXAMPLE = "example:"
 def upload(store: Store, project: str, path: Path, name: str | None, options: ReadOptions) -> Dataset:
     store.require_room(0)
     reading = read_table(path, options)
-    return datasets.save(store, project, _describe(reading.frame, name, reading.notes), reading.frame)
+    return datasets.save(store, project, _describe(reading, name), reading.frame)
 
 
-def _describe(frame: pl.DataFrame, name: str | None, notes: list[str]) -> Dataset:
+def _describe(reading: Reading, name: str | None) -> Dataset:
+    frame = reading.frame
     return Dataset(
         id=secrets.token_hex(12),
         name=name,
         created_at=datetime.now(UTC),
         n_rows=frame.height,
         columns=[ColumnInfo(name=c.name, type=_type_of(c), missing=c.null_count()) for c in frame],
-        notes=notes,
+        notes=reading.notes,
         sha256=fingerprint(frame),
         bytes=0,
+        findings=reading.doubts,
     )
 
 
@@ -51,5 +54,5 @@ def example_dataset(reference: str) -> tuple[Dataset, pl.DataFrame]:
     if (role or "data") not in tables:
         raise InputError(f"The `{family}` example has no such table. {suggestion(role, tables)}")
     frame = tables[role or "data"]
-    dataset = _describe(frame, reference, ["Simulated for the built-in example."])
+    dataset = _describe(Reading(frame, [format_note("Simulated for the built-in example.")]), reference)
     return dataset.model_copy(update={"id": "example" + dataset.sha256[:17]}), frame

@@ -23,6 +23,11 @@ def encode_arrays(arrays: dict[str, NDArray[Any]]) -> bytes:
     return b"".join([header, index, *(array.tobytes() for array in arrays.values())])
 
 
+def format_of(encoded: bytes) -> int:
+    """The version of the stored format in which these arrays were written."""
+    return int(_HEADER.unpack_from(encoded)[1])
+
+
 def decode_arrays(encoded: bytes) -> dict[str, NDArray[Any]]:
     _, version, index_length = _HEADER.unpack_from(encoded)
     check_format(version, "A stored array")

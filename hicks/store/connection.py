@@ -1,6 +1,9 @@
 """The connection to Redis, and the scripts that make each change atomic."""
 
+import json
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
 from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any
@@ -13,6 +16,7 @@ from redis.retry import Retry
 from hicks.store.errors import StoreFullError, check_format
 from hicks.version import STORE_FORMAT
 from schemas.errors import InputError
+from schemas.kinds import KINDS
 from schemas.settings import settings
 
 PREFIX = "hicks:"
@@ -22,6 +26,7 @@ UNAVAILABLE = (redis.ConnectionError, redis.TimeoutError, redis.ReadOnlyError)
 
 OUT_OF_MEMORY = redis.OutOfMemoryError
 
+_KINDS = json.dumps({name: asdict(kind) for name, kind in KINDS.items()})
 _TIMEOUTS: dict[str, Any] = {"socket_connect_timeout": 2, "socket_timeout": 10}
 
 
@@ -34,7 +39,8 @@ class Store:
 
     @cached_property
     def awaitable(self) -> Any:
-        """For the few reads behind every poll. Handing each to a thread would cost more than the read."""
+        """An asynchronous client, for the few reads behind every poll. Handing each to a thread would cost
+        more than the read."""
         retry = redis.asyncio.retry.Retry(NoBackoff(), 1)
         pool = redis.asyncio.BlockingConnectionPool.from_url(
             self.url, max_connections=128, retry=retry, **_TIMEOUTS
@@ -48,17 +54,19 @@ class Store:
             # Scripts write little, and must be able to cancel and delete when the store is full.
             parts = [
                 "#!lua flags=allow-oom",
+                f"local KINDS = cjson.decode('{_KINDS}')",
                 *((folder / f"{n}.lua").read_text() for n in ("_shared", script)),
             ]
             self._scripts[script] = self.redis.register_script("\n".join(parts))
         return decoded(self._scripts[script](args=arguments))
 
     def open(self) -> None:
-        """Mark a new store with this release's format, and refuse one that a newer release has marked."""
-        version = self.redis.get(PREFIX + "format")
-        if version is None:
-            self.redis.set(PREFIX + "format", STORE_FORMAT, nx=True)
-        check_format(int(version or STORE_FORMAT), "The store")
+        """Mark the store with this release's format, and refuse one that a newer release has marked."""
+        version = int(self.redis.get(PREFIX + "format") or 0)
+        check_format(version, "The store")
+        if version < STORE_FORMAT:
+            with suppress(OUT_OF_MEMORY):  # Every value names its own format too.
+                self.redis.set(PREFIX + "format", STORE_FORMAT)
 
     def memory(self) -> tuple[int, int]:
         """Bytes used, and the most allowed: `maxmemory`, or else the memory of the server's machine."""

@@ -15,14 +15,10 @@ from hicks.store.connection import PREFIX, Store, decoded
 from hicks.store.errors import ConflictError, NotFoundError, TooManyJobsError, check_format
 from hicks.version import STORE_FORMAT
 from schemas.errors import InputError, clipped
-from schemas.jobs import Job, Kind
+from schemas.jobs import Job
+from schemas.kinds import KINDS, Kind
 from schemas.limits import limits
 from schemas.progress import Round
-
-LINKS = {
-    "estimation": ("summary", "draws", "report", "welfare"),
-    "welfare": ("results", "report"),
-}
 
 
 @dataclass(frozen=True)
@@ -42,7 +38,8 @@ class Record:
 
     @property
     def estimation_request(self) -> str:
-        """As JSON. A welfare job keeps its own copy, so that it outlives its parent."""
+        """The estimation's request, as JSON. A welfare job keeps its own copy, so that it outlives its
+        parent."""
         return self.fields.get("estimation_request") or self.fields["request"]
 
     @property
@@ -51,6 +48,11 @@ class Record:
 
     def blob(self, name: str) -> str | None:
         return self.fields.get(f"blob:{name}")
+
+    @property
+    def document(self) -> str:
+        """The name of the job's main result."""
+        return KINDS[self.kind].document
 
     def read(self, store: Store, name: str) -> bytes:
         """One of the job's results: `posterior`, `summary` or `results`."""
@@ -67,6 +69,7 @@ class Record:
 
     @cached_property
     def job(self) -> Job:
+        """The job as the API shows it."""
         fields, round, status = self.fields, self.round, self.fields["status"]
         fraction = float(fields["fraction"])
         outcome = json.loads(fields.get("outcome", "{}"))
@@ -89,7 +92,7 @@ class Record:
                 "seconds_left": seconds_left,
                 "converged": outcome.get("converged"),
                 "request": json.loads(fields["request"]),
-                "links": {"self": address} | {name: f"{address}/{name}" for name in LINKS[self.kind]},
+                "links": {"self": address} | {name: f"{address}/{name}" for name in KINDS[self.kind].links},
             }
         )
 
@@ -160,7 +163,7 @@ def find(store: Store, project: str, reference: str, kind: Kind | None = None) -
     id = reference
     if reference.startswith("latest:"):
         name = reference.removeprefix("latest:")
-        keys = [f"{PREFIX}project:{project}:latest:{each}:{name}" for each in ([kind] if kind else LINKS)]
+        keys = [f"{PREFIX}project:{project}:latest:{each}:{name}" for each in ([kind] if kind else KINDS)]
         newest = [entry for key in keys for entry in store.redis.zrevrange(key, 0, 0, withscores=True)]
         if not newest:
             raise NotFoundError(
@@ -185,7 +188,7 @@ def _record(project: str, id: str, fields: dict[str, str], kind: Kind | None) ->
         raise NotFoundError(f"There is no job `{clipped(id)}`. See GET /v1/jobs for those that exist.")
     check_format(int(fields["format"]), f"Job {id}")
     if kind is not None and fields["kind"] != kind:
-        links = ", ".join(f"/{link}" for link in LINKS[fields["kind"]])
+        links = ", ".join(f"/{link}" for link in KINDS[fields["kind"]].links)
         raise ConflictError(f"Job {id} is of kind `{fields['kind']}`, not `{kind}`. Use its {links}.")
     return Record(id, fields)
 

@@ -55,7 +55,8 @@ def create(store: Store, project: str, read_only: bool = False, label: str = "")
 
 
 def are_required(store: Store) -> bool:
-    """True from the first key on. Revoked keys count, so revoking the last one never opens the service."""
+    """Whether requests need a key, as they do from the first key on. Revoked keys count, so revoking the
+    last one never opens the service."""
     return bool(store.redis.exists(_KEYS))
 
 

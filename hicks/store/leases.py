@@ -30,7 +30,8 @@ class Lease:
     started: float = field(default_factory=time.monotonic)
 
     def renew(self) -> bool:
-        """False once the lease is lost: the job was cancelled or deleted, or given to another worker."""
+        """Extend the lease. Returns false once it is lost: the job was cancelled or deleted, or given to
+        another worker."""
         return bool(self.store.run("renew", self.token, settings().lease_seconds))
 
     def checkpoint(self, unit: int) -> bytes | None:

@@ -20,6 +20,7 @@ MOST_MESSAGES = 64
 
 @cache
 def celery_app(url: str) -> Celery:
+    """The Celery application whose broker is this Redis."""
     app = Celery("hicks", broker=url.replace("unix://", "redis+socket://", 1))
     # Leases are the only recovery. Celery's own redelivery would run a long task several times at once.
     app.conf.update(

@@ -11,12 +11,12 @@ TRUTH_WORDS = {
 
 
 def as_numbers(column: pl.Series) -> pl.Series:
-    """Null where a cell is missing or is not a number."""
+    """The cells as numbers, with null where one is missing or is not a number."""
     return column.cast(pl.Float64, strict=False)
 
 
 def as_labels(column: pl.Series) -> pl.Series:
-    """Text in which 1, 1.0 and "1.0" are all "1", while "007" stays as it is."""
+    """The cells as text, in which 1, 1.0 and "1.0" are all "1" while "007" stays as it is."""
     if column.dtype.is_float():
         return (column + 0.0).cast(pl.String).str.strip_suffix(".0")
     if column.dtype == pl.String and column.str.ends_with(".0").any():
@@ -25,7 +25,8 @@ def as_labels(column: pl.Series) -> pl.Series:
 
 
 def as_truths(column: pl.Series) -> pl.Series:
-    """Null where a cell is missing or is none of 1, 0, true, false, yes and no."""
+    """The cells as true or false, with null where one is missing or is none of 1, 0, true, false, yes and
+    no."""
     if column.dtype == pl.String:
         words = as_labels(column).str.to_lowercase()
         return words.replace_strict(TRUTH_WORDS, default=None, return_dtype=pl.Boolean)

@@ -14,7 +14,7 @@ MOST_LABELS = 100_000
 
 
 def chosen(table: Table, layout: Layout, codes: Mapping[str, str] | None) -> pl.Series:
-    """From 1/0, TRUE/FALSE, yes/no or the chosen alternative's label.
+    """Read the choice column, from 1/0, TRUE/FALSE, yes/no or the chosen alternative's label.
 
     `codes` gives each alternative's code when the column is known to hold codes, as that of a wide file does.
     """
@@ -51,7 +51,10 @@ def _as_flags(table: Table, layout: Layout, truths: pl.Series) -> pl.Series:
 
 
 def _varies_within_tasks(table: Table, layout: Layout, truths: pl.Series) -> bool:
-    """A label is the same in all rows of a task, which tells it from a flag if alternatives are 0 and 1."""
+    """Whether the column differs between the rows of any task.
+
+    A label is the same in all rows of a task, which tells it from a flag if alternatives are 0 and 1.
+    """
     keys = [name for name in (layout.person, layout.occasion) if name is not None]
     frame = pl.DataFrame({"truth": truths} | {str(i): table.column(key) for i, key in enumerate(keys)})
     if not keys:
@@ -61,7 +64,7 @@ def _varies_within_tasks(table: Table, layout: Layout, truths: pl.Series) -> boo
 
 
 def _respelled(labels: pl.Series, names: list[str]) -> pl.Series:
-    """Labels that differ from one alternative only in case take its spelling."""
+    """Give a label the spelling of the one alternative from which it differs only in case."""
     spelling = {folded(name): name for name in names}
     if len(spelling) < len(names):
         return labels

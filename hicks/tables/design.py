@@ -9,6 +9,7 @@ from hicks.numerics.arrays import Matrix
 from hicks.tables.people import People
 from hicks.tables.table import Table
 from schemas.errors import InputError, listing, suggestion
+from schemas.findings import Finding, note
 
 MOST_LEVELS = 200
 
@@ -35,25 +36,36 @@ class Design:
         """One name per covariate: `age`, or `brand=Tide` for a dummy."""
         return [name for column in self.levels for name in self.names_of(column)]
 
+    @property
+    def numeric(self) -> list[str]:
+        """The columns that enter as they are, rather than as dummies."""
+        return [column for column, levels in self.levels.items() if levels is None]
+
     def names_of(self, column: str) -> list[str]:
         levels = self.levels[column]
         return [column] if levels is None else [f"{column}={level}" for level in levels[1:]]
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Finding]:
         return [
-            f"`{column}` enters as dummies, with `{levels[0]}` as the base."
+            note(
+                "dummies",
+                f"`{column}` enters as dummies, with `{levels[0]}` as the base.",
+                "summary",
+                "draws",
+                "wtp",
+            )
             for column, levels in self.levels.items()
             if levels is not None
         ]
 
     def matrix(self, table: Table) -> Matrix:
-        """Row x covariate."""
+        """A table's covariates, as row x covariate."""
         blocks = [self._block(table, column) for column in self.levels]
         return np.hstack([np.empty((len(table), 0)), *blocks])
 
     def per_person(self, table: Table, people: People, cure: str = "") -> Matrix:
-        """Person x covariate, refusing a column that varies within a person."""
+        """A table's covariates as person x covariate, refusing a column that varies within a person."""
         blocks = [
             people.constant(self._block(table, column), column, table.pointer(column), cure)
             for column in self.levels
@@ -63,7 +75,7 @@ class Design:
     def _block(self, table: Table, column: str) -> Matrix:
         levels = self.levels[column]
         if levels is None:
-            return table.numbers(column)[:, None]
+            return table.bounded(column)[:, None]
         labels = table.labels(column)
         for name in labels.names:
             if name not in levels:

@@ -42,7 +42,10 @@ _ORDERINGS: dict[type, Callable[[Any, Any], Any]] = {
 
 @dataclass
 class Evaluation:
-    """A constant is a series of length 1. A column keeps its name, for messages; all else is unnamed."""
+    """One formula, evaluated over one table.
+
+    A constant is a series of length 1. A column keeps its name, for messages; all else is unnamed.
+    """
 
     formula: Formula
     table: Table
@@ -54,7 +57,7 @@ class Evaluation:
     _strays: dict[str, pl.Series] = field(default_factory=dict)
 
     def values(self) -> pl.Series:
-        """Numbers or text. A condition gives 1 or 0."""
+        """The formula's value in each row, as numbers or text. A condition gives 1 or 0."""
         result = self._finished(self._value(self.formula.tree))
         return result.cast(pl.Int64) if result.dtype == pl.Boolean else result
 
@@ -85,6 +88,7 @@ class Evaluation:
         return pl.Series([str(constant) if isinstance(constant, int) and constant >= 2**63 else constant])
 
     def _compound(self, node: ast.expr) -> pl.Series:
+        """Evaluate a node that has operands."""
         match node:
             case ast.BinOp():
                 first, rest = terms(node)
@@ -197,5 +201,5 @@ class Evaluation:
 
 
 def _holds_dates(values: pl.Series) -> bool:
-    """Dates written year first are the only text whose alphabetical order means anything."""
+    """Whether these are dates written year first, the only text whose alphabetical order means anything."""
     return values.dtype == pl.String and values.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}").all()

@@ -18,7 +18,7 @@ def frame_of(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> 
 
 
 def _inert(text: pl.Series) -> pl.Series:
-    """A leading apostrophe makes a spreadsheet show a would-be formula as text."""
+    """Put an apostrophe before each would-be formula, which makes a spreadsheet show it as text."""
     return (
         ("'" + text)
         .zip_with(text.str.contains(_FORMULA) & ~text.str.contains(_NUMBER), text)

@@ -93,7 +93,7 @@ def _placeholder(token: re.Match[str], draft: Formula) -> str:
 
 
 def terms(node: ast.BinOp) -> tuple[ast.expr, list[tuple[ast.operator, ast.expr]]]:
-    """`a + b - c` as its first term and what follows, so that a long sum is not a deep recursion."""
+    """Split `a + b - c` into its first term and what follows, so that a long sum is not a deep recursion."""
     rest = []
     first: ast.expr = node
     while isinstance(first, ast.BinOp):

@@ -44,14 +44,15 @@ class Grid:
         return self.rows >= 0
 
     def arranged(self, values: Matrix, absent: float = 0.0) -> Matrix:
-        """Unit x item (x covariate) from row (x covariate)."""
+        """Arrange values by row as unit x item, keeping any further axis."""
         result = values[self.rows]
         result[~self.present] = absent
         return result
 
 
 def site_matrix(sites: Table, key: str, names: Sequence[str], design: Design) -> Matrix:
-    """Site x covariate in the order of `names`, from the table with one row per site."""
+    """The site covariates as site x covariate, in the order of `names`, from the table with one row per
+    site."""
     return design.matrix(sites)[site_rows(sites, key, names)]
 
 

@@ -12,7 +12,10 @@ MOST_LABELS = 10_000
 
 
 def refuse_lookalikes(tables: Tables, layout: Layout) -> None:
-    """Ids of people and tasks are exact, and yes or no is read in any case, so those are not checked."""
+    """Refuse two spellings of one label in any column that the model uses.
+
+    Ids of people and tasks are exact, and yes or no is read in any case, so those are not checked.
+    """
     exempt = {layout.person, layout.occasion, layout.outcome, layout.available}
     for role, names in layout.read.items():
         for name in names:

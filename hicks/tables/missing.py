@@ -7,6 +7,7 @@ from hicks.numerics.arrays import Mask
 from hicks.tables.cells import as_truths
 from hicks.tables.table import Table
 from schemas.errors import InputError, counted, listing
+from schemas.findings import Finding, caution, note, serious
 from schemas.model import Layout
 
 
@@ -44,8 +45,8 @@ def _origin(table: Table, name: str) -> str:
     return f", derived from {listing([f'`{source}`' for source in recipe.sources])}," if recipe else ""
 
 
-def incomplete_units(table: Table, layout: Layout, found: dict[str, Mask]) -> tuple[Mask, str]:
-    """Every row of each task, or else of each person, that has a gap; and a sentence that counts them."""
+def incomplete_units(table: Table, layout: Layout, found: dict[str, Mask]) -> tuple[Mask, Finding]:
+    """Every row of each task, or else of each person, that has a gap; and a finding that counts them."""
     gap = np.logical_or.reduce(list(found.values()))
     keys = {
         key: table.column(name)
@@ -65,11 +66,12 @@ def incomplete_units(table: Table, layout: Layout, found: dict[str, Mask]) -> tu
     if layout.occasion or layout.outcome_is_choice:
         nouns = ("task", "tasks") if layout.outcome_is_choice else ("occasion", "occasions")
     count, total = (part.select(units).n_unique() for part in (frame.filter(dropped), frame))
-    note = (
+    text = (
         f"Dropped {counted(count, *nouns)} of {total:,} for missing values in "
         f"{listing([f'`{name}`' for name in found])}: {table.describe_rows(dropped)}."
     )
-    return dropped, note
+    report = note if count < 0.01 * total else caution if count < 0.2 * total else serious
+    return dropped, report("dropped", text)
 
 
 def _owners_of_nameless_rows(table: Table, layout: Layout, frame: pl.DataFrame) -> pl.Expr:

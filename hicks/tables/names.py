@@ -12,7 +12,7 @@ def folded(name: str) -> str:
 
 
 def match(name: str, names: Collection[str], pointer: str | None = None) -> str | None:
-    """`name` itself if it is among `names`, or else the one that differs only in case and outer spaces."""
+    """Find a name among `names`: itself, or else the one that differs only in case and outer spaces."""
     if name in names:
         return name
     key = folded(name)

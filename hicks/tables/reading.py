@@ -18,10 +18,12 @@ from hicks.tables.files.delimited import read_delimited
 from hicks.tables.files.encoding import as_utf8
 from hicks.tables.files.isolated import damaged, read_isolated
 from hicks.tables.files.json_rows import looks_like_json
+from hicks.tables.files.notes import format_note
 from hicks.tables.files.raw import Raw, column_of
 from hicks.tables.files.tidying import tidy
 from schemas.datasets import ReadOptions
 from schemas.errors import InputError, clipped
+from schemas.findings import Finding
 
 MOST_ARCHIVES = 2
 MOST_NOTES = 100
@@ -30,8 +32,17 @@ MOST_NOTES = 100
 @dataclass(frozen=True)
 class Reading:
     frame: pl.DataFrame
-    notes: list[str]
-    """What was detected, in sentences."""
+    findings: list[Finding]
+
+    @property
+    def notes(self) -> list[str]:
+        """All that was detected, in sentences."""
+        return [finding.message for finding in self.findings]
+
+    @property
+    def doubts(self) -> list[Finding]:
+        """The findings that bear on results, rather than on the file alone."""
+        return [finding for finding in self.findings if not finding.bears_on]
 
 
 def read_table(path: Path, options: ReadOptions | None = None) -> Reading:
@@ -49,11 +60,14 @@ def read_table(path: Path, options: ReadOptions | None = None) -> Reading:
             frame, noted = _read_text(path, options, scratch)
         else:
             frame, noted = read_isolated(path, kind, options, scratch)
-    return Reading(frame, [clipped(note, 1000) for note in (notes + noted)[:MOST_NOTES]])
+    shown = (notes + noted)[:MOST_NOTES]
+    return Reading(
+        frame, [note.model_copy(update={"message": clipped(note.message, 1000)}) for note in shown]
+    )
 
 
-def _unpacked(path: Path, options: ReadOptions, scratch: Path) -> tuple[Path, str, list[str]]:
-    notes: list[str] = []
+def _unpacked(path: Path, options: ReadOptions, scratch: Path) -> tuple[Path, str, list[Finding]]:
+    notes: list[Finding] = []
     try:
         while (kind := format_of(path)) in ("gzip", "zip"):
             if len(notes) == MOST_ARCHIVES:
@@ -61,7 +75,7 @@ def _unpacked(path: Path, options: ReadOptions, scratch: Path) -> tuple[Path, st
                     "The file is an archive of archives. Unpack it, and upload the table itself."
                 )
             target = scratch / f"unpacked-{len(notes)}"
-            notes.append(unpack(path, kind, options.member, target))
+            notes.append(format_note(unpack(path, kind, options.member, target)))
             path = target
     except InputError:
         raise
@@ -73,14 +87,14 @@ def _unpacked(path: Path, options: ReadOptions, scratch: Path) -> tuple[Path, st
     return path, kind, notes
 
 
-def _read_text(path: Path, options: ReadOptions, scratch: Path) -> tuple[pl.DataFrame, list[str]]:
+def _read_text(path: Path, options: ReadOptions, scratch: Path) -> tuple[pl.DataFrame, list[Finding]]:
     try:
         return tidy(read_delimited(path, options, scratch), options)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise damaged("text") from error
 
 
-def from_frame(frame: Any) -> pl.DataFrame:
+def read_frame(frame: Any) -> Reading:
     """A polars or pandas DataFrame, or a dict of columns, typed as an uploaded file would be."""
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
@@ -96,7 +110,7 @@ def from_frame(frame: Any) -> pl.DataFrame:
     columns = [_series(str(name), values) for name, values in pairs]
     if len(set(map(len, columns))) > 1:
         raise InputError("The columns differ in length. Give each one value for every row.")
-    return tidy(Raw(names, columns, []), ReadOptions())[0]
+    return Reading(*tidy(Raw(names, columns, []), ReadOptions()))
 
 
 def _series(name: str, values: Any) -> pl.Series:

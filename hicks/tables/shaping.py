@@ -19,14 +19,15 @@ from hicks.tables.recipe import Place
 from hicks.tables.table import Table, Tables
 from hicks.tables.wide import unfold
 from schemas.errors import InputError
+from schemas.findings import Finding, caution
 from schemas.model import Layout, ModelSpec
 from schemas.wide import Wide
 
 
 def shape(
     spec: ModelSpec, frames: Mapping[str, pl.DataFrame], need_outcome: bool = True
-) -> tuple[Tables, list[str]]:
-    """The spec's tables by role, with warnings about whatever was dropped.
+) -> tuple[Tables, list[Finding]]:
+    """The spec's tables by role, with findings on whatever was dropped.
 
     In order: `wide`, `derived`, `where`, `missing`, and last the choice becomes 1 or 0.
     """
@@ -35,19 +36,19 @@ def shape(
     where = None if spec.where is None else parse_formula(spec.where, "/model/where")
     tables = _as_tables(frames, layout)
     _refuse_wildcards(spec, layout)
-    warnings: list[str] = []
+    findings: list[Finding] = []
+    doubts: list[str] = []
     codes = None
     if spec.wide:
         wide = spec.wide if isinstance(spec.wide, Wide) else Wide()
         unfolded = unfold(wide, tables, layout, _inputs(layout, formulas, where))
-        tables["data"], codes, warnings = unfolded.table, unfolded.codes, unfolded.notes
+        tables["data"], codes, findings = unfolded.table, unfolded.codes, unfolded.notes
     tables = {role: _respelled(table, formulas) for role, table in tables.items()}
 
     undecided: dict[str, Mask] = {}
     if where is not None:
         # Rows leave before most columns are derived, so that what they hold cannot be an error.
-        tables["data"], undecided, noted = _selected(tables, formulas, where, layout, spec.missing)
-        warnings += noted
+        tables["data"], undecided, doubts = _selected(tables, formulas, where, layout, spec.missing)
     tables, noted = derive(tables, formulas, layout)
     tables["data"], dropped = _complete(tables["data"], layout, undecided, spec.missing, need_outcome)
     if "sites" in tables and layout.item is not None:
@@ -55,7 +56,7 @@ def shape(
     refuse_lookalikes(tables, layout)
     if layout.outcome_is_choice and layout.outcome in tables["data"]:
         tables = _with_flags(tables, layout, codes, need_outcome)
-    return tables, list(dict.fromkeys(warnings + noted + dropped))
+    return tables, findings + [caution("unknown_label", text) for text in doubts + noted] + dropped
 
 
 def _derived_pointer(name: str) -> str:
@@ -76,7 +77,7 @@ def _as_tables(frames: Mapping[str, pl.DataFrame], layout: Layout) -> Tables:
 
 def _refuse_wildcards(spec: ModelSpec, layout: Layout) -> None:
     made = [*spec.derived, *layout.columns, *(spec.wide.columns if isinstance(spec.wide, Wide) else ())]
-    for name in filter(is_wildcard, made):
+    if name := next(filter(is_wildcard, made), None):
         raise InputError(f"`{name}` cannot be the name of a column. Choose another.", "/model")
 
 
@@ -122,7 +123,7 @@ def _selected(
 
 def _complete(
     data: Table, layout: Layout, undecided: dict[str, Mask], missing: str, need_outcome: bool
-) -> tuple[Table, list[str]]:
+) -> tuple[Table, list[Finding]]:
     for column in layout.columns:
         if need_outcome or column != layout.outcome:
             data.column(column)
@@ -131,14 +132,17 @@ def _complete(
         return data, []
     if missing == "refuse":
         refuse_gaps(data, found, 'Fill those cells, or set "missing": "drop".')
-    dropped, note = incomplete_units(data, layout, found)
+    dropped, finding = incomplete_units(data, layout, found)
     if dropped.all():
         refuse_gaps(data, found, "Dropping them would leave nothing. Fill those cells, or use other columns.")
-    return data.filter(~dropped), [note]
+    return data.filter(~dropped), [finding]
 
 
 def _sites_in_use(tables: Tables, key: str, layout: Layout) -> Table:
-    """Sites that no row of `data` mentions must not add categories, or be refused for what they lack."""
+    """The rows of `sites` that `data` mentions.
+
+    Sites that no row of `data` mentions must not add categories, or be refused for what they lack.
+    """
     sites, names = tables["sites"], tables["data"].labels(key).names
     sites = sites.filter(as_labels(sites.column(key)).is_in(names).fill_null(False).to_numpy())
     site_rows(sites, key, names)

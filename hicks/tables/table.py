@@ -21,6 +21,10 @@ class Labels:
     codes: Indices
 
 
+LARGEST = 1e100
+"""The square of a covariate beyond this could overflow."""
+
+
 @dataclass(frozen=True)
 class Table:
     frame: pl.DataFrame
@@ -54,7 +58,7 @@ class Table:
         return replace(self, frame=self.frame.filter(keep), rows=self.rows[keep])
 
     def describe_rows(self, which: Mask) -> str:
-        """Such as "3 rows (17, 240, 981)"."""
+        """Name some rows in a message, such as "3 rows (17, 240, 981)"."""
         rows = np.unique(self.rows[which]).tolist()
         return f"{counted(len(rows), 'row')} ({listing(rows)})"
 
@@ -84,6 +88,34 @@ class Table:
         if not allow_missing:
             self._refuse_missing(name, missing)
         return values
+
+    def bounded(self, name: str, largest: float = LARGEST, allow_missing: bool = False) -> Vector:
+        """The column as numbers, refusing any whose size would overflow a model's arithmetic."""
+        values = self.numbers(name, allow_missing)
+        self.refuse(
+            name, np.abs(values) > largest, "too large to compute with", "Correct them, or rescale it."
+        )
+        return values
+
+    def counts(self, name: str, most: float, allow_missing: bool = False) -> Vector:
+        """The column as whole numbers from zero to `most`."""
+        counts = self.numbers(name, allow_missing)
+        self.refuse(
+            name, counts < 0, "negative", "Correct them, or blank them if they are codes for missing."
+        )
+        self.refuse(name, counts % 1 > 0, "fractional", "Counts are whole numbers: round them in `derived`.")
+        self.refuse(
+            name,
+            counts > most,
+            f"too large, being above {most:,.0f},",
+            "Correct them, or cap them in `derived`.",
+        )
+        return counts
+
+    def refuse(self, name: str, rows: Mask, fault: str, cure: str) -> None:
+        """Raise an error that names the column's fault in these rows, if there are any."""
+        if rows.any():
+            raise InputError(f"`{name}` is {fault} in {self.describe_rows(rows)}. {cure}", self.pointer(name))
 
     def flags(self, name: str) -> Mask:
         """The column as true or false, from 1/0, TRUE/FALSE or yes/no."""

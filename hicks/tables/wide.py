@@ -12,6 +12,7 @@ from hicks.tables.names import folded, match
 from hicks.tables.table import Table, Tables
 from hicks.tables.wide_names import Pattern, gather, infer_alternatives, label_key, patterns_for
 from schemas.errors import InputError, counted, listing, suggestion
+from schemas.findings import Finding, caution, note
 from schemas.limits import enforce
 from schemas.model import Layout
 from schemas.wide import Wide
@@ -27,11 +28,11 @@ class Unfolded:
     table: Table
     codes: dict[str, str] | None
     """Each alternative's code in the choice column, if the file has one such column."""
-    notes: list[str]
+    notes: list[Finding]
 
 
 def unfold(wide: Wide, tables: Tables, layout: Layout, wanted: list[str]) -> Unfolded:
-    """`wanted` are the names that the spec uses and does not derive."""
+    """Turn a wide table into a long one. `wanted` are the names that the spec uses and does not derive."""
     table, item = tables["data"], layout.item
     if item is None:
         raise InputError(
@@ -74,7 +75,8 @@ def _patterns(name: str, rule: str | Cells | None) -> list[Pattern]:
 
 def _alternatives(
     wide: Wide, tables: Tables, layout: Layout, patterns: Mapping[str, list[Pattern]]
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], list[Finding]]:
+    """The alternatives of a wide table, as stated or as its column names imply."""
     if wide.alternatives is not None:
         return list(wide.alternatives), []
     table, known = tables["data"], []
@@ -98,7 +100,9 @@ def _alternatives(
             'them in `alternatives`, and give patterns such as "time": "{}_TT" in `columns`.',
             POINTER,
         )
-    return labels, [f"Read as wide, with {len(labels):,} values of `{layout.item}`: {listing(labels, 20)}."]
+    return labels, [
+        note("wide", f"Read as wide, with {len(labels):,} values of `{layout.item}`: {listing(labels, 20)}.")
+    ]
 
 
 def _cells(
@@ -142,7 +146,7 @@ def _named_sources(rule: str | Cells | None) -> list[str]:
     return [source for source in sources if isinstance(source, str)]
 
 
-def _row_numbers(table: Table, layout: Layout) -> tuple[list[pl.Series], list[str]]:
+def _row_numbers(table: Table, layout: Layout) -> tuple[list[pl.Series], list[Finding]]:
     """The person and task columns that the spec names and the file lacks."""
     created, notes = [], []
     for name in dict.fromkeys([layout.person, layout.occasion]):
@@ -154,7 +158,11 @@ def _row_numbers(table: Table, layout: Layout) -> tuple[list[pl.Series], list[st
             if get_close_matches(folded(name), [folded(column) for column in table.frame.columns], 1, 0.8):
                 table.column(name)
             notes.append(
-                f"`data` has no column `{name}`, so each of its {counted(len(table), 'row')} is one person."
+                caution(
+                    "no_person_column",
+                    f"`data` has no column `{name}`, so each of its "
+                    f"{counted(len(table), 'row')} is one person.",
+                )
             )
     return created, notes
 

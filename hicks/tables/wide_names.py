@@ -19,7 +19,8 @@ def patterns_for(name: str) -> list[Pattern]:
 
 
 def label_key(label: str) -> str:
-    """`price_01` belongs to alternative 1, and `price_beach` to Beach."""
+    """The form in which labels are compared, so that `price_01` belongs to alternative 1 and `price_beach`
+    to Beach."""
     return re.sub(r"^0+(?=[0-9]+$)", "", folded(label))
 
 
@@ -79,7 +80,10 @@ def infer_alternatives(patterns: Mapping[str, list[Pattern]], columns: Collectio
 
 
 def _at_word_breaks(pattern: Pattern, columns: Iterable[str], guessed: bool) -> dict[str, str]:
-    """A guessed pattern must end where a word does: `cl1` is the `cl` of 1, but `class` is not of "ass"."""
+    """The columns that fit a pattern.
+
+    A guessed pattern must end where a word does: `cl1` is the `cl` of 1, but `class` is not of "ass".
+    """
     found = fitting(pattern, columns)
     if not guessed:
         return found

@@ -52,17 +52,20 @@ class Averager:
 
     def average(self, outcome: Outcome) -> Vector:
         values = outcome.values.reshape(len(outcome.values), -1)
-        if outcome.statistic == "median":
-            return np.array([self._median(values, group) for group in range(len(self.groups))])
+        if outcome.node_weights is not None:
+            return np.array([self._median(values, outcome.node_weights, g) for g in range(len(self.groups))])
         means: Matrix = self.weights @ values
         if self.sizes is not None and outcome.total_unit:
             means = means * self.sizes[:, None]
         return means.ravel()
 
-    def _median(self, values: Matrix, group: int) -> float:
-        members = slice(self.weights.indptr[group], self.weights.indptr[group + 1])
-        pooled = values[self.weights.indices[members]].ravel()
-        weights = self.weights.data[members]
+    def _median(self, values: Matrix, node_weights: Matrix, group: int) -> float:
+        span = slice(self.weights.indptr[group], self.weights.indptr[group + 1])
+        members = self.weights.indices[span]
+        pooled, weights = (
+            values[members].ravel(),
+            (self.weights.data[span, None] * node_weights[members]).ravel(),
+        )
         if weights.min() == weights.max():
             return float(np.quantile(pooled, 0.5, method="inverted_cdf"))
-        return float(np.quantile(pooled, 0.5, method="inverted_cdf", weights=weights.repeat(values.shape[1])))
+        return float(np.quantile(pooled, 0.5, method="inverted_cdf", weights=weights))

@@ -65,7 +65,8 @@ def _read(spec: ModelSpec, tables: Tables) -> list[Place]:
 
 
 def _observed(spec: ModelSpec, tables: Tables) -> list[Place]:
-    """Ids, weights and the outcome. They stay as observed even if derived, as quantity = spending / price."""
+    """The columns that no scenario changes: ids, weights and the outcome. They stay as observed even if
+    derived, as quantity = spending / price."""
     layout = spec.layout()
     names = [*layout.ids, layout.outcome, *([spec.weight] if spec.weight else [])]
     return _places(tables, "data", names) + _places(tables, "sites", [layout.item] if layout.item else [])

@@ -16,6 +16,7 @@ from hicks.tables.recipe import Place
 from hicks.tables.table import Table, Tables
 from hicks.welfare.column_change import change_column, reaches_model, targets
 from schemas.errors import InputError, suggestion
+from schemas.findings import Finding, caution
 from schemas.model import Layout, ModelSpec
 from schemas.scenarios import Change, ColumnChange, NewAlternative, Removal, Scenario
 
@@ -39,7 +40,7 @@ class Counterfactual:
     """The rows of `data` whose alternative, site or good is withdrawn."""
     special: list[Selection]
     pointer: str
-    warnings: list[str]
+    findings: list[Finding]
 
 
 @dataclass
@@ -56,7 +57,7 @@ def apply_scenario(spec: ModelSpec, baseline: Tables, scenario: Scenario, pointe
     existing = _Version(dict(baseline), np.ones(len(baseline["data"]), dtype=bool))
     versions = [existing]
     special: list[tuple[Selection, _Version | None]] = []
-    warnings = []
+    findings = []
     for number, change in enumerate(scenario.changes):
         place, notes = f"{pointer}/changes/{number}", list[str]()
         if isinstance(change, ColumnChange):
@@ -75,12 +76,12 @@ def apply_scenario(spec: ModelSpec, baseline: Tables, scenario: Scenario, pointe
             selected = [_select(existing.tables, "data", layout, change.where, None, place)]
             notes = _notes(selected)
             special.append((Selection(change, selected[0][0], place), None))
-        warnings += [f"Change {number + 1}: {note}" for note in dict.fromkeys(notes)]
+        findings += [caution("idle_change", f"Change {number + 1}: {text}") for text in dict.fromkeys(notes)]
     selections = [
         replace(selection, rows=new.rows, table=new.tables["data"].filter(new.rows)) if new else selection
         for selection, new in special
     ]
-    return Counterfactual(existing.tables, ~existing.rows, selections, pointer, warnings)
+    return Counterfactual(existing.tables, ~existing.rows, selections, pointer, findings)
 
 
 def _change(
@@ -107,7 +108,10 @@ def _change(
 def _new_alternative(
     spec: ModelSpec, versions: list[_Version], change: NewAlternative, pointer: str
 ) -> _Version:
-    """Derived columns go on seeing the label of `like`, so that the copy keeps its interactions."""
+    """Copy the rows of `like` as a new alternative, with its own values.
+
+    Derived columns go on seeing the label of `like`, so that the copy keeps its interactions.
+    """
     layout, tables = spec.layout(), versions[0].tables
     like = _known(versions[:1], layout, [change.like], f"{pointer}/like")
     if change.new_alternative in _labels(versions, str(layout.item)):
@@ -126,9 +130,14 @@ def _new_alternative(
 
 
 def _notes(selected: list[tuple[Mask, list[str]]]) -> list[str]:
-    """A label that one version lacks may be that of another, so only what all of them say is said."""
+    """The findings of a selection, over all versions of the tables.
+
+    A label that one version lacks may be that of another, so only what all of them say is said.
+    """
     notes = [note for note in selected[0][1] if all(noted for _, noted in selected)]
-    return notes + ["It selects no row, so it has no effect."] * (not any(rows.any() for rows, _ in selected))
+    if not any(rows.any() for rows, _ in selected):
+        notes.append("It selects no row, so it has no effect.")
+    return notes
 
 
 def _same_for_model(before: Tables, after: Tables, layout: Layout) -> bool:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 from numpy.random import Generator
 
 from hicks.numerics.arrays import Matrix, Vector
+from schemas.findings import Finding
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,10 @@ class Outcome:
     unit: str
     """In words, for one person: "price units per person and season"."""
     values: Matrix
-    """By person; or person x item; or, for a median, person x taste draw."""
+    """By person; or person x item; or, for a median, person x node."""
     items: Sequence[str] | None = None
-    statistic: Literal["mean", "median"] = "mean"
+    node_weights: Matrix | None = None
+    """For a median, the probability of each of a person's nodes. Without them the measure is a mean."""
     total_unit: str | None = None
     """The unit of the sum over a population. None for what cannot be added up, such as a share."""
     undefined: str | None = None
@@ -30,7 +31,7 @@ class Outcome:
 class Valuation:
     outcomes: list[Outcome]
     """The same measures and items, in the same order, for every draw."""
-    flags: list[str] = field(default_factory=list)
+    flags: list[Finding] = field(default_factory=list)
     """What is amiss in this draw. Each is reported once, with the share of draws that raised it."""
 
 
@@ -38,4 +39,4 @@ class Valuation:
 class Valuer:
     evaluate: Callable[[Vector, Generator], Valuation]
     """Baseline and scenario at one parameter draw, sharing their random numbers."""
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)

@@ -1,42 +1,37 @@
-"""A welfare job as work: every scenario at every parameter draw, summarised over draws."""
+"""A welfare job: every scenario at every parameter draw, summarised over draws."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from hicks.inference.summary import interval_rows
-from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, from_array, stream, to_array
-from hicks.numerics.arrays import Arrays, Matrix, Vector
+from hicks.inference.draw_map import DrawMap
+from hicks.inference.intervals import interval_rows, null_findings
+from hicks.inference.work import stream
+from hicks.numerics.arrays import Matrix, Vector
 from hicks.welfare.averaging import Averager
 from hicks.welfare.outcomes import Valuation, Valuer
-from schemas.errors import InputError, listing
+from schemas.errors import InputError
+from schemas.findings import Finding
 from schemas.limits import limits
-from schemas.progress import Round
 from schemas.results import Row, WelfareResults
 
-UNITS = 4
 MOST_MEASURES = 8
 
 
 @dataclass(frozen=True)
-class WelfareWork:
+class Welfare:
     valuers: Mapping[str, Valuer]
     """By scenario name."""
     averager: Averager
     draws: Matrix
     seed: int
     level: float
-    warnings: list[str]
+    findings: list[Finding]
     converged: bool
     most_items: int
     """No measure has more items than this."""
-
-    def first_round(self) -> Round:
-        return Round(units=min(UNITS, len(self.draws)))
 
     @property
     def stored_bytes(self) -> int:
@@ -47,13 +42,13 @@ class WelfareWork:
             rows = len(self.labels)
         return rows * (8 * len(self.draws) + 300)
 
-    def evaluate(self, number: int) -> tuple[Vector, list[str]]:
+    def evaluate(self, number: int) -> tuple[Vector, list[Finding]]:
         """Every result row at one draw, and the flags that were raised."""
         values, flags = [], []
         for name in self.valuers:
             valuation = self._valuation(name, number)
             values += [self.averager.average(outcome) for outcome in valuation.outcomes]
-            flags += [f"Scenario `{name}`: {flag}" for flag in dict.fromkeys(valuation.flags)]
+            flags += [flag.worded(f"Scenario `{name}`: ") for flag in valuation.flags]
         return np.concatenate(values), flags
 
     def _valuation(self, scenario: str, number: int) -> Valuation:
@@ -77,50 +72,20 @@ class WelfareWork:
                 )
         return labels
 
-    def advance(self, round: Round, unit: int, checkpoint: Arrays | None, time_is_up: TimeIsUp) -> Step:
-        share = range(len(self.draws) * unit // round.units, len(self.draws) * (unit + 1) // round.units)
-        clock: dict[str, Any] = from_array(checkpoint["clock"]) if checkpoint else {"done": 0, "flags": {}}
-        flags: Counter[str] = Counter(clock["flags"])
-        rows = []
-        for number in share[clock["done"] :]:
-            values, raised = self.evaluate(number)
-            rows.append(values)
-            flags.update(raised)
-            if time_is_up():
-                break
-        done = clock["done"] + len(rows)
-        saved = {"clock": to_array({"done": done, "flags": flags})}
-        return Step(saved, done == len(share), done / len(share), "Evaluating scenarios", np.array(rows))
+    @property
+    def work(self) -> DrawMap:
+        return DrawMap(len(self.draws), self.evaluate, self._results)
 
-    def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict:
-        values = np.concatenate([unit.output for unit in units if unit.output is not None])
-        flags: Counter[str] = Counter()
-        for unit in units:
-            flags.update(from_array(unit.checkpoint["clock"])["flags"])
-        warnings = [*self.warnings, *(text for valuer in self.valuers.values() for text in valuer.warnings)]
-        warnings += [f"{flag} ({count / len(values):.1%} of draws)" for flag, count in flags.items()]
-        results = WelfareResults(
+    def _results(self, values: Matrix, flags: list[Finding]) -> WelfareResults:
+        def subject(row: int) -> tuple[str, str | None, str | None]:
+            key, reason = self.labels[row]
+            return f"Scenario `{key['scenario']}`: `{key['measure']}`", key["item"], reason
+
+        of_valuers = [finding for valuer in self.valuers.values() for finding in valuer.findings]
+        return WelfareResults(
             rows=interval_rows([key for key, _ in self.labels], values, self.level),
-            warnings=list(dict.fromkeys(warnings + self._reasons_for_nulls(values))),
+            findings=self.findings + of_valuers + flags + null_findings(values, subject),
             level=self.level,
             draws=len(values),
             converged=self.converged,
         )
-        return Verdict({}, documents={"results": results.model_dump_json()}, message="Finished")
-
-    def _reasons_for_nulls(self, values: Matrix) -> list[str]:
-        undefined = ~np.isfinite(values)
-        nulls: dict[tuple[str, str, str], list[int]] = {}
-        for i in np.flatnonzero(undefined.any(axis=0)).tolist():
-            key, reason = self.labels[i]
-            nulls.setdefault((key["scenario"], key["measure"], reason or "It is not finite."), []).append(i)
-        warnings = []
-        for (scenario, measure, reason), columns in nulls.items():
-            items = list(dict.fromkeys(self.labels[i][0]["item"] or "the total" for i in columns))
-            where = "" if items == ["the total"] else f" for {listing(items)}"
-            share = undefined[:, columns].any(axis=1).mean()
-            warnings.append(
-                f"Scenario `{scenario}`: `{measure}` is null{where}, being undefined in {share:.1%} of "
-                f"draws. {reason}"
-            )
-        return warnings

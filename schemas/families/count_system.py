@@ -80,7 +80,9 @@ class CountSystemSpec(ModelSpec):
         if not isinstance(self.priors, str) and self.priors.cut_gap and self.priors.covariance_scale:
             raise ValueError("`cut_gap` and `covariance_scale` both set the cutpoints' prior. Keep one.")
         columns = [self.person, self.site, self.count, self.price, *self.attributes, *self.person_covariates]
-        for group in (columns + ["cross_price"] * self.cross_price, self.site_covariates):
+        if self.cross_price:
+            columns.append("cross_price")
+        for group in (columns, self.site_covariates):
             for column in filter(None, group):
                 if group.count(column) > 1:
                     raise ValueError(f"`{column}` has two places in the model. Name each column once.")

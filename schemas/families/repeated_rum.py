@@ -69,7 +69,9 @@ class RepeatedRumSpec(ModelSpec):
 
     def layout(self) -> Layout:
         fields = ["person", "site", "trips", "price", "attributes", "person_covariates", "weight"]
-        columns = self.named_columns(*fields, *["occasions"] * isinstance(self.occasions, str))
+        if isinstance(self.occasions, str):
+            fields.append("occasions")
+        columns = self.named_columns(*fields)
         return Layout(
             outcome=self.trips,
             person=self.person,

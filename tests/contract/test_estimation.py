@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,9 +9,12 @@ from hicks.engine.fit import prepare
 from hicks.engine.local import run
 from hicks.inference.posterior import Posterior
 from hicks.models import registry
-from hicks.store.codec import decode_arrays, encode_arrays
 from tests.contract.cases import METHODS, every_family, every_method, example, full_fit, quick_fit, quick_job
+from tests.support.monte_carlo import (
+    assert_recovered,
+)
 from tests.support.results import by_parameter
+from tests.support.slicing import Forgetful
 
 
 def test_the_suite_covers_the_registry():
@@ -24,25 +29,10 @@ def test_the_seed_alone_decides_the_draws(family, method):
     assert not hicks.fit(quick_job(family, method, seed=2), tables).draws().equals(draws)
 
 
-class Forgetful:
-    """Runs every step on freshly built work, from a checkpoint that has been through the store's format."""
-
-    def __init__(self, model):
-        self.model = model
-        self.first_round, self.review = model.first_round, model.review
-
-    def advance(self, round, unit, checkpoint, time_is_up):
-        model = self.model
-        work = model.family.methods[model.method].work(
-            model.problem, model.request.estimation, model.labelling
-        )
-        return work.advance(round, unit, checkpoint and decode_arrays(encode_arrays(checkpoint)), time_is_up)
-
-
 @every_method
 def test_stopping_and_resuming_changes_nothing(family, method):
     model = prepare(quick_job(family, method), example(family).tables)
-    verdict = run(Forgetful(model), time_is_up=lambda: True)
+    verdict = run(Forgetful(lambda: replace(model)), time_is_up=lambda: True)
     assert model.draws(Posterior.from_arrays(verdict.carried)).equals(quick_fit(family, method).draws())
 
 
@@ -72,13 +62,13 @@ def test_the_units_of_a_covariate_change_only_its_own_parameters(family, method)
     assert any(np.allclose(before[name], 1024 * after[name], rtol=1e-5) for name in moved)
 
 
+@pytest.mark.statistical
 @every_family
 def test_the_example_converges_on_the_values_that_generated_it(family):
     rows = by_parameter(full_fit(family))
     assert full_fit(family).summary().converged
     assert example(family).truth
-    for name, truth in example(family).truth.items():
-        assert abs(rows[name]["mean"] - truth) <= 4 * rows[name]["sd"] + 1e-9, name
+    assert_recovered(rows, example(family).truth)
 
 
 @every_family

@@ -5,10 +5,14 @@ import polars as pl
 import pytest
 
 import hicks
+from hicks.derived.registry import table_kinds
+from hicks.engine.derived import prepare_table
 from hicks.engine.fit import prepare
+from hicks.engine.local import run
 from hicks.models import registry
 from tests.contract.cases import every_family, every_method, example, full_fit, quick_fit, quick_job
 from tests.support.results import pick, value
+from tests.support.slicing import Forgetful
 
 KEYS = {
     "individuals": ["person", "parameter"],
@@ -25,6 +29,7 @@ def test_a_scenario_that_changes_nothing_gives_exactly_zero(family, method):
     assert all(row["mean"] in (0, None) and row["sd"] in (0, None) for row in changes)
 
 
+@pytest.mark.statistical
 @every_family
 def test_the_example_scenarios_all_have_a_money_value(family):
     request = example(family).welfare | {"draws": 16}
@@ -33,6 +38,7 @@ def test_the_example_scenarios_all_have_a_money_value(family):
         assert pick(results, "cv", scenario["name"])["sd"] is not None
 
 
+@pytest.mark.statistical
 @every_family
 def test_weights_groups_and_population_add_up(family):
     tables, model = dict(example(family).tables), example(family).model
@@ -55,6 +61,7 @@ def test_weights_groups_and_population_add_up(family):
     assert pick(totals, measure, group="1")["mean"] == pytest.approx(1000 * share * odd)
 
 
+@pytest.mark.statistical
 @every_family
 def test_the_true_model_passes_its_predictive_checks(family):
     p_values = [row["p_value"] for row in full_fit(family).checks().rows]
@@ -79,4 +86,27 @@ def test_a_family_has_pictures_and_words(family):
     model = prepare(quick_job(family), example(family).tables)
     assert model.family.charts(model.problem, quick_fit(family)._posterior)
     assert model.problem.description.endswith(".")
-    assert set(model.family.tables) == {"individuals", "wtp", "elasticities", "bayes-factor"}
+    assert set(model.family.tables) <= set(table_kinds())
+    assert callable(model.family.tables["checks"])
+
+
+@pytest.mark.parametrize("name", ["individuals", "wtp", "checks"])
+def test_a_worker_could_compute_a_table_in_slices(name):
+    fit = quick_fit("repeated_rum")
+    work = Forgetful(lambda: prepare_table(fit._model, fit._posterior, name, {}))
+    sliced = json.loads(run(work, time_is_up=lambda: True).documents["results"])
+    assert sliced["rows"] == getattr(fit, name)().rows
+
+
+@every_family
+def test_findings_of_the_file_and_of_the_fit_reach_every_result(family, tmp_path):
+    tables = dict(example(family).tables)
+    (tmp_path / "data.csv").write_text("A survey, by the agency\n\n" + tables["data"].write_csv())
+    job = quick_job(family)
+    job["estimation"]["max_seconds"] = 1e-9
+    fit = hicks.fit(job, tables | {"data": tmp_path / "data.csv"})
+    for result in (fit.summary(), value(fit), fit.checks()):
+        assert result.findings[0].severity == "serious"
+        assert {"not_converged", "rows_left_out"} <= {finding.code for finding in result.findings}
+        assert result.warnings == [finding.message for finding in result.findings]
+        assert "file_format" not in {finding.code for finding in result.findings}

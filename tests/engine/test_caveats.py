@@ -1,6 +1,6 @@
 import pytest
 
-from hicks.engine.caveats import money_caveats
+from hicks.engine.caveats import money_findings
 from schemas.families.repeated_rum import RepeatedRumSpec
 
 MODEL = {"family": "repeated_rum", "data": "d", "person": "id", "site": "lake", "trips": "n", "occasions": 52}
@@ -19,4 +19,4 @@ MODEL = {"family": "repeated_rum", "data": "d", "person": "id", "site": "lake", 
 )
 def test_an_attribute_that_may_hold_the_utility_of_money_is_warned_of(derived, is_warned):
     spec = RepeatedRumSpec(**MODEL, price="cost", attributes=["x"], derived=derived)
-    assert bool(money_caveats(spec)) == is_warned
+    assert bool(money_findings(spec)) == is_warned

@@ -3,7 +3,8 @@ import sys
 
 HEADER = """from typing import NamedTuple
 import numpy as np
-from hicks.numerics.compile import kernel, kernel_method
+from hicks.numerics.compile import kernel
+from hicks.numerics.compile import kernel_method
 """
 CALLER = """import other
 from other import *

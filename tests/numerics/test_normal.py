@@ -4,6 +4,9 @@ from scipy import special, stats
 
 from hicks.numerics.normal import log_cdf, log_cdf_between
 from hicks.numerics.truncated_normal import draw_between
+from tests.support.monte_carlo import (
+    FALSE_ALARM,
+)
 
 INTERVALS = [
     (-np.inf, np.inf), (-np.inf, 0.3), (0.2, np.inf), (0.6, np.inf), (40, np.inf), (-np.inf, -300),
@@ -23,8 +26,9 @@ def test_the_mass_between_bounds_matches_scipy(lower, upper):
     assert log_cdf_between(float(lower), float(upper)) == pytest.approx(expected, rel=1e-9, abs=1e-12)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(("lower", "upper"), INTERVALS)
 def test_truncated_draws_follow_scipys_distribution(lower, upper):
     rng = np.random.default_rng(1)
-    draws = [draw_between(rng, float(lower), float(upper)) for _ in range(5000)]
-    assert stats.kstest(draws, stats.truncnorm(lower, upper).cdf).pvalue > 0.001
+    draws = [draw_between(rng, float(lower), float(upper)) for _ in range(10000)]
+    assert stats.kstest(draws, stats.truncnorm(lower, upper).cdf).pvalue > FALSE_ALARM

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from hicks.numerics.orthant import log_orthant
+from tests.support.orthants import log_orthant
 
 both = pytest.mark.parametrize("by_regression", [False, True], ids=["mendell_elston", "solow_joe"])
 

@@ -18,6 +18,7 @@ TABLE_12_1 = {
 }
 
 
+@pytest.mark.statistical
 def test_the_electricity_job_reproduces_the_published_posterior_and_values_a_price_rise(api, reference_data):
     with open(reference_data / "electricity" / "electricity_long.csv", "rb") as file:
         uploaded = api.post("/v1/datasets", files={"file": file})

@@ -25,7 +25,11 @@ def test_stored_results_read_as_they_did_and_agree_with_the_stored_draws(opened)
     _, api, stored = opened
     for address, answer in stored["answers"].items():
         now = api.json(address)
-        assert {name: now[name] for name in answer} == answer
+        rows = [
+            {name: new[name] for name in old} for old, new in zip(answer["rows"], now["rows"], strict=True)
+        ]
+        assert {name: now[name] for name in answer} | {"rows": rows} == answer
+        assert [finding["message"] for finding in now["findings"]] == answer["warnings"]
         if address.endswith("/summary"):
             medians = draws_of(api, address.removesuffix("/summary")).drop("chain", "draw").median()
             stored_medians = {row["parameter"]: row["median"] for row in answer["rows"]}
@@ -45,7 +49,9 @@ def test_every_samplers_stored_checkpoint_continues(opened):
         for address, a in stored["answers"].items()
         if "chains" in a.get("fit", {})
     ]
-    assert len(jobs) == 8
+    continued = {(api.json(job)["family"], api.json(job)["request"]["estimation"]["method"]) for job in jobs}
+    sampled = {(a["family"], a["method"]) for a in stored["answers"].values() if "rhat" in a["rows"][0]}
+    assert continued == sampled != set()
     for job in jobs:
         before = draws_of(api, job)
         api.post(f"{job}/extend")
@@ -80,3 +86,13 @@ def test_arrays_from_a_newer_format_are_refused_by_name():
     encoded[4] = NEWER
     with pytest.raises(NewerFormatError, match=f"format version {NEWER}"):
         decode_arrays(bytes(encoded))
+
+
+def test_a_stored_estimation_gives_new_welfare_and_tables(opened):
+    _, api, stored = opened
+    for address, answer in stored["answers"].items():
+        if address.endswith("/summary") and answer["family"] in ("block_rate", "mdcev"):
+            job = address.removesuffix("/summary")
+            request = api.json(f"/v1/families/{answer['family']}")["example_welfare"] | {"draws": 8}
+            for result in (f"{api.finish(request, f'{job}/welfare')}/results", f"{job}/elasticities"):
+                assert api.json(result)["rows"][0]["median"] is not None

@@ -1,4 +1,4 @@
-"""Things outside Python that some tests need. They skip without them, except in CI, where they fail."""
+"""Programs that some tests need. They skip without them, except in CI, which installs them."""
 
 import os
 import shutil

@@ -1,5 +1,10 @@
 """Picking rows out of results."""
 
+import numpy as np
+
+from hicks.engine.fit import Fit
+from hicks.inference.posterior import Posterior
+
 
 def by_parameter(fit):
     return {row["parameter"]: row for row in fit.summary().rows}
@@ -22,13 +27,11 @@ def value(fit, *changes, **options):
     return fit.welfare({"scenarios": [{"name": "s", "changes": list(changes)}], "draws": 16, **options})
 
 
-def disagreements(first, second, standard_errors=4.5):
-    """The parameters whose posterior means differ by more than Monte Carlo error allows."""
-    others = by_parameter(second)
-    return {
-        name: (row["mean"], others[name]["mean"])
-        for name, row in by_parameter(first).items()
-        if row["mcse"] is not None
-        and abs(row["mean"] - others[name]["mean"])
-        > standard_errors * (row["mcse"] ** 2 + others[name]["mcse"] ** 2) ** 0.5
-    }
+def fit_at(model, draws):
+    """A fit of a prepared model whose draws are these, so that results can be checked at known parameters."""
+    return Fit(model, Posterior([np.array(draws)], True, 0.0), None, {}, 1)
+
+
+def messages(holder):
+    """The messages of a model's or a problem's findings."""
+    return [finding.message for finding in holder.findings]

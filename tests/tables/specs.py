@@ -61,7 +61,8 @@ VISITS = {"task": None, "count": "trips", "reads": ["miles"]}
 def shaped(data, sites=None, **fields):
     """The spec, its tables and the warnings."""
     spec = Spec(**fields)
-    return spec, *shape(spec, {"data": data} | ({} if sites is None else {"sites": sites}))
+    tables, findings = shape(spec, {"data": data} | ({} if sites is None else {"sites": sites}))
+    return spec, tables, [finding.message for finding in findings]
 
 
 def long(data, **fields):

@@ -6,13 +6,14 @@ import zipfile
 from functools import partial
 
 import numpy as np
+import pandas
 import polars as pl
 import pyreadstat
 import pytest
 import xlsxwriter
 
 from hicks.tables.fingerprint import fingerprint
-from hicks.tables.reading import from_frame
+from hicks.tables.reading import read_frame
 from schemas.errors import InputError, TooLargeError
 from tests.tables.dialects import SAVERS, packed
 from tests.tables.noise import damaged_copies
@@ -31,13 +32,13 @@ TABLE = pl.DataFrame(
 def test_every_format_gives_the_same_table_and_the_same_hash(read, name):
     frame = read(partial(SAVERS[name], TABLE)).frame
     assert frame.to_dicts() == TABLE.to_dicts()
-    assert fingerprint(frame) == fingerprint(from_frame(TABLE))
+    assert fingerprint(frame) == fingerprint(read_frame(TABLE).frame)
 
 
 def test_the_hash_notices_any_one_cell():
     tables = [TABLE, *(TABLE.with_columns(column.clone().scatter(1, None)) for column in TABLE)]
     tables += [TABLE.with_columns(column.reverse()) for column in TABLE]
-    assert len({fingerprint(from_frame(table)) for table in tables}) == len(tables)
+    assert len({fingerprint(read_frame(table).frame) for table in tables}) == len(tables)
 
 
 def workbook(path, **sheets):
@@ -95,17 +96,16 @@ def test_unusual_types_become_numbers_or_text():
             "nested": [[1]],
         }
     )
-    assert from_frame(frame).rows() == [("2024-01-31", 1.5, "a", 0.1, str(2**64 - 1), None)]
+    assert read_frame(frame).frame.rows() == [("2024-01-31", 1.5, "a", 0.1, str(2**64 - 1), None)]
 
 
 def test_pandas_and_dicts_are_typed_as_an_upload_would_be():
-    pandas = pytest.importorskip("pandas")
     frame = pandas.DataFrame(TABLE.to_dict(as_series=False)).astype({"site": "category", "trips": "Int64"})
     for source in (
         frame.set_index("id"),
         TABLE.to_dict(as_series=False) | {"cost": TABLE["cost"].to_numpy()},
     ):
-        assert fingerprint(from_frame(source)) == fingerprint(from_frame(TABLE))
+        assert fingerprint(read_frame(source).frame) == fingerprint(read_frame(TABLE).frame)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_pandas_and_dicts_are_typed_as_an_upload_would_be():
 )
 def test_what_is_no_table_is_refused(source):
     with pytest.raises(InputError):
-        from_frame(source)
+        read_frame(source)
 
 
 def test_a_zip_file_of_several_tables_needs_a_member(read):
@@ -173,4 +173,4 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read, tmp_path, nam
 
 
 def test_text_that_numbers_would_merge_stays_text():
-    assert from_frame({"id": ["1.1", "1.10"], "x": ["1.50", "2"]}).rows() == [("1.1", 1.5), ("1.10", 2)]
+    assert read_frame({"id": ["1.1", "1.10"], "x": ["1.50", "2"]}).frame.rows() == [("1.1", 1.5), ("1.10", 2)]

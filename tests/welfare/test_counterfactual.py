@@ -44,7 +44,7 @@ def column(counterfactual, name, role="data"):
 def test_each_operation_changes_only_the_rows_selected(change, expected):
     result = applied({"column": "PRICE", **change})
     assert column(result, "price") == expected
-    assert not result.warnings
+    assert not result.findings
 
 
 def test_text_and_true_false_columns_can_be_set():
@@ -114,7 +114,7 @@ def test_a_new_alternative_copies_another_and_can_then_be_changed():
     assert result.special[0].rows.nonzero()[0].tolist() == [0, 4]
     assert column(result, "price") == choices()["price"].to_list()
     assert not result.removed.any()
-    assert not result.warnings
+    assert not result.findings
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,7 @@ def test_a_new_alternative_copies_another_and_can_then_be_changed():
     ],
 )
 def test_a_change_without_effect_is_warned_of(change, message):
-    assert message in applied(change).warnings[0]
+    assert message in applied(change).findings[0].message
 
 
 def test_an_unread_column_may_change_if_a_later_change_uses_it():

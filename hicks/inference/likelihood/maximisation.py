@@ -9,16 +9,16 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from hicks.inference.likelihood.optimiser import TOLERANCE, Ascent
-from hicks.inference.likelihood.sandwich import Sandwich
+from hicks.inference.likelihood.sandwich import Sandwich, delta_method
 from hicks.inference.likelihood.search import Objective, Search
 from hicks.inference.method import DEFAULT_MAX_SECONDS, Labelling, settled
 from hicks.inference.posterior import Posterior
 from hicks.inference.stopwatch import process_seconds
-from hicks.inference.summary import delta_method
 from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, stream
-from hicks.numerics.arrays import Arrays, Vector
+from hicks.numerics.arrays import Arrays, Matrix, Vector
 from schemas.errors import listing
 from schemas.estimation import Estimation
+from schemas.findings import Finding, caution, serious
 from schemas.progress import Round
 
 ProblemT = TypeVar("ProblemT")
@@ -45,8 +45,11 @@ class Likelihood(Generic[ProblemT]):
 
 @dataclass(frozen=True)
 class Maximisation:
-    """In the first round every start climbs. In the second the highest finds its Hessian, and climbs on if
-    that shows it to be short of a maximum."""
+    """The work of maximising one likelihood.
+
+    In the first round every start climbs. In the second the highest finds its Hessian, and climbs on if that
+    shows it to be short of a maximum.
+    """
 
     objective: Objective
     settings: Estimation
@@ -59,6 +62,7 @@ class Maximisation:
         return Round(units=self.settings.starts or 1, progress_to=0.6)
 
     def advance(self, round: Round, unit: int, checkpoint: Arrays | None, time_is_up: TimeIsUp) -> Step:
+        """Take steps of one start's search, until it ends or time is up."""
         best = round.goal.get("best")
         if checkpoint is not None and best not in (None, unit):
             return Step(checkpoint, True, 1.0)
@@ -89,6 +93,8 @@ class Maximisation:
         return Step(search.checkpoint(), done, 1.0 if done else fraction, message)
 
     def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict:
+        """Pick the highest start, and after its Hessian give the estimate with draws from its asymptotic
+        normal."""
         searches = [Search.restore(self.objective, unit.checkpoint) for unit in units]
         peaks = np.array([search.ascent.value for search in searches])
         seconds = sum(search.seconds for search in searches)
@@ -99,23 +105,28 @@ class Maximisation:
         started, search = process_seconds(), searches[round.goal["best"]]
         estimate, found = search.ascent.position, search.sandwich()
         converged = search.is_final and found.is_maximum
-        warnings = self._warnings(search, found, peaks)
+        to_draw = self.objective.to_draw
+        draw, covariance = to_draw(estimate[None])[0], delta_method(to_draw, estimate, found.covariance)
+        findings = self._findings(search, found, peaks) + self._unidentified(draw, covariance)
         if converged:
-            warnings += self.objective.warnings(estimate, found.covariance)
+            findings += self.objective.findings(estimate, found.covariance)
         shocks = stream(self.settings.seed or 0, 0).standard_normal((DRAWS, estimate.size)) @ found.root
         posterior = Posterior(
-            chains=[estimate + shocks],
+            chains=[to_draw(estimate + shocks)],
             converged=converged,
             compute_seconds=seconds + process_seconds() - started,
-            warnings=warnings,
+            findings=findings,
             fit=self._fit(search.ascent, found),
-            estimate=estimate,
-            covariance=found.covariance,
+            estimate=draw,
+            covariance=covariance,
         )
         return Verdict(posterior.to_arrays(), message="Converged" if converged else "Finished, not converged")
 
+    def upgraded(self, checkpoint: Arrays, version: int) -> Arrays:
+        return checkpoint
+
     def _fit(self, ascent: Ascent, found: Sandwich) -> dict[str, float | int | None]:
-        """Information criteria are in deviance form: lower is better."""
+        """The log-likelihood and the information criteria, which are in deviance form: lower is better."""
         deviance, size = -2.0 * ascent.value, ascent.position.size
         if self.objective.is_composite:
             criteria = {"clic": deviance + 2.0 * found.effective_parameters}
@@ -124,32 +135,40 @@ class Maximisation:
             criteria = {"aic": deviance + 2.0 * size, "bic": deviance + math.log(people) * size}
         return {"log_likelihood": ascent.value, **criteria}
 
-    def _warnings(self, search: Search, found: Sandwich, peaks: Vector) -> list[str]:
-        warnings = []
+    def _findings(self, search: Search, found: Sandwich, peaks: Vector) -> list[Finding]:
+        """What speaks against the estimate or its standard errors."""
+        findings = []
         if not search.is_final:
-            warnings.append(
+            text = (
                 "The optimiser was cut short by `max_seconds`, so neither the estimates nor their standard "
                 "errors are final. Raise it and rerun the job."
             )
+            findings.append(serious("not_converged", text))
         elif not found.is_maximum:
-            warnings.append(
+            text = (
                 "The optimiser stopped short of a maximum: the gradient is not zero, or the likelihood still "
                 "curves upward. Try more `starts` or a simpler model before relying on these results."
             )
-        if found.unidentified.any():
-            errors = delta_method(self.labelling, search.ascent.position, found.covariance)
-            names = [
-                name for name, error in zip(self.labelling.names, errors, strict=True) if np.isnan(error)
-            ]
-            warnings.append(
-                f"The Hessian is singular: the data do not identify {listing(names, 20)}, so their standard "
-                "errors are null. Remove one of them from the model, or add data in which they vary apart."
-            )
+            findings.append(serious("not_converged", text))
         if np.count_nonzero(self.objective.weights) < 2 * search.ascent.position.size:
-            warnings.append("With fewer than two people per parameter, the standard errors are not reliable.")
+            text = "With fewer than two people per parameter, the standard errors are not reliable."
+            findings.append(serious("few_people", text))
         if lower := int((peaks < peaks.max() - 0.1).sum()):
-            warnings.append(
+            text = (
                 f"{lower} of {peaks.size} starts ended lower, so the likelihood may have several peaks. "
                 "The highest is reported; more `starts` may find a higher one."
             )
-        return warnings
+            findings.append(caution("several_peaks", text))
+        return findings
+
+    def _unidentified(self, estimate: Vector, covariance: Matrix) -> list[Finding]:
+        if not np.isnan(covariance.diagonal()).any():
+            return []
+        variances = delta_method(self.labelling.values, estimate, covariance).diagonal()
+        names = [name for name, x in zip(self.labelling.names, variances, strict=True) if np.isnan(x)]
+        text = (
+            f"The Hessian is singular: the data do not identify {listing(names, 20)}, so their standard "
+            "errors are null, and other intervals leave their uncertainty out. Remove one of them from the "
+            "model, or add data in which they vary apart."
+        )
+        return [serious("not_identified", text)]

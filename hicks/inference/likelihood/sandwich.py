@@ -1,5 +1,6 @@
 """The covariance H^-1 J H^-1 of an estimate (Godambe 1960, White 1982), and what the data leave open."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ class Sandwich:
 
     @property
     def is_maximum(self) -> bool:
-        """Within a hundredth of a standard error of a peak."""
+        """Whether the estimate is within a hundredth of a standard error of a peak."""
         return self.distance < 1e-4 and self.uphill is None
 
     @property
@@ -32,7 +33,9 @@ class Sandwich:
 
 
 def sandwich(information: Matrix, variability: Matrix, gradient: Vector) -> Sandwich:
-    """`information` is minus the Hessian, and `variability` the sum of squares of people's weighted scores.
+    """The robust covariance of an estimate, and the directions that the data leave open.
+
+    `information` is minus the Hessian, and `variability` the sum of squares of people's weighted scores.
 
     Elements are of order one, so a direction whose standard error would pass 30 counts as flat, as does one
     whose curvature is lost in the error of differencing.
@@ -58,3 +61,18 @@ def sandwich(information: Matrix, variability: Matrix, gradient: Vector) -> Sand
         distance=float(np.sum((gradient @ whitening) ** 2) + np.sum((gradient @ vectors[:, flat]) ** 2)),
         uphill=vectors[:, 0] if values[0] < -max(1e-2, 1e-5 * largest) else None,
     )
+
+
+def delta_method(function: Callable[[Matrix], Matrix], estimate: Vector, covariance: Matrix) -> Matrix:
+    """The covariance of a function of the estimate. The function maps rows to rows.
+
+    A value that rests on an unidentified element has NaN for its variance, as that element has.
+    """
+    steps = 1e-6 * np.maximum(np.abs(estimate), 1e-2)
+    with np.errstate(invalid="ignore", over="ignore"):
+        gaps = function(estimate + np.diag(steps)) - function(estimate - np.diag(steps))
+        jacobian = gaps / (2.0 * steps[:, None])
+        result = jacobian.T @ np.nan_to_num(covariance) @ jacobian
+        unknown = (jacobian[np.isnan(covariance.diagonal())] != 0).any(axis=0)
+        np.fill_diagonal(result, np.where(unknown, np.nan, np.maximum(result.diagonal(), 0.0)))
+    return np.asarray(result)

@@ -13,6 +13,7 @@ from hicks.inference.likelihood.sandwich import Sandwich, sandwich
 from hicks.inference.work import from_array, to_array
 from hicks.numerics.arrays import Arrays, Matrix, Vector
 from schemas.errors import NumericalError
+from schemas.findings import Finding
 
 MOST_RESTARTS = 3
 _TUNING_DISTANCE = 0.25
@@ -26,7 +27,9 @@ class Objective(Protocol):
         """One per person, on any scale."""
 
     @property
-    def is_composite(self) -> bool: ...
+    def is_composite(self) -> bool:
+        """Whether it is a product of margins, which counts some data more than once."""
+        return False
 
     def start(self, rng: Generator, number: int) -> Vector:
         """Start 0 is the best guess, and the others are scattered around it."""
@@ -35,8 +38,16 @@ class Objective(Protocol):
         """Each person's unweighted log-likelihood, and its person x element derivatives. Values that are not
         finite turn the optimiser back."""
 
-    def warnings(self, estimate: Vector, covariance: Matrix) -> list[str]:
-        """What speaks against trusting a converged estimate, such as too few simulation draws."""
+    def to_draw(self, positions: Matrix) -> Matrix:
+        """The family's draws at these positions, row by row.
+
+        A family whose draws are constrained, as a Bayesian one's are, is maximised in other coordinates.
+        """
+        return positions
+
+    def findings(self, estimate: Vector, covariance: Matrix) -> list[Finding]:
+        """What speaks against trusting a converged position, such as too few simulation draws."""
+        return []
 
 
 @runtime_checkable

@@ -16,6 +16,7 @@ from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, from_array, 
 from hicks.numerics.arrays import Arrays, Matrix, Vector
 from schemas.errors import NumericalError, listing
 from schemas.estimation import Estimation
+from schemas.findings import Finding, caution, serious
 from schemas.limits import enforce
 from schemas.progress import Round
 
@@ -45,8 +46,13 @@ class Sampler(Protocol):
     def position(self, state: Arrays) -> Vector:
         """The population-level parameters, in the layout that the family's other parts read."""
 
-    def warnings(self, states: list[Arrays]) -> list[str]:
+    def findings(self, states: list[Arrays]) -> list[Finding]:
         """What the chains' final states say against trusting the draws, such as divergences."""
+        return []
+
+    def upgraded(self, state: Arrays, version: int) -> Arrays:
+        """A state that was stored in this earlier format, as this release would have written it."""
+        return state
 
 
 @dataclass(frozen=True)
@@ -115,6 +121,7 @@ class Chains:
         return Round(units=settings.chains, goal=goal, progress_to=0.99 if settings.draws else 0.5)
 
     def advance(self, round: Round, unit: int, checkpoint: Arrays | None, time_is_up: TimeIsUp) -> Step:
+        """Sweep one chain, until it reaches the round's goal or time is up."""
         started = thread_seconds()
         if checkpoint is None:
             rng = stream(self.settings.seed, 0, unit)
@@ -149,6 +156,10 @@ class Chains:
         message = "Warming up" if chain.sweep < chain.warmup else "Sampling"
         return Step(chain.checkpoint(), self._has_finished(chain, goal, thin), fraction, message, output)
 
+    def upgraded(self, checkpoint: Arrays, version: int) -> Arrays:
+        chain = _Chain.restore(checkpoint)
+        return replace(chain, state=self.sampler.upgraded(chain.state, version)).checkpoint()
+
     @property
     def _seconds_per_chain(self) -> float:
         return self.settings.max_seconds / self.settings.chains
@@ -160,6 +171,7 @@ class Chains:
         )
 
     def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict:
+        """Test convergence, and either set a further goal or end with the posterior."""
         chains = [_Chain.restore(unit.checkpoint) for unit in units]
         posterior = Posterior(
             chains=_joined(units, carried),
@@ -173,18 +185,15 @@ class Chains:
         long_enough = converged if self.settings.draws is None else length >= self.settings.draws
         if not (long_enough or out_of_time):
             return self._another_round(round, posterior, diagnostics)
-        warnings = self.sampler.warnings([chain.state for chain in chains])
-        if (shortest := min(chain.warmup for chain in chains)) < self.settings.warmup:
-            warnings.insert(
-                0, f"`max_seconds` ended a warm-up after {shortest:,} sweeps. Raise it and rerun the job."
-            )
+        findings = [] if converged else [serious("not_converged", self._complaint(diagnostics))]
         if not long_enough:
-            warnings.insert(
-                0, "The chains were cut short by `max_seconds`. Raise it, and extend or rerun the job."
-            )
-        if not converged:
-            warnings.insert(0, self._complaint(diagnostics))
-        posterior = replace(posterior, converged=converged, warnings=warnings)
+            text = "The chains were cut short by `max_seconds`. Raise it, and extend or rerun the job."
+            findings.append(caution("out_of_time", text))
+        if (shortest := min(chain.warmup for chain in chains)) < self.settings.warmup:
+            text = f"`max_seconds` ended a warm-up after {shortest:,} sweeps. Raise it and rerun the job."
+            findings.append(caution("short_warmup", text))
+        findings += self.sampler.findings([chain.state for chain in chains])
+        posterior = replace(posterior, converged=converged, findings=findings)
         return Verdict(posterior.to_arrays(), message="Converged" if converged else "Finished, not converged")
 
     def _another_round(self, last: Round, posterior: Posterior, diagnostics: Diagnostics) -> Verdict:

@@ -12,8 +12,11 @@ from hicks.numerics.simd.lanes import keep_compact
 
 
 class SpreadPrior(NamedTuple):
-    """Either half-t standard deviations with these `scales` (Huang and Wand 2013), or an inverse Wishart with
-    them on the diagonal of its scale matrix. Without correlation, each variance has such a prior alone."""
+    """The prior of a population's covariance.
+
+    Either half-t standard deviations with these `scales` (Huang and Wand 2013), or an inverse Wishart with
+    them on the diagonal of its scale matrix. Without correlation, each variance has such a prior alone.
+    """
 
     half_t: bool
     correlated: bool

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy.linalg.lapack import dtrtri
 
-from hicks.inference.mcmc import adaptation
+from hicks.inference.mcmc import divergences, metric, step_size
 from hicks.inference.mcmc.trajectory import Point, Target, timed_transition, transition, workable_step
+from hicks.inference.work import renamed
 from hicks.numerics.arrays import Arrays, Matrix, Vector
 from schemas.errors import NumericalError
+from schemas.findings import Finding, note
 
 __all__ = ["Nuts", "Target"]
 
@@ -35,8 +37,9 @@ class Nuts:
         factor = np.sqrt(covariance)[None] if covariance.ndim == 1 else np.linalg.cholesky(covariance)
         state: Arrays = {
             "nuts_factor": np.ascontiguousarray(factor),
-            "nuts_tuning": np.full_like(adaptation.restarted_tuning(1.0), np.nan),
-            "nuts_tally": np.zeros(4, dtype=np.int64),
+            "nuts_step": step_size.starting_from(math.nan),
+            "nuts_tally": divergences.empty_tally(),
+            "nuts_saturated": np.zeros(1),
         }
         if self.adapt_mass:
             state["nuts_means"] = np.zeros((2, len(covariance)))
@@ -64,10 +67,10 @@ class Nuts:
                 "A chain is at parameter values that make the data impossible. Check the data for outliers, "
                 "and try a simpler model or the default priors."
             )
-        factor, tuning, adapting = state["nuts_factor"], state["nuts_tuning"], sweep < warmup
-        if math.isnan(tuning[0]):
-            tuning[:] = adaptation.restarted_tuning(workable_step(target, start, factor, rng))
-        step = adaptation.step_size(tuning, adapting)
+        factor, sizes, adapting = state["nuts_factor"], state["nuts_step"], sweep < warmup
+        if math.isnan(sizes[0, step_size.LATEST]):
+            sizes[:] = step_size.starting_from(workable_step(target, start, factor, rng))
+        step = step_size.current(sizes, 0, adapting)
         if duration is None or adapting:
             moved = transition(target, start, factor, step, self.max_depth, rng)
         else:
@@ -75,11 +78,12 @@ class Nuts:
             steps = min(max(round(duration / (3.5 * step)), 1), 2**self.max_depth // 3)
             moved = timed_transition(target, start, factor, min(duration / steps, 3.5 * step), steps, rng)
         if adapting:
-            adaptation.tune_step(tuning, self.acceptance - moved.acceptance)
+            step_size.adapt(sizes, 0, moved.acceptance, self.acceptance, math.inf)
             if self.adapt_mass:
                 self._learn_mass(state, moved.point, sweep, warmup)
         else:
-            state["nuts_tally"] += (1, moved.gradients, moved.diverged, moved.saturated)
+            state["nuts_tally"] += (1, moved.diverged)
+            state["nuts_saturated"] += moved.saturated
         return moved.point.position
 
     def precondition(self, state: Arrays, precision: Matrix) -> None:
@@ -92,35 +96,32 @@ class Nuts:
             ) from None
         state["nuts_factor"][:] = dtrtri(root.T)[0]
 
-    def retune(self, state: Arrays) -> None:
-        """Find the step size afresh at the next move, because the caller has changed its coordinates."""
-        state["nuts_tuning"][:] = np.nan
-
-    def warnings(self, states: list[Arrays]) -> list[str]:
+    def findings(self, states: list[Arrays]) -> list[Finding]:
         """What went wrong after warm-up, over all chains."""
-        moves, _, diverged, saturated = np.sum([state["nuts_tally"] for state in states], axis=0).tolist()
-        warnings = []
-        if diverged:
-            warnings.append(
-                f"{diverged:,} of {moves:,} Hamiltonian trajectories diverged, so the chains may have missed "
-                "part of the posterior. If that is more than a few in a thousand, rerun with a longer "
-                "`warmup`, or with tighter priors."
-            )
+        findings = divergences.findings(states, "nuts_tally")
+        moves = sum(state["nuts_tally"][divergences.MOVES] for state in states)
+        saturated = sum(state["nuts_saturated"][0] for state in states)
         if saturated > 0.1 * moves:
-            warnings.append(
-                f"{saturated:,} of {moves:,} Hamiltonian trajectories were cut off before they turned, which "
-                "slows the chains but does not bias them. Rerun with a longer `warmup`."
+            text = (
+                f"{saturated:,.0f} of {moves:,.0f} Hamiltonian trajectories were cut off before they turned, "
+                "which slows the chains but does not bias them. Rerun with a longer `warmup`."
             )
-        return warnings
+            findings.append(note("long_trajectories", text, "summary", "draws"))
+        return findings
+
+    def upgraded(self, state: Arrays, version: int) -> Arrays:
+        """A chain's state with this move's arrays as they are now stored."""
+        if version > 1:
+            return state
+        state = renamed(state, nuts_tuning="nuts_step")
+        moves, _, diverged, saturated = state["nuts_tally"].astype(np.float64)
+        tallies = {"nuts_tally": np.array([moves, diverged]), "nuts_saturated": np.array([saturated])}
+        return state | tallies | {"nuts_step": state["nuts_step"][None]}
 
     def _learn_mass(self, state: Arrays, point: Point, sweep: int, warmup: int) -> None:
-        edges = adaptation.window_edges(warmup)
-        if not edges or not edges[0] <= sweep < edges[-1]:
-            return
-        count = sweep + 1 - max(edge for edge in edges if edge <= sweep)
-        means, scatters = state["nuts_means"], state["nuts_scatters"]
-        adaptation.record(count, means, scatters, np.stack([point.position, point.gradient]))
-        if sweep + 1 in edges:
-            state["nuts_factor"][:] = adaptation.fitted_factor(state["nuts_factor"], scatters)
-            means[:], scatters[:] = 0.0, 0.0
-            self.retune(state)
+        count, is_last = metric.place_in_window(sweep, warmup)
+        if count:
+            metric.record(count, state["nuts_means"], state["nuts_scatters"], point.position, point.gradient)
+        if is_last:
+            state["nuts_factor"][:] = metric.fitted_factor(state["nuts_factor"], state["nuts_scatters"])
+            state["nuts_step"][:] = np.nan  # The next move finds a step afresh.

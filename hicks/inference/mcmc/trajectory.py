@@ -12,14 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from hicks.inference.mcmc.divergences import DIVERGENCE
 from hicks.numerics.arrays import Matrix, Tensor, Vector
 from hicks.numerics.compile import fast_kernel
 
 Target = Callable[[Vector], tuple[float, Vector]]
 """A log density and its gradient, as a new array. Outside the support the density is -inf or NaN."""
 
-DIVERGENCE = 1000.0
-"""An error in the energy this large means that the integrator has left the trajectory."""
 
 # The splitting of Blanes, Casas and Sanz-Serna (2014). On a normal target it keeps the energy far better than
 # the three leapfrog steps that cost the same.
@@ -44,7 +43,6 @@ class Transition(NamedTuple):
     point: Point
     acceptance: float
     """The mean Metropolis probability along the trajectory, by which the step size is tuned."""
-    gradients: int
     diverged: bool
     saturated: bool
     """Whether the limit on depth ended the trajectory before it turned."""
@@ -70,20 +68,20 @@ def transition(
             steps += 1
             gain = energy - new_energy
             if not -DIVERGENCE < gain < math.inf:
-                return Transition(chosen, accepted / steps, steps, True, False)
+                return Transition(chosen, accepted / steps, True, False)
             accepted += math.exp(min(gain, 0.0))
             new_weight = _log_add(new_weight, gain)
             if pick < math.exp(gain - new_weight):
                 candidate = point
             if _extend(stretches, near, leaf):
-                return Transition(chosen, accepted / steps, steps, False, False)
+                return Transition(chosen, accepted / steps, False, False)
         # Favouring the new half leaves the distribution unchanged and moves further.
         if switch < math.exp(min(new_weight - weight, 0.0)):
             chosen = candidate
         weight = _log_add(weight, new_weight)
         if _join(stretches, 0):
-            return Transition(chosen, accepted / steps, steps, False, False)
-    return Transition(chosen, accepted / steps, steps, False, True)
+            return Transition(chosen, accepted / steps, False, False)
+    return Transition(chosen, accepted / steps, False, True)
 
 
 def timed_transition(
@@ -92,18 +90,18 @@ def timed_transition(
     """Plain Hamiltonian Monte Carlo: so many three-stage steps, and a Metropolis test of where they end."""
     phase, energy = _launch(start, factor, rng)
     point, gain = start, 0.0
-    for taken in range(1, steps + 1):
+    for _ in range(steps):
         for kick, drift in _STAGES:
             _kick(phase, point.gradient, factor, (2.0 * kick - drift) * step)
             position = _drift(phase, factor, drift * step)
             point = Point(position, *target(position))
             if not math.isfinite(point.log_density):
-                return Transition(start, 0.0, 3 * taken, True, False)
+                return Transition(start, 0.0, True, False)
         gain = energy + point.log_density - _kick(phase, point.gradient, factor, 2.0 * _OUTER_KICK * step)
         if not gain > -DIVERGENCE:
-            return Transition(start, 0.0, 3 * taken, True, False)
+            return Transition(start, 0.0, True, False)
     acceptance = math.exp(min(gain, 0.0))
-    return Transition(point if rng.random() < acceptance else start, acceptance, 3 * steps, False, False)
+    return Transition(point if rng.random() < acceptance else start, acceptance, False, False)
 
 
 def workable_step(target: Target, start: Point, factor: Matrix, rng: Generator) -> float:
@@ -125,7 +123,7 @@ def workable_step(target: Target, start: Point, factor: Matrix, rng: Generator) 
 
 
 def _launch(start: Point, factor: Matrix, rng: Generator) -> tuple[Matrix, float]:
-    """Position, a fresh momentum and force, as rows; and their energy."""
+    """Start a trajectory. Returns the position, a fresh momentum and the force as rows, and their energy."""
     phase = np.empty((3, start.position.size))
     phase[_POSITION] = start.position
     phase[_MOMENTUM] = rng.standard_normal(start.position.size)
@@ -144,7 +142,7 @@ def _log_add(a: float, b: float) -> float:
 
 @fast_kernel
 def _drift(phase: Matrix, factor: Matrix, step: float) -> Vector:
-    """Half a step of the momentum and a whole one of the position, which is returned as a new array."""
+    """Take half a step of the momentum and a whole one of the position, which is returned as a new array."""
     size = phase.shape[1]
     position = np.empty(size)
     for i in range(size):
@@ -165,7 +163,7 @@ def _drift(phase: Matrix, factor: Matrix, step: float) -> Vector:
 
 @fast_kernel
 def _kick(phase: Matrix, gradient: Vector, factor: Matrix, step: float) -> float:
-    """The other half step of the momentum, under the new gradient. Returns the kinetic energy."""
+    """Take the other half step of the momentum, under the new gradient. Returns the kinetic energy."""
     size = phase.shape[1]
     if len(factor) == 1:
         for i in range(size):

@@ -28,10 +28,10 @@ BLOCK_RATE: Family[BlockRateSpec, BlockRateProblem] = Family(
     valuer=valuer,
     divides_by_price=False,
     welfare_features=frozenset({"conditional", "tariff"}),
-    statistics=statistics,
     charts=charts,
     example=example,
     tables={
+        "checks": statistics,
         "individuals": individuals,
         "wtp": "The good has no attributes to pay for. Value a change of tariff with a welfare request.",
         "elasticities": elasticities,

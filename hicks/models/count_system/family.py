@@ -26,10 +26,10 @@ COUNT_SYSTEM = Family(
     parameters=parameters,
     valuer=valuer,
     welfare_features=FEATURES,
-    statistics=statistics,
     charts=charts,
     example=example,
     tables={
+        "checks": statistics,
         "individuals": individuals,
         "wtp": willingness_to_pay,
         "elasticities": elasticities,

@@ -14,7 +14,8 @@ from hicks.numerics.arrays import Matrix, Vector
 
 @dataclass(frozen=True)
 class Demand:
-    """True parameters, in the units of the covariates. `beta` and `gamma` hold a value for each site."""
+    """The true parameters of a simulation, in the units of the covariates. `beta` and `gamma` hold a value
+    for each site."""
 
     sites: Sequence[str]
     alpha: Vector
@@ -39,7 +40,10 @@ class Demand:
 
 
 def simulate(demand: Demand, columns: Mapping[str, Matrix], people: int, rng: Generator) -> Simulation:
-    """`columns` are person x site, or person x 1. A `cost` is the price, and its cross price is derived."""
+    """Draw each person's counts at each site.
+
+    `columns` are person x site, or person x 1. A `cost` is the price, and its cross price is derived.
+    """
     shape = (people, len(demand.sites))
     covariates = dict(columns)
     if "cross_price" in demand.beta:

@@ -26,10 +26,10 @@ MDCP = Family[MdcSpec, MdcProblem](
     valuer=valuer,
     divides_by_price=False,
     welfare_features=frozenset({"conditional", "remove"}),
-    statistics=statistics,
     charts=charts,
     example=probit_example,
     tables={
+        "checks": statistics,
         "individuals": individuals,
         "wtp": willingness_to_pay,
         "elasticities": elasticities,

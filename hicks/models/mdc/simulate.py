@@ -14,7 +14,7 @@ from hicks.numerics.arrays import Matrix, Vector
 
 @dataclass(frozen=True)
 class Consumers:
-    """Arrays are occasion x listed good, or broadcast to that."""
+    """People with known utilities and budgets. Arrays are occasion x listed good, or broadcast to that."""
 
     log_psi: Matrix
     """ln(psi), errors included, less that of the outside good. Minus infinity marks a good as unavailable."""
@@ -26,7 +26,8 @@ class Consumers:
     """None when there is no outside good."""
 
     def quantities(self) -> Matrix:
-        """By bisection on the marginal utility of money, until the budget is just spent."""
+        """Find what each consumes, by bisection on the marginal utility of money until the budget is just
+        spent."""
         ratios = self.log_psi - np.log(self.prices)
         multipliers, step = np.zeros(len(ratios)), 64.0
         while True:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hicks.models.shared.choice.data.tasks import Tasks
-from hicks.numerics.arrays import Indices
-from hicks.numerics.compile import inline_kernel, kernel
+from hicks.numerics.arrays import Indices, Vector
+from hicks.numerics.compile import inline_kernel, kernel, kernel_method
 from hicks.numerics.simd.lane_math import exp, larger, log
 from hicks.numerics.simd.lanes import (
     WIDTH,
@@ -28,9 +28,12 @@ _ROWS_AT_ONCE = 36
 _ABSENT = -1e30
 
 
-class Rejections(NamedTuple):
-    """The alternatives that were passed over. With u their utilities less that of the chosen, a choice has
-    probability 1 / (1 + sum exp(u)). Arrays have a last axis of lanes where lanes are people."""
+class LogitKernel(NamedTuple):
+    """The logit's choice kernel, which holds the alternatives that were passed over.
+
+    With u their utilities less that of the chosen, a choice has probability 1 / (1 + sum exp(u)) (Train 2009,
+    eq. 3.6). Arrays have a last axis of lanes where lanes are people.
+    """
 
     gaps: Blocks
     """Row x coefficient: attributes less those of the chosen."""
@@ -41,18 +44,33 @@ class Rejections(NamedTuple):
     widest: int
 
     @classmethod
-    def of(cls, tasks: Tasks, chosen: Indices) -> "Rejections":
+    def of(cls, tasks: Tasks, chosen: Indices) -> "LogitKernel":
         gaps = np.delete(tasks.attributes - tasks.attributes[chosen[tasks.task]], chosen, axis=0)
         starts = tasks.starts - np.arange(len(tasks) + 1)
         return cls(gaps, np.zeros(len(gaps)), starts, int(np.diff(starts).max()))
 
+    @kernel_method
+    def score_choices(
+        self,
+        draw: Vector,
+        spans: Indices,
+        utilities: Blocks,
+        values: Blocks,
+        gradient: Blocks,
+        scores: Blocks,
+    ) -> None:
+        """Score each span of choices, as `ChoiceKernel` asks. The logit has no parameters of its own."""
+        sequence_log_likelihoods(self, spans, utilities, values, gradient)
 
-def people_in_lanes(tasks: Tasks, chosen: Indices) -> tuple[Rejections, Indices, Indices]:
-    """Sixteen people to a block, in single precision; each block's first and end task; each person's lane.
+
+def people_in_lanes(tasks: Tasks, chosen: Indices) -> tuple[LogitKernel, Indices, Indices]:
+    """Lay the choices out with sixteen people to a block, in single precision.
+
+    Returns the kernel, each block's first and end task, and each person's lane.
 
     People of like panel length share a block, so that one long panel pads only its neighbours.
     """
-    plain, lengths = Rejections.of(tasks, chosen), np.diff(tasks.first_tasks)
+    plain, lengths = LogitKernel.of(tasks, chosen), np.diff(tasks.first_tasks)
     widths = np.diff(plain.starts)
     order = np.lexsort((np.bincount(tasks.person, widths), lengths))[::-1]
     lane = np.argsort(order)
@@ -67,14 +85,18 @@ def people_in_lanes(tasks: Tasks, chosen: Indices) -> tuple[Rejections, Indices,
     offsets = zero_blocks(1, len(gaps), gaps)[0]
     offsets[:] = _ABSENT
     gaps[rows, :, lanes], offsets[rows, lanes] = plain.gaps, 0.0
-    return Rejections(gaps, offsets, starts, plain.widest), np.column_stack([firsts[:-1], firsts[1:]]), lane
+    return LogitKernel(gaps, offsets, starts, plain.widest), np.column_stack([firsts[:-1], firsts[1:]]), lane
 
 
 @inline_kernel
 def _relative_utilities(
     gaps: Blocks, offsets: Blocks, utilities: Blocks, b: int, begin: int, end: int, result: Blocks
 ) -> Lanes:
-    """Rows `begin` to `end - 1`, four at a time so that their sums overlap. Gives the largest, or zero."""
+    """Write the utilities of rows `begin` to `end - 1` less the chosen one's, and give the largest or
+    zero.
+
+    Rows are taken four at a time, so that their sums overlap.
+    """
     top = filled(load(utilities, (b, 0)), 0.0)
     for r0 in range(begin, end, 4):
         r1, r2, r3 = min(r0 + 1, end - 1), min(r0 + 2, end - 1), min(r0 + 3, end - 1)
@@ -97,7 +119,8 @@ def _relative_utilities(
 def _subtract_expected_gaps(
     gaps: Blocks, probabilities: Blocks, begin: int, end: int, gradient: Blocks, b: int
 ) -> None:
-    """Three coefficients at a time, so that their sums overlap."""
+    """Subtract the probability-weighted attribute gaps from the gradient, three coefficients at a time so
+    that their sums overlap."""
     last = gradient.shape[1] - 1
     for k0 in range(0, last + 1, 3):
         k1, k2 = min(k0 + 1, last), min(k0 + 2, last)
@@ -114,13 +137,16 @@ def _subtract_expected_gaps(
 
 @kernel
 def sequence_log_likelihoods(
-    rejections: Rejections, spans: Indices, utilities: Blocks, log_likelihoods: Blocks, gradient: Blocks
+    logit: LogitKernel, spans: Indices, utilities: Blocks, log_likelihoods: Blocks, gradient: Blocks
 ) -> None:
-    """For each block, over the tasks of its span: the log-likelihood, and its gradient in the utilities.
+    """Write the log probability of each lane's sequence of choices, and its gradient in the marginal
+    utilities.
+
+    This is the logarithm of L(y_n | beta) in Train (2009, 12.6), over the tasks of each block's span.
 
     Denominators are multiplied up, their powers of two set aside, so that a sequence takes one logarithm.
     """
-    gaps, offsets, starts, widest = rejections
+    gaps, offsets, starts, widest = logit
     run = max(1, _ROWS_AT_ONCE // widest)
     weights = zero_blocks(1, run * widest, utilities)
     for b in range(gradient.shape[0]):

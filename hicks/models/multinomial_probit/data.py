@@ -15,6 +15,7 @@ from hicks.tables.table import Tables
 from schemas.errors import InputError, listing
 from schemas.families.choice import in_full
 from schemas.families.multinomial_probit import MultinomialProbitSpec, ProbitPriors
+from schemas.findings import Finding, caution, serious
 from schemas.limits import enforce
 
 MOST_WITH_FULL_COVARIANCE = 30
@@ -60,7 +61,7 @@ def prepare(spec: MultinomialProbitSpec, tables: Tables) -> ProbitProblem:
         names=shared.names + errors.names,
         description=f"{shared.description} {errors.description}",
         priors=shared.prior.stated | (stated if is_full else {}),
-        warnings=shared.warnings + (_weak_identification(problem) if is_full else []),
+        findings=shared.findings + (_weak_identification(problem) if is_full else []),
     )
 
 
@@ -109,28 +110,31 @@ def _error_prior(spec: MultinomialProbitSpec, errors: Errors) -> tuple[float, Ma
     return given or size + 2.0, independent_covariance(size)
 
 
-def _weak_identification(problem: ProbitProblem) -> list[str]:
+def _weak_identification(problem: ProbitProblem) -> list[Finding]:
     """The designs in which a full covariance rests on its prior."""
-    tasks, population, warnings = problem.tasks, problem.population, []
+    tasks, population, findings = problem.tasks, problem.population, []
     values = tasks.attributes[:, : population.first_constant]
     _, first_rows, alternative = np.unique(tasks.alternative, return_index=True, return_inverse=True)
     if (values == values[first_rows[alternative]]).all():
-        warnings.append(
+        text = (
             "No attribute of an alternative varies between tasks, so the choices say almost nothing about "
             "the errors' covariance (Keane 1992), and it reflects the prior. Add such an attribute, or use "
             "`iid`."
         )
+        findings.append(serious("weakly_identified", text))
     if (population.random >= population.first_constant).any() and len(tasks) == len(problem.people):
-        warnings.append(
+        text = (
             "With one task a person, random constants and a full covariance describe the same thing, and "
             "only the prior separates them. Make the constants `fixed`, or use `iid`."
         )
+        findings.append(serious("weakly_identified", text))
     offered = tasks.grid(np.ones(len(tasks.task)))
     names = tasks.alternatives
     apart = [f"{names[i]} and {names[j]}" for i, j in np.argwhere(np.triu(offered.T @ offered == 0, 1))]
     if apart:
-        warnings.append(
+        text = (
             f"Some alternatives are never offered together ({listing(apart)}), so how their errors are "
             "related reflects the prior."
         )
-    return warnings
+        findings.append(caution("weakly_identified", text))
+    return findings

@@ -27,13 +27,13 @@ MULTINOMIAL_PROBIT = Family[MultinomialProbitSpec, ProbitProblem](
     parameters=parameters,
     valuer=valuer,
     welfare_features=FEATURES,
-    statistics=lambda problem: choice_statistics(ProbitBehaviour(problem)),
     charts=charts,
     example=example,
     tables={
-        "individuals": lambda problem, *asked: individual_tastes(ProbitBehaviour(problem), *asked),
+        "checks": lambda problem: choice_statistics(ProbitBehaviour(problem)),
+        "individuals": lambda problem: individual_tastes(ProbitBehaviour(problem)),
         "wtp": willingness_to_pay,
-        "elasticities": lambda problem, *asked: share_elasticities(ProbitBehaviour(problem), *asked),
+        "elasticities": lambda problem, seed: share_elasticities(ProbitBehaviour(problem), seed),
         "bayes-factor": "Its default priors are deliberately wide, and a Bayes factor would mostly measure "
         "their width. Fit the model with and without the attribute, and compare the two jobs.",
     },

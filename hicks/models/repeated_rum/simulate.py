@@ -36,6 +36,7 @@ def choose(means: Matrix, occasions: int, rng: Generator) -> Indices:
 
 
 def simulate(world: World, rng: Generator) -> Simulation:
+    """Draw a season's trips, and return them with the model that fits them."""
     going = world.alpha + sum(values * beta for values, beta in world.attributes.values())
     people, sites = going.shape
     going += np.sqrt(world.sigma2_phi) * rng.standard_normal((people, 1))

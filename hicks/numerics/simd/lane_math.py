@@ -26,7 +26,8 @@ _ATANH_SERIES = 2.0 / np.arange(1.0, 20.0, 2.0)
 
 @inline_kernel
 def exp(x: Lanes) -> Lanes:
-    """The argument is held within 60 of zero in single precision, and within 600 in double."""
+    """The exponential of each lane. The argument is held within 60 of zero in single precision, and within
+    600 in double."""
     limit = 60.0 if is_single(x) else 600.0
     x = if_above(x, limit, limit, if_above(-limit, x, -limit, x))
     n = nearest_whole(x * (1.0 / _LOG_2))
@@ -40,7 +41,7 @@ def exp(x: Lanes) -> Lanes:
 
 @inline_kernel
 def log(x: Lanes) -> Lanes:
-    """For positive x well inside the range of the precision."""
+    """The logarithm of each lane, for positive x well inside the range of the precision."""
     n = exponent(x * math.sqrt(2.0))
     fraction = x * power_of_two(0.0 - n)
     ratio = (fraction - 1.0) / (fraction + 1.0)
@@ -63,13 +64,13 @@ def magnitude(x: Lanes) -> Lanes:
 
 @inline_kernel
 def _scaled_tail(x: Lanes) -> Lanes:
-    """The scalar kernel is arithmetic alone, so it takes lanes too."""
+    """The lanes' version of `scaled_tail`. The scalar kernel is arithmetic alone, so it takes lanes too."""
     return scaled_tail(x)  # type: ignore[arg-type, return-value]
 
 
 @inline_kernel
 def normal_tail(x: Lanes) -> Lanes:
-    """Phi(-|x|)."""
+    """The normal probability of the tail beyond x: Phi(-|x|)."""
     return _scaled_tail(magnitude(x)) * exp(-0.5 * x * x)
 
 

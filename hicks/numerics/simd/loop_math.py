@@ -11,6 +11,8 @@ from hicks.numerics.compile import inline_kernel
 
 DENSITY_AT_ZERO = 1.0 / math.sqrt(2.0 * math.pi)
 
+_CERTAIN = 34.0
+"""Beyond this many standard deviations, products of tails would leave the normal numbers."""
 _LOG_2 = math.log(2.0)
 _ROUNDER = 1.5 * 2.0**52
 _BITS_OF_SQRT_HALF = 0x3FE6A09E667F3BCD
@@ -41,7 +43,7 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
 
 @inline_kernel
 def loop_exp(x: float) -> float:
-    """To a relative 1e-12, for x up to 700. Below -600 it stays at exp(-600)."""
+    """The exponential, to a relative 1e-12 for x up to 700. Below -600 it stays at exp(-600)."""
     x = max(x, -600.0)
     shifted = x * (1.0 / _LOG_2) + _ROUNDER
     whole = np.float64(shifted).view(np.int64) - np.float64(_ROUNDER).view(np.int64)
@@ -52,7 +54,7 @@ def loop_exp(x: float) -> float:
 
 @inline_kernel
 def loop_log(x: float) -> float:
-    """To 1e-13, for positive normal numbers."""
+    """The logarithm, to 1e-13 for positive normal numbers."""
     bits = np.float64(x).view(np.int64)
     power = (bits - _BITS_OF_SQRT_HALF) >> 52
     mantissa = np.int64(bits - (power << 52)).view(np.float64)
@@ -62,7 +64,8 @@ def loop_log(x: float) -> float:
 
 @inline_kernel
 def scaled_tail(x: float) -> float:
-    """Phi(-x) exp(x^2 / 2) for x >= 0, to a relative 3e-11."""
+    """The normal tail without its exponential factor: Phi(-x) exp(x^2 / 2) for x >= 0, to a relative
+    3e-11."""
     return _polynomial(_TAIL_ABOVE, x) / _polynomial(_TAIL_BELOW, x)
 
 
@@ -72,3 +75,25 @@ def tail_quantile(log_tail: float) -> float:
     radius = math.sqrt(-2.0 * log_tail)
     r = radius - _RADIUS_AT_HALF
     return radius - _polynomial(_QUANTILE_ABOVE, r) / _polynomial(_QUANTILE_BELOW, r)
+
+
+@inline_kernel
+def loop_cdf_and_pdf(x: float) -> tuple[float, float]:
+    """Phi(x) and phi(x), which share an exponential. The tail is good to a relative 3e-11."""
+    size = min(abs(x), _CERTAIN)
+    bell = loop_exp(-0.5 * size * size)
+    tail = bell * scaled_tail(size)
+    return 1.0 - tail if x > 0.0 else tail, DENSITY_AT_ZERO * bell
+
+
+@inline_kernel
+def loop_cdf(x: float) -> float:
+    """The standard normal distribution function."""
+    return loop_cdf_and_pdf(x)[0]
+
+
+@inline_kernel
+def loop_quantile(probability: float) -> float:
+    """The x at which Phi(x) is this probability."""
+    distance = tail_quantile(loop_log(min(probability, 1.0 - probability)))
+    return distance if probability > 0.5 else -distance

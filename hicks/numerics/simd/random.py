@@ -10,7 +10,8 @@ from hicks.numerics.simd.lanes import Blocks, if_above, load, store
 
 @kernel
 def _fill_uniform(rng: Generator, blocks: Blocks) -> None:
-    """Between -1/2 and 1/2, and never zero, by SplitMix64 (Steele, Lea and Flood 2014).
+    """Fill an array with uniforms between -1/2 and 1/2 that are never zero, by SplitMix64 (Steele, Lea and
+    Flood 2014).
 
     Each number is a hash of its own position, so the loop vectorises.
     """

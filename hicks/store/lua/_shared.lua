@@ -1,9 +1,8 @@
--- Runs before every script. Lua does not roll back, so each script checks everything and only then writes.
+-- Runs before every script, after KINDS has been defined from schemas/kinds.py.
+-- Lua does not roll back, so each script checks everything and only then writes.
 local P = 'hicks:'
 local READY, LEASES, HOLDERS, METRICS = P .. 'ready', P .. 'leases', P .. 'holders', P .. 'metrics'
 
--- A new job starts this many seconds of work ahead of those that have been running.
-local HEAD_START = {estimation = 10, welfare = 60}
 
 local function now()
   local time = redis.call('TIME')
@@ -48,13 +47,13 @@ local function offer(id, unit)
 end
 
 local function charge(id, seconds)
-  local rate = get(id, 'kind') == 'welfare' and 0.25 or 1
+  local rate = 1 / KINDS[get(id, 'kind')].shares
   local clock = redis.call('HINCRBYFLOAT', job_key(id), 'clock', string.format('%.6f', rate * seconds))
   redis.call('ZADD', READY, 'XX', clock, id)
 end
 
 local function activate(id)
-  local clock = tonumber(redis.call('GET', P .. 'clock') or 0) - HEAD_START[get(id, 'kind')]
+  local clock = tonumber(redis.call('GET', P .. 'clock') or 0) - KINDS[get(id, 'kind')].head_start
   local first = redis.call('ZRANGE', READY, 0, 0, 'WITHSCORES')[2]
   if first and tonumber(first) > clock - 1 then clock = math.min(clock, first - 1e-4) end
   redis.call('HSET', job_key(id), 'status', 'queued', 'message', 'Waiting for a worker',

@@ -6,10 +6,12 @@ from collections.abc import Collection
 import polars as pl
 
 from hicks.tables.cells import as_labels, as_numbers, examples, holds_text
+from hicks.tables.files.notes import format_note
 from hicks.tables.files.numerals import Numerals, decimal_mark
 from hicks.tables.files.raw import Raw
 from schemas.datasets import ReadOptions
 from schemas.errors import counted, listing
+from schemas.findings import Finding, caution, note
 
 MISSING_WORDS = (
     *("NA", "N/A", "n/a", "n.a.", "<NA>", ".", "NaN", "nan", "NULL", "null", "\\N"),
@@ -31,7 +33,7 @@ def missing_words(options: ReadOptions) -> list[str]:
 
 
 def trimmed(cells: pl.Series, words: list[str]) -> pl.Series:
-    """Without outer spaces or Excel's `="007"` wrapping, and null where a word means missing."""
+    """The cells without outer spaces or Excel's `="007"` wrapping, and null where a word means missing."""
     cells = cells.str.strip_chars().str.strip_chars("\ufeff\u200b\x1a").str.replace(r'^="(.*)"$', "${1}")
     return cells.set(cells.is_in(words).fill_null(False), None)
 
@@ -54,7 +56,7 @@ def _all_whole(column: pl.Series) -> bool:
     return ((column == column.floor()) & (column.abs() < 2**53)).all()
 
 
-def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> list[str]:
+def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> list[Finding]:
     """Type the table's columns in place, one at a time to spare memory. Returns notes."""
     words, columns = missing_words(options), raw.columns
     codes = as_numbers(pl.Series(words)).drop_nulls().drop_nans()
@@ -73,10 +75,10 @@ def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> li
             else:
                 columns[i] = _recoded(columns[i], distinct, _as_booleans(cells))
 
-    notes: list[str] = []
+    notes: list[Finding] = []
     treated = defaultdict(list)
     for i, (distinct, numerals) in numeric.items():
-        mark, note = (
+        mark, doubt = (
             (options.decimal, None) if options.decimal else decimal_mark(numerals, shown, raw.delimiter)
         )
         cells, done = numerals.plain(mark, options.percent)
@@ -85,7 +87,10 @@ def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> li
             # Stored as text on purpose, as 1.1 and 1.10 might be.
             values = cells
         columns[i] = _recoded(columns[i], distinct, values)
-        notes += filter(None, [note, _why_text(raw.names[i], columns[i])])
+        if doubt:
+            notes.append(caution("decimal_mark", doubt))
+        if reason := _why_text(raw.names[i], columns[i]):
+            notes.append(format_note(reason))
         for what in done:
             treated[what].append(f"`{raw.names[i]}`")
     for i, column in enumerate(columns):
@@ -93,11 +98,13 @@ def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> li
             if len(codes):
                 column = column.set(as_numbers(column).is_in(codes.to_list()).fill_null(False), None)
             columns[i] = narrowed(column)
-    return [f"Read {what} in {listing(names, 10)}." for what, names in treated.items()] + notes
+    return [
+        note("numerals", f"Read {what} in {listing(names, 10)}.") for what, names in treated.items()
+    ] + notes
 
 
 def _simplified(column: pl.Series) -> pl.Series:
-    """Dates, categories and decimals by way of their text."""
+    """Turn dates, categories and decimals into their text."""
     if column.dtype == pl.Float32:
         # 0.1 in single precision is 0.1, as an export to text would have it, and not 0.10000000149.
         return column.cast(pl.String).cast(pl.Float64)
@@ -132,7 +139,7 @@ def _as_booleans(cells: pl.Series) -> pl.Series:
 
 
 def _as_numbers_if_exact(cells: pl.Series) -> pl.Series:
-    """Text stays text if some cell is a word, or if numbers would merge ids."""
+    """The cells as numbers, unless one is a word or numbers would merge ids."""
     numbers, integers = as_numbers(cells), cells.str.strip_suffix(".0").cast(pl.Int64, strict=False)
     if numbers.null_count() > cells.null_count():
         return cells

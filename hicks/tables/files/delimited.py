@@ -49,7 +49,7 @@ def read_delimited(path: Path, options: ReadOptions, scratch: Path) -> Raw:
 
 
 def _read(path: Path, dialect: Dialect, options: ReadOptions, repaired: bool) -> list[pl.Series]:
-    """Columns of plain numbers as numbers, and all others as they are written.
+    """Read columns of plain numbers as numbers, and all others as they are written.
 
     Each column is taken for whole numbers until a block shows otherwise. Those found to be text after the
     first block are read again.
@@ -148,7 +148,10 @@ def _kind(column: pl.Series) -> type[pl.DataType]:
 
 
 def _check_regular(block: bytes, frame: pl.DataFrame, delimiter: str) -> None:
-    """Polars pads a short row in silence, and keeps the quotes of a cell that a space precedes."""
+    """Raise if polars may have misread this block.
+
+    Polars pads a short row in silence, and keeps the quotes of a cell that a space precedes.
+    """
     if b" " in block and re.search(rf'[\n{re.escape(delimiter)}] +"'.encode(), block):
         raise _IrregularError
     if frame.to_series(-1).has_nulls():
@@ -162,7 +165,7 @@ def _check_regular(block: bytes, frame: pl.DataFrame, delimiter: str) -> None:
 
 
 def _as_plain(cells: pl.Series, so_far: type[pl.DataType], options: ReadOptions) -> pl.Series:
-    """As numbers if they are beyond doubt, and otherwise as they are."""
+    """The cells as numbers if they are beyond doubt, and otherwise as they are."""
     if so_far == pl.String:
         return cells
     values = cells

@@ -10,9 +10,11 @@ from itertools import islice
 from pathlib import Path
 
 from hicks.tables.files.header import NUMBER, SAMPLE_ROWS, find_header
+from hicks.tables.files.notes import format_note
 from hicks.tables.files.raw import enforce_shape
 from schemas.datasets import ReadOptions
 from schemas.errors import InputError
+from schemas.findings import Finding
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 """In order of preference, should two fit equally well."""
@@ -27,7 +29,7 @@ class Dialect:
     offset: int
     """The byte at which the data start."""
     lines_above: int
-    notes: list[str]
+    notes: list[Finding]
 
 
 def records(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
@@ -48,7 +50,7 @@ def records(lines: Iterable[str], delimiter: str, strict: bool = False) -> Itera
 
 
 def _spaced(lines: Iterable[str]) -> Iterator[str]:
-    """With spaces for tabs, and none at the end of a row, where they would make one more cell."""
+    """The lines with spaces for tabs, and none at the end of a row, where they would make one more cell."""
     in_quotation = False
     for line in lines:
         in_quotation ^= line.count('"') % 2 == 1
@@ -79,7 +81,10 @@ def sniff(path: Path, options: ReadOptions) -> Dialect:
     if _has_row_names(rows[start:], len(names), delimiter, lines[lines_above:]):
         names = ["", *names]
     offset = sum(map(len, raw_lines[:lines_above])) or 3 * raw_lines[0].startswith("\ufeff".encode())
-    notes = [f"Read as text separated by {DELIMITERS.get(delimiter, f'`{delimiter}`')}.", *header.notes]
+    notes = [
+        format_note(f"Read as text separated by {DELIMITERS.get(delimiter, f'`{delimiter}`')}."),
+        *header.notes,
+    ]
     return Dialect(delimiter, names, offset, lines_above, notes)
 
 
@@ -111,8 +116,8 @@ def _sample(lines: list[str], delimiter: str) -> tuple[list[int], list[list[str]
 
 
 def _fit(lines: list[str], delimiter: str) -> float:
-    """High when rows have the same number of cells, one of them could be the names, and no cell holds what
-    looks like another delimiter."""
+    """Score a delimiter. It does well when rows have the same number of cells, one of them could be the
+    names, and no cell holds what looks like another delimiter."""
     rows = [row for row in _sample(lines, delimiter)[1] if any(row)]
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
@@ -134,7 +139,10 @@ def _fit(lines: list[str], delimiter: str) -> float:
 
 
 def _has_row_names(rows: list[list[str]], width: int, delimiter: str, lines: list[str]) -> bool:
-    """R's `write.table` gives the column of row names no heading, so that the names fall one short."""
+    """Whether the first column holds row names.
+
+    R's `write.table` gives the column of row names no heading, so that the names fall one short.
+    """
     rows = [row for row in rows[: SAMPLE_ROWS // 2] if any(row[1:])]
     return (
         all(len(row) == width + 1 for row in rows)

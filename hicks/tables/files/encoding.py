@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 from charset_normalizer import from_bytes
 
+from hicks.tables.files.notes import format_note
 from schemas.errors import InputError, clipped
+from schemas.findings import Finding, note
 
 CHUNK_BYTES = 2**18
 _MARKS = (
@@ -27,12 +29,16 @@ _NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "u
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[a-z][Ÿ¹³¥£¿¾¼‡\u02c6‰Š†§¤][a-z]|[a-z]Ž|\ufffd")
 
 
-def as_utf8(path: Path, given: str | None, scratch: Path) -> tuple[Path, list[str]]:
+def as_utf8(path: Path, given: str | None, scratch: Path) -> tuple[Path, list[Finding]]:
     """The file itself if it will do, or else a copy in `scratch`; with notes."""
     with path.open("rb") as file:
         start = file.read(4096)
     encoding = _checked(given) if given else _declared(start)
-    notes = [] if encoding is None or given else [f"The text is {encoding.upper().removesuffix('-SIG')}."]
+    notes = (
+        []
+        if encoding is None or given
+        else [format_note(f"The text is {encoding.upper().removesuffix('-SIG')}.")]
+    )
     if encoding in (None, "utf-8", "utf-8-sig"):
         is_utf8, has_bare_returns = _survey(path)
         if is_utf8 and not has_bare_returns:
@@ -40,7 +46,11 @@ def as_utf8(path: Path, given: str | None, scratch: Path) -> tuple[Path, list[st
         if not is_utf8 and encoding is None:
             encoding, example = _code_page(path)
             notes = [
-                f'Read the text as {encoding}, which gives "{example}". If that is wrong, set `encoding`.'
+                note(
+                    "encoding",
+                    f'Read the text as {encoding}, which gives "{example}". '
+                    "If that is wrong, set `encoding`.",
+                )
             ]
     copy = scratch / "utf8"
     try:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from hicks.tables.files.columns import MISSING_WORDS
 from schemas.datasets import ReadOptions
 from schemas.errors import InputError, counted
+from schemas.findings import Finding, caution, note
 
 SAMPLE_ROWS = 200
 NUMBER = re.compile(r"[-+(\u2212]?\s?[$€£¥]?\s?[-+]?[.,]?[0-9][0-9.,'\s]*([eE][-+]?[0-9]+)?\s?[%$€£)]?")
@@ -16,10 +17,11 @@ class Header:
     names: list[str]
     first_data_row: int
     """Counting from 0."""
-    notes: list[str]
+    notes: list[Finding]
 
 
 def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
+    """The column names, the row at which the data start, and notes on what was skipped."""
     rows = [[cell.strip() for cell in row] for row in rows]
     if not any(map(any, rows)):
         raise InputError("The table is empty. It needs a row of names and at least one of values.")
@@ -31,16 +33,31 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
         raise InputError(f"`header` is {place + 1}, but the table ends before that. Count from 1.")
     notes = []
     if any(map(any, rows[:place])):
-        notes.append(f"Took the names from row {place + 1} and left out the rows above it; see `header`.")
+        notes.append(
+            note(
+                "rows_left_out",
+                f"Took the names from row {place + 1} and left out the rows above it; see `header`.",
+            )
+        )
     elif options.header is None and all(NUMBER.fullmatch(cell) for cell in rows[place] if cell):
-        notes.append("Took the names from the first row, though they are numbers. If not, set `header` to 0.")
+        notes.append(
+            caution(
+                "numeric_header",
+                "Took the names from the first row, though they are numbers. If not, set `header` to 0.",
+            )
+        )
     skip = options.skip
     if skip is None:
         skip = 0
         while place + skip + 2 < len(rows) and _describes_columns(rows[place + skip + 1], numeric):
             skip += 1
         if skip:
-            notes.append(f"Left out {counted(skip, 'row')} of labels or units under the names; see `skip`.")
+            notes.append(
+                note(
+                    "rows_left_out",
+                    f"Left out {counted(skip, 'row')} of labels or units under the names; see `skip`.",
+                )
+            )
     return Header(rows[place], place + 1 + skip, notes)
 
 
@@ -97,7 +114,8 @@ def _is_data(row: list[str], numeric: set[int]) -> bool:
 
 
 def _describes_columns(row: list[str], numeric: set[int]) -> bool:
-    """Words and no number where numbers belong, as in the second and third rows of a survey export."""
+    """Whether a row has words and no number where numbers belong, as the second and third rows of a survey
+    export do."""
     cells = [row[i] for i in numeric if i < len(row)]
     words = sum(map(_is_word, cells))
     return len(numeric) > 1 and 2 * words >= len(numeric) and not any(map(NUMBER.fullmatch, cells))

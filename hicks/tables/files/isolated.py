@@ -17,6 +17,7 @@ from hicks.tables.files.raw import Raw
 from hicks.tables.files.tidying import tidy
 from schemas.datasets import ReadOptions
 from schemas.errors import InputError, TooLargeError
+from schemas.findings import Finding
 from schemas.limits import limits
 
 MOST_CPU_SECONDS = 600
@@ -24,7 +25,7 @@ MOST_CPU_SECONDS = 600
 
 def read_isolated(
     path: Path, kind: str, options: ReadOptions, scratch: Path
-) -> tuple[pl.DataFrame, list[str]]:
+) -> tuple[pl.DataFrame, list[Finding]]:
     command = [sys.executable, "-P", "-m", __name__, str(path.absolute()), kind, str(scratch)]
     settings = {f"HICKS_{name.upper()}": str(value) for name, value in limits()}
     child = subprocess.run(
@@ -38,7 +39,7 @@ def read_isolated(
     answer = json.loads((scratch / "answer").read_text())
     if "error" in answer:
         raise (TooLargeError if answer["status"] == TooLargeError.status else InputError)(answer["error"])
-    return pl.read_ipc((scratch / "table").read_bytes()), answer["notes"]
+    return pl.read_ipc((scratch / "table").read_bytes()), [Finding(**note) for note in answer["notes"]]
 
 
 def damaged(kind: str) -> InputError:
@@ -89,7 +90,7 @@ def _main(path: Path, kind: str, scratch: Path) -> None:
     try:
         frame, notes = tidy(_read(path, kind, options), options)
         frame.write_ipc(scratch / "table")
-        answer = {"notes": notes}
+        answer = {"notes": [note.stored() for note in notes]}
     except (InputError, MemoryError) as error:
         refusal = error if isinstance(error, InputError) else _too_large(kind)
         answer = {"error": refusal.detail, "status": refusal.status}

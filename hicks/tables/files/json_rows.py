@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from hicks.tables.files.notes import format_note
 from hicks.tables.files.raw import Raw, column_of, enforce_shape
 from schemas.errors import InputError, clipped
 
@@ -20,7 +21,7 @@ def looks_like_json(path: Path) -> bool:
 def read_json(path: Path) -> Raw:
     columns = _columns(_documents(path.read_text(encoding="utf-8-sig")))
     names = list(columns)
-    return Raw(names, [column_of(name, columns.pop(name)) for name in names], ["Read as JSON."])
+    return Raw(names, [column_of(name, columns.pop(name)) for name in names], [format_note("Read as JSON.")])
 
 
 def _documents(text: str) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from schemas.errors import InputError, TooLargeError, clipped
+from schemas.findings import Finding
 from schemas.limits import enforce
 
 
@@ -14,7 +15,7 @@ class Raw:
     names: list[str]
     """As written, so perhaps blank or repeated."""
     columns: list[pl.Series]
-    notes: list[str]
+    notes: list[Finding]
     delimiter: str | None = None
     """Of a text file. Other formats store numbers as numbers."""
     may_have_footer: bool = False

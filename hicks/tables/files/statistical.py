@@ -5,9 +5,11 @@ from pathlib import Path
 import polars as pl
 
 from hicks.tables.cells import as_labels
+from hicks.tables.files.notes import format_note
 from hicks.tables.files.raw import Raw, column_of, enforce_shape
 from schemas.datasets import ReadOptions
 from schemas.errors import listing
+from schemas.findings import note
 from schemas.limits import limits
 
 
@@ -15,7 +17,7 @@ def read_parquet(path: Path) -> Raw:
     scan = pl.scan_parquet(path, glob=False)
     enforce_shape(scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
     frame = scan.collect()
-    return Raw(frame.columns, frame.get_columns(), ["Read as Parquet."])
+    return Raw(frame.columns, frame.get_columns(), [format_note("Read as Parquet.")])
 
 
 def read_labelled(path: Path, kind: str, options: ReadOptions) -> Raw:
@@ -41,7 +43,12 @@ def read_labelled(path: Path, kind: str, options: ReadOptions) -> Raw:
                 codes = as_labels(column_of(name, list(labels)))
                 column = as_labels(column).replace(codes, list(map(str, labels.values())))
         columns.append(column)
-    notes = [f"Read as {kind}."]
+    notes = [format_note(f"Read as {kind}.")]
     if labelled and not options.value_labels:
-        notes.append(f"Kept the codes of {listing(labelled, 10)}. For their labels, set `value_labels`.")
+        notes.append(
+            note(
+                "value_labels",
+                f"Kept the codes of {listing(labelled, 10)}. For their labels, set `value_labels`.",
+            )
+        )
     return Raw(names, columns, notes)

@@ -8,16 +8,18 @@ import polars as pl
 
 from hicks.tables.cells import as_numbers
 from hicks.tables.files.columns import trimmed, type_columns
+from hicks.tables.files.notes import format_note
 from hicks.tables.files.raw import Raw, enforce_shape, enforce_size
 from hicks.tables.names import is_wildcard, match
 from schemas.datasets import ReadOptions
 from schemas.errors import InputError, clipped, counted, listing, suggestion
+from schemas.findings import Finding, caution
 
 MOST_FOOTER_ROWS = 20
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt|totaal|totale|average|mean", re.IGNORECASE)
 
 
-def tidy(raw: Raw, options: ReadOptions) -> tuple[pl.DataFrame, list[str]]:
+def tidy(raw: Raw, options: ReadOptions) -> tuple[pl.DataFrame, list[Finding]]:
     """The finished table and all the notes. It uses `raw` up."""
     enforce_shape(len(raw.columns[0]) if raw.columns else 0, len(raw.columns))
     if raw.delimiter is None:
@@ -33,10 +35,10 @@ def tidy(raw: Raw, options: ReadOptions) -> tuple[pl.DataFrame, list[str]]:
     columns = [column.alias(name) for name, column in zip(raw.names, raw.columns, strict=True)]
     columns = [column for column in columns if column.count() or column.name not in unnamed]
     if len(columns) > 1 and columns[0].name in unnamed and _counts_rows(columns[0]):
-        raw.notes.append("Left out the unnamed first column, which only numbers the rows.")
+        raw.notes.append(format_note("Left out the unnamed first column, which only numbers the rows."))
         del columns[0]
     if kept := [f"`{column.name}`" for column in columns if column.name in unnamed]:
-        raw.notes.append(f"Columns without a name are called {listing(kept)}.")
+        raw.notes.append(format_note(f"Columns without a name are called {listing(kept)}."))
     if not columns or not len(columns[0]):
         raise InputError("The table has no rows of data. It needs a row of names and at least one of values.")
     return pl.DataFrame(columns), raw.notes
@@ -66,7 +68,7 @@ def _drop_nested_columns(raw: Raw) -> None:
     ]
     if nested:
         names = listing([f"`{raw.names[i]}`" for i in nested])
-        raw.notes.append(f"Left out {names}, whose cells are not single numbers or texts.")
+        raw.notes.append(format_note(f"Left out {names}, whose cells are not single numbers or texts."))
     for i in reversed(nested):
         del raw.names[i], raw.columns[i]
 
@@ -76,7 +78,12 @@ def _drop_footer(raw: Raw, given: int | None) -> None:
     count = given if given is not None else _footer_rows(raw.columns) if raw.may_have_footer and height else 0
     if count:
         raw.columns[:] = [column.head(max(height - count, 0)) for column in raw.columns]
-        raw.notes.append(f"Left out {counted(count, 'row')} of notes or totals at the end; see `footer`.")
+        raw.notes.append(
+            caution(
+                "rows_left_out",
+                f"Left out {counted(count, 'row')} of notes or totals at the end; see `footer`.",
+            )
+        )
 
 
 def _footer_rows(columns: list[pl.Series]) -> int:
@@ -111,7 +118,7 @@ def _drop_empty_rows(raw: Raw) -> None:
             return
     for i, column in enumerate(raw.columns):
         raw.columns[i] = column.filter(~empty)
-    raw.notes.append(f"Left out {counted(int(empty.sum()), 'empty row')}.")
+    raw.notes.append(format_note(f"Left out {counted(int(empty.sum()), 'empty row')}."))
 
 
 def _name_columns(raw: Raw) -> set[str]:
@@ -131,7 +138,9 @@ def _name_columns(raw: Raw) -> set[str]:
         if not name:
             unnamed.add(new)
     if repeated := [f"`{name}`" for name, count in times.items() if name and count > 1]:
-        raw.notes.append(f"Several columns are called {listing(repeated)}, so each has its place added.")
+        raw.notes.append(
+            format_note(f"Several columns are called {listing(repeated)}, so each has its place added.")
+        )
     return unnamed
 
 

@@ -7,10 +7,12 @@ import polars as pl
 
 from hicks.tables.cells import as_numbers
 from hicks.tables.files.header import SAMPLE_ROWS, find_header
+from hicks.tables.files.notes import format_note
 from hicks.tables.files.raw import Raw, enforce_shape
 from hicks.tables.names import match
 from schemas.datasets import ReadOptions
 from schemas.errors import InputError, clipped, listing, suggestion
+from schemas.findings import note
 
 
 def read_workbook(path: Path, options: ReadOptions) -> Raw:
@@ -22,10 +24,11 @@ def read_workbook(path: Path, options: ReadOptions) -> Raw:
     header = find_header([[cell or "" for cell in row] for row in sample.rows()], options)
     numbers = _load(book, sheet.name, "float").to_polars()
     columns = [_exact(*pair).slice(header.first_data_row) for pair in zip(texts, numbers, strict=True)]
-    note = f"Read the sheet `{sheet.name}` of an Excel workbook."
+    text = f"Read the sheet `{sheet.name}` of an Excel workbook."
     if others := [f"`{name}`" for name in book.sheet_names if name != sheet.name]:
-        note += f" It also has {listing(others, 10)}; see `sheet`."
-    return Raw(header.names, columns, [note, *header.notes], may_have_footer=True)
+        text += f" It also has {listing(others, 10)}; see `sheet`."
+    found = note("other_sheets", text) if others else format_note(text)
+    return Raw(header.names, columns, [found, *header.notes], may_have_footer=True)
 
 
 def _load(book: fastexcel.ExcelReader, name: str, dtype: fastexcel.DType = "string") -> fastexcel.ExcelSheet:
@@ -48,6 +51,7 @@ def _choose(book: fastexcel.ExcelReader, given: str | None) -> fastexcel.ExcelSh
 
 
 def _exact(texts: pl.Series, numbers: pl.Series) -> pl.Series:
-    """A sheet read as text keeps `007` and stray words, but rounds numbers. This restores their digits."""
+    """Restore the digits of numbers in a sheet that was read as text, which keeps `007` and stray words
+    but rounds numbers."""
     rounded = (as_numbers(texts) != numbers).fill_null(False)
     return numbers.cast(pl.String).zip_with(rounded, texts) if rounded.any() else texts

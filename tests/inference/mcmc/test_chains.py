@@ -2,19 +2,24 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from hicks.engine.local import run
-from hicks.inference.mcmc.chains import MOST_STORED_DRAWS, Mcmc
+from hicks.inference.likelihood.sandwich import delta_method
+from hicks.inference.mcmc.chains import MOST_STORED_DRAWS, Mcmc, Sampler
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
-from hicks.inference.summary import delta_method, summarise
+from hicks.inference.summary import summarise
 from schemas.errors import InputError, NumericalError
 from schemas.estimation import Estimation
+from tests.support.monte_carlo import (
+    assert_near,
+)
 
 LABELLING = Labelling(["x", "one"], lambda draws: np.column_stack([draws[:, 0], np.ones(len(draws))]))
 
 
-class Autoregression:
+class Autoregression(Sampler):
     def __init__(self, rho, estimation):
         self.rho = rho
 
@@ -28,9 +33,6 @@ class Autoregression:
     def position(self, state):
         return state["x"]
 
-    def warnings(self, states):
-        return []
-
 
 def sample(rho, time_is_up=lambda: False, **settings):
     method = Mcmc(Autoregression, warmup=50)
@@ -38,16 +40,22 @@ def sample(rho, time_is_up=lambda: False, **settings):
     return Posterior.from_arrays(run(work, 1, time_is_up).carried)
 
 
+@pytest.mark.statistical
 def test_slow_chains_run_until_converged_and_are_thinned_to_a_bound():
-    posterior = sample(0.98)
+    posterior = sample(0.98, target_ess=4000)
     [x, one], _ = summarise(posterior, LABELLING, 0.95)
     assert posterior.converged
     assert posterior.thin > 1
-    assert posterior.draws.shape[1] <= MOST_STORED_DRAWS
+    assert posterior.draws.shape[1] <= 2 * MOST_STORED_DRAWS
     assert x["rhat"] < 1.01
-    assert min(x["ess_bulk"], x["ess_tail"]) >= 400
-    assert x["inefficiency"] == pytest.approx(1.98 / 0.02, rel=0.3)
-    assert (x["lower"], x["upper"]) == pytest.approx((-1.96, 1.96), abs=0.3)
+    assert min(x["ess_bulk"], x["ess_tail"]) >= 4000
+    kept = 0.98**posterior.thin
+    # An estimate of the effective sample size has a relative variance of about 12 / ESS.
+    assert_near(
+        x["inefficiency"] / (posterior.thin * (1 + kept) / (1 - kept)), 1, (12 / 4000) ** 0.5, catches=0.3
+    )
+    tail_error = (0.025 * 0.975 / x["ess_tail"]) ** 0.5 / stats.norm.pdf(1.96)
+    assert_near((x["lower"], x["upper"]), (-1.96, 1.96), tail_error, catches=0.3)
     assert (one["mean"], one["rhat"]) == (1, None)
 
 
@@ -65,8 +73,8 @@ def test_running_out_of_time_still_gives_draws_and_names_the_worst_parameter(cha
     posterior = sample(0.999, max_seconds=1e-9, chains=chains)
     assert not posterior.converged
     assert posterior.draws.shape[1] >= 8
-    assert "x (R-hat" in posterior.warnings[0]
-    assert "max_seconds" in posterior.warnings[1]
+    assert "x (R-hat" in posterior.findings[0].message
+    assert "max_seconds" in posterior.findings[1].message
 
 
 def test_a_chain_that_blows_up_fails_plainly():
@@ -81,6 +89,6 @@ def test_an_option_of_another_method_is_refused():
 
 def test_the_delta_method_matches_calculus_and_marks_what_is_unidentified():
     labelling = Labelling(["exp", "sum"], lambda d: np.column_stack([np.exp(d[:, 0]), d.sum(axis=1)]))
-    errors = delta_method(labelling, np.array([1.0, 2.0]), np.array([[0.04, 0.0], [0.0, np.nan]]))
+    errors = delta_method(labelling.values, np.array([1.0, 2.0]), np.diag([0.04, np.nan])).diagonal() ** 0.5
     assert errors[0] == pytest.approx(0.2 * np.e)
     assert np.isnan(errors[1])

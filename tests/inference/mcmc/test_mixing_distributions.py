@@ -4,6 +4,9 @@ from scipy import optimize, stats
 
 from hicks.inference.mcmc.mixing_distributions import SpreadPrior, draw_covariance, root_log_prior
 from hicks.inference.work import stream
+from tests.support.monte_carlo import (
+    FALSE_ALARM,
+)
 
 SCALES = np.array([0.5, 1.0, 3.0])
 LOWER = np.tril_indices(3)
@@ -14,17 +17,20 @@ def density(prior, root):
     return root_log_prior(prior, root, np.zeros((3, 3)))
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("correlated", [False, True])
 def test_with_nobody_the_half_t_chain_draws_half_t_spreads_and_uniform_correlations(correlated):
     rng, prior, draws = stream(1), SpreadPrior(True, correlated, 2.0, SCALES), [np.eye(3)]
-    for _ in range(20_000):
+    for _ in range(50_000):
         draws.append(draw_covariance(rng, prior, np.linalg.inv(draws[-1]), np.zeros((3, 3)), 0.0))
     kept = np.array(draws[::40])
     sds = np.sqrt(kept.diagonal(axis1=1, axis2=2))
-    assert stats.kstest((sds / SCALES).ravel(), lambda x: 2 * stats.t.cdf(x, 2) - 1).pvalue > 0.01
+    assert stats.kstest((sds / SCALES).ravel(), lambda x: 2 * stats.t.cdf(x, 2) - 1).pvalue > FALSE_ALARM
     correlations = kept[:, 0, 2] / (sds[:, 0] * sds[:, 2])
     assert (
-        stats.kstest(correlations, "uniform", (-1, 2)).pvalue > 0.01 if correlated else not correlations.any()
+        stats.kstest(correlations, "uniform", (-1, 2)).pvalue > FALSE_ALARM
+        if correlated
+        else not correlations.any()
     )
 
 

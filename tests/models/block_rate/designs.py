@@ -36,10 +36,6 @@ def model_of(data, tariffs=MIXED, **fields):
     return prepare({"model": MODEL | {"tariffs": tariffs} | fields}, {"data": data})
 
 
-def draw_at(problem, *reported):
-    return problem.units.draw_of(np.array(reported, dtype=float))
-
-
 def outcomes_at(model, draw, *changes, **options):
     """Each measure by row of the data, and the flags, at one draw."""
     request = WelfareRequest.model_validate(

@@ -4,7 +4,9 @@ import pytest
 
 import hicks
 from hicks.engine.fit import prepare
-from tests.models.block_rate.designs import MIXED, MODEL, STEPPED, bills, draw_at, model_of, outcomes_at
+from tests.models.block_rate.designs import MIXED, MODEL, STEPPED, bills, model_of, outcomes_at
+from tests.support.calibration.block_rate import draw_at
+from tests.support.results import messages
 
 BLOCKS = pl.DataFrame(
     [
@@ -143,15 +145,15 @@ VARIED = {str(k): STEPPED | {"prices": [1 + k / 10, 2.4, 4]} for k in range(6)}
     ],
 )
 def test_weak_identification_is_warned_of(tariffs, fields, message):
-    assert message in " ".join(model_of(bills(40, tariffs), tariffs, **fields).warnings)
+    assert message in " ".join(messages(model_of(bills(40, tariffs), tariffs, **fields)))
 
 
 def test_varied_tariffs_raise_no_warning():
-    assert model_of(bills(40, VARIED), VARIED).warnings == []
+    assert messages(model_of(bills(40, VARIED), VARIED)) == []
 
 
 def test_a_few_doubtful_rows_are_warned_of_by_number():
     data = with_cells("income", 13.0).with_columns(use=pl.Series([20.0, 3.0, *range(10, 48)]))
-    unpayable, inside, *_ = model_of(data).warnings
+    unpayable, inside, *_ = messages(model_of(data))
     assert "too small to pay the bill in 1 row (1)" in unpayable
     assert "inside a free block in 1 row (2)" in inside

@@ -4,12 +4,21 @@ import pytest
 from scipy.stats import norm
 
 import hicks
+from hicks.inference.likelihood.maximisation import Likelihood
+from hicks.inference.likelihood.search import Objective
+from hicks.models.block_rate.family import BLOCK_RATE
+from hicks.models.block_rate.model.likelihood import score_bills
 from hicks.models.block_rate.model.posterior import Density
 from hicks.models.block_rate.simulate import simulate
 from tests.contract.cases import example, full_fit
 from tests.support.calibration.block_rate import COLLAPSED, GIBBS
-from tests.support.calibration.study import adjusted, rank_p_values
-from tests.support.results import by_parameter, disagreements, pick, value
+from tests.support.calibration.study import smoke_test_ranks
+from tests.support.monte_carlo import (
+    assert_near,
+    assert_recovered,
+    assert_same_posterior,
+)
+from tests.support.results import by_parameter, pick, value
 from tests.support.studies.block_rate import EQUATION_28, TABLE_1, korea, section_4, tokyo
 
 
@@ -21,16 +30,17 @@ def fit_of(design, model=None, **estimation):
 
 @pytest.fixture(scope="module")
 def experiment():
-    return fit_of(section_4())
+    return fit_of(section_4(), target_ess=1500)
 
 
+@pytest.mark.statistical
 def test_the_papers_experiment_recovers_its_true_values(experiment):
     assert experiment.summary().converged
-    for name, row in by_parameter(experiment).items():
-        assert abs(row["mean"] - TABLE_1[name]) < 3 * row["sd"], name
-        assert row["inefficiency"] <= 5
+    assert_recovered(by_parameter(experiment), TABLE_1)
+    assert np.mean([row["inefficiency"] for row in experiment.summary().rows]) <= 5
 
 
+@pytest.mark.statistical
 def test_separability_holds_in_every_draw_where_it_binds(experiment):
     design = section_4()
     first, second = np.array([tariff["prices"] for tariff in design.model["tariffs"].values()]).T
@@ -42,24 +52,25 @@ def test_separability_holds_in_every_draw_where_it_binds(experiment):
     assert any("pressed against the bound" in text for text in experiment.summary().warnings)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("scale_step", [True, False])
 def test_gibbs_agrees_with_collapsed_on_the_papers_experiment(experiment, scale_step):
     gibbs = fit_of(
-        section_4(), method="gibbs", scale_step=scale_step, chains=2, warmup=500, draws=1000, thin=20
+        section_4(), method="gibbs", scale_step=scale_step, chains=2, warmup=500, draws=2000, thin=100
     )
-    assert not disagreements(experiment, gibbs)
+    assert_same_posterior(experiment, gibbs, shift=0.7, width=0.5)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("priors", ["default", EQUATION_28, {"delta_sd": 0.3, "income_elasticity_mean": 1}])
 def test_gibbs_agrees_with_collapsed_where_priors_and_free_blocks_matter(priors):
     design, model = tokyo(size=20), {"priors": priors, "covariates": ["members"]}
-    collapsed = fit_of(design, model, draws=500)
-    gibbs = fit_of(design, model, method="gibbs", warmup=500, draws=1000, thin=15)
-    assert not disagreements(collapsed, gibbs)
-    for name, row in by_parameter(gibbs).items():
-        assert row["sd"] == pytest.approx(by_parameter(collapsed)[name]["sd"], rel=0.25), name
+    collapsed = fit_of(design, model, draws=1000)
+    gibbs = fit_of(design, model, method="gibbs", warmup=500, draws=1000, thin=40)
+    assert_same_posterior(collapsed, gibbs, shift=0.4, width=0.25)
 
 
+@pytest.mark.statistical
 def test_litres_and_cents_give_the_elasticities_of_cubic_metres_and_dollars():
     design = example("block_rate")
     tariffs = {
@@ -73,7 +84,8 @@ def test_litres_and_cents_give_the_elasticities_of_cubic_metres_and_dollars():
     data = design.tables["data"].with_columns(pl.col("use") * 1000, pl.col("income") * 100)
     job = {"model": design.model | {"tariffs": tariffs}, "estimation": {"seed": 1}}
     dollars, cents = full_fit("block_rate"), hicks.fit(job, {"data": data})
-    assert list(disagreements(dollars, cents)) == ["delta[intercept]"]
+    names = [name for name in by_parameter(cents) if name != "delta[intercept]"]
+    assert_same_posterior(dollars, cents, shift=0.45, width=0.35, names=names)
     # The two posteriors are the same function, so at the same draws the results agree to rounding.
     cents._posterior = dollars._posterior
     position = np.array([0.4, 0.2, 0.1, 0.1, 0.1, -1.0, 0.5])
@@ -83,12 +95,13 @@ def test_litres_and_cents_give_the_elasticities_of_cubic_metres_and_dollars():
     assert in_cents == pytest.approx(100 * in_dollars, rel=1e-9)
 
 
+@pytest.mark.statistical
 def test_uniform_tariffs_give_the_least_squares_elasticities():
     design = example("block_rate")
     prices = dict(zip(design.model["tariffs"], [1.0, 1.5, 2.0, 2.5, 3.0, 4.0], strict=True))
     tariffs = {name: {"prices": [price]} for name, price in prices.items()}
     uniform = simulate(design.tables["data"], tariffs, design.truth, np.random.default_rng(1))
-    data, fit = uniform.tables["data"], fit_of(uniform)
+    data, fit = uniform.tables["data"], fit_of(uniform, target_ess=1500)
     regressors = (
         pl.col("tariff").replace_strict(prices).log(),
         pl.col("income").log(),
@@ -99,17 +112,20 @@ def test_uniform_tariffs_give_the_least_squares_elasticities():
     expected = np.linalg.lstsq(data.select(*regressors).to_numpy(), np.log(data["use"]), rcond=None)[0]
     assert fit.summary().converged
     for row, coefficient in zip(fit.summary().rows, expected, strict=False):
-        assert abs(row["mean"] - coefficient) < 0.15 * row["sd"]
+        assert_near(row["mean"], coefficient, row["mcse"], catches=0.15 * row["sd"], bias=0.03 * row["sd"])
 
 
+@pytest.mark.statistical
 def test_the_bayes_factor_is_the_ratio_of_posterior_to_prior_density_at_zero():
     design = example("block_rate")
-    data = design.tables["data"].with_columns(noise=np.random.default_rng(1).normal(0.0, 30.0, 1200))
+    data = design.tables["data"].with_columns(noise=30.0 * np.sin(np.arange(1200.0)))
     model = design.model | {"covariates": ["residents", "garden", "noise"]}
-    fit = hicks.fit({"model": model, "estimation": {"seed": 1, "chains": 2, "draws": 500}}, data)
+    fit = hicks.fit({"model": model, "estimation": {"seed": 1, "chains": 2, "draws": 1500}}, data)
     noise, prior_sd = by_parameter(fit)["delta[noise]"], 2.5 / data["noise"].std(ddof=0)
     expected = norm.logpdf(0.0, noise["mean"], noise["sd"]) - norm.logpdf(0.0, 0.0, prior_sd)
-    assert fit.bayes_factor("delta[noise]").rows[0]["log_bayes_factor"] == pytest.approx(expected, abs=0.2)
+    z = noise["mean"] / noise["sd"]
+    error = np.hypot(z, (z * z + 1) / 2**0.5) / min(noise["ess_bulk"], noise["ess_tail"]) ** 0.5
+    assert_near(fit.bayes_factor("delta[noise]").rows[0]["log_bayes_factor"], expected, error, catches=0.6)
     assert fit.bayes_factor("residents").rows[0]["favours"] == "unrestricted"
 
 
@@ -118,6 +134,7 @@ def test_the_papers_prior_has_no_bayes_factor(experiment):
         experiment.bayes_factor("z")
 
 
+@pytest.mark.statistical
 def test_the_checks_catch_an_outlier():
     design = example("block_rate")
     data = design.tables["data"].with_columns(use=design.tables["data"]["use"].clone().scatter(0, 0.5))
@@ -129,11 +146,13 @@ def test_the_checks_catch_an_outlier():
     assert p_values["minimum of log quantity"] > 0.99
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("study", [COLLAPSED, GIBBS], ids=["collapsed", "gibbs"])
-def test_ranks_of_the_truth_are_uniform(study):
-    assert adjusted(rank_p_values(study, 12)) > 0.01
+def test_a_short_calibration_as_a_smoke_test(study):
+    smoke_test_ranks(study, 8)
 
 
+@pytest.mark.statistical
 def test_korean_households_are_fitted_with_a_warning_about_what_they_cannot_show(reference_data):
     model, tables = korea(reference_data)
     fit = hicks.fit({"model": model, "estimation": {"seed": 1}}, tables)
@@ -147,3 +166,29 @@ def test_korean_households_are_fitted_with_a_warning_about_what_they_cannot_show
     )
     assert any("takes bills as independent" in text for text in summary.warnings)
     assert pick(value(fit, {"multiply_prices": 1.1}), "cv")["upper"] < 0
+
+
+def test_a_bayesian_family_gains_a_likelihood_method_by_mapping_positions_to_draws(monkeypatch):
+    class Maximum(Objective):
+        def __init__(self, problem, estimation):
+            self.sample, self.density = problem.sample, Density(problem.sample, problem.prior, 1.0)
+
+        weights = property(lambda self: np.ones(self.sample.use.size))
+
+        def start(self, rng, number):
+            return np.array([0.3, 0.1, 0.0, 0.0, 0.0, -1.0, 0.5])
+
+        def to_draw(self, positions):
+            return np.array([self.density.draw(np.array(position)) for position in positions])
+
+        def evaluate(self, position):
+            steps = np.vstack([np.zeros(7), 1e-5 * np.eye(7), -1e-5 * np.eye(7)])
+            values = np.array([score_bills(self.sample, draw)[0] for draw in self.to_draw(position + steps)])
+            return values[0], (values[1:8] - values[8:]).T / 2e-5
+
+    monkeypatch.setitem(BLOCK_RATE.methods, "ml", Likelihood(Maximum, difference=1e-4))
+    fit = fit_of(example("block_rate"), method="ml")
+    assert fit.summary().converged
+    for name, row in by_parameter(full_fit("block_rate")).items():
+        assert by_parameter(fit)[name]["mean"] == pytest.approx(row["mean"], abs=row["sd"]), name
+    assert pick(value(fit, {"multiply_prices": 1.2}), "cv")["upper"] < 0

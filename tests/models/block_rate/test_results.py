@@ -6,8 +6,6 @@ from scipy.stats import qmc
 import hicks
 from hicks.inference.work import stream
 from hicks.models.block_rate.results import welfare
-from hicks.models.block_rate.results.elasticities import elasticities
-from hicks.models.contract import Query
 from tests.contract.cases import example, full_fit
 from tests.models.block_rate.designs import (
     MIXED,
@@ -15,13 +13,12 @@ from tests.models.block_rate.designs import (
     bill,
     bills,
     check_scenario,
-    draw_at,
-    fixed_posterior,
     model_of,
     outcomes_at,
     planned_use,
 )
-from tests.support.results import pick, value
+from tests.support.calibration.block_rate import draw_at
+from tests.support.results import fit_at, pick, value
 
 B1, B2, MEAN, SIGMA_U, SIGMA_V = REPORTED = (-0.6, 0.3, 0.9, 0.2, 0.35)
 DATA = bills(40).with_columns(weight=1.0 + pl.int_range(40) % 3)
@@ -51,6 +48,7 @@ def test_more_income_is_worth_exactly_that_amount(model):
     assert not found["share_worse_off"].any()
 
 
+@pytest.mark.statistical
 def test_use_bills_and_block_shares_match_simulated_households(model, monkeypatch):
     monkeypatch.setattr(welfare, "MOST_PAIRS", 4000)
     monkeypatch.setattr(welfare, "FEWEST_PAIRS", 4000)
@@ -78,6 +76,7 @@ def test_a_conditional_baseline_reproduces_every_recorded_bill():
     assert found["block_share"] == pytest.approx(np.eye(7)[blocks])
 
 
+@pytest.mark.statistical
 def test_a_dearer_top_block_leaves_worse_off_only_those_who_plan_to_reach_it():
     data = bills(20, {"A": STEPPED})
     found = outcomes(model_of(data, {"A": STEPPED}), {"tariff": STEPPED | {"prices": [1.5, 2.4, 6.0]}})
@@ -142,6 +141,7 @@ def test_a_tariff_that_breaks_separability_is_flagged():
     assert outcomes_at(model, draw, steep)[1] == [welfare.INSEPARABLE]
 
 
+@pytest.mark.statistical
 def test_a_changed_covariate_moves_use_but_has_no_cv():
     fit = full_fit("block_rate")
     results = value(fit, {"column": "garden", "set": 0})
@@ -175,7 +175,7 @@ def test_a_change_to_the_tariff_must_change_something():
 
 def test_elasticities_match_the_response_of_total_use(model):
     draw, step = draw_at(model.problem, *REPORTED), 1e-4
-    rows = elasticities(model.problem, fixed_posterior(draw), Query(stream(0))).rows
+    rows = fit_at(model, [draw] * 8).elasticities().rows
     found = {(row["variable"], row["with_respect_to"]): row["mean"] for row in rows}
     errors = np.linspace(-7, 7, 20_001)
 

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from hicks.engine.fit import Fit, prepare
-from hicks.inference.posterior import Posterior
+from hicks.engine.fit import prepare
 from hicks.models.count_system.model.parameters import Pieces
 from hicks.models.count_system.simulate import Demand, simulate, with_sites
+from tests.support.results import fit_at
 
 LAKES = ["A", "B", "C"]
 CLARITY = np.array([1.0, 2.5, 0.5])
@@ -38,7 +38,9 @@ def draw_of(problem, demand=DEMAND):
     covariates = problem.covariates
     slopes = np.column_stack([{**demand.beta, **demand.gamma}[name] for name in covariates.coding.names])
     return Pieces(
-        np.column_stack([demand.alpha + slopes @ covariates.centres, slopes * covariates.scales]),
+        np.column_stack(
+            [demand.alpha + slopes @ covariates.scaling.centres, slopes * covariates.scaling.scales]
+        ),
         np.concatenate(demand.cuts),
         demand.correlation[np.triu_indices(3, 1)],
         np.array([-0.4, CLARITY_EFFECT * CLARITY.std()]),
@@ -51,7 +53,7 @@ def known(*demands, copies=16, data=None, **model):
     """A fit whose draws are these demands, in turn."""
     model = prepared(data, **model)
     draws = np.tile([draw_of(model.problem, demand) for demand in demands or [DEMAND]], (copies, 1))
-    return Fit(model, Posterior([draws], True, 0.0), None, {}, 1)
+    return fit_at(model, draws)
 
 
 def latent_means(cost, age, demand=DEMAND):

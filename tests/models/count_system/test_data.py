@@ -6,6 +6,7 @@ import hicks
 from hicks.models.count_system.data.categories import Categories
 from hicks.models.count_system.model.parameters import parameters
 from tests.models.count_system.designs import draw_of, prepared, system
+from tests.support.results import messages
 
 DATA = system().tables["data"]
 FIRST_ROW, AT_B = pl.int_range(pl.len()) == 0, pl.col("lake") == "B"
@@ -40,8 +41,8 @@ def test_the_tail_is_pooled_and_no_category_is_empty(frequencies, top, levels):
 
 def test_pooling_gaps_and_a_start_above_zero_are_reported():
     found = categories({1: 50, 2: 10, 4: 5, 15: 2}, 5)
-    assert [note.split(":")[-1][:7] for note in found.notes[:2]] == [" A at 5", " A at 1"]
-    assert "never predicted" in found.notes[2]
+    assert [note.message.split(":")[-1][:7] for note in found.notes[:2]] == [" A at 5", " A at 1"]
+    assert "never predicted" in found.notes[2].message
     assert found.hidden_share == pytest.approx(20 / 120)
 
 
@@ -76,12 +77,12 @@ def test_the_priors_in_force_can_be_stated_again():
 def test_absent_rows_are_missing_counts_when_nothing_else_is_lacking():
     problem = prepared(DATA[1:], price=None, cross_price=False).problem
     assert problem.counts["n_missing"] == 1
-    assert any("not as zero" in warning for warning in problem.warnings)
+    assert any("not as zero" in warning for warning in messages(problem))
 
 
 def test_a_covariate_that_is_constant_at_one_site_is_noted():
     problem = prepared(changed("cost", AT_B, 3.0), cross_price=False).problem
-    assert any("`cost` is the same for everyone at B" in warning for warning in problem.warnings)
+    assert any("`cost` is the same for everyone at B" in warning for warning in messages(problem))
 
 
 @pytest.mark.parametrize(
@@ -95,7 +96,7 @@ def test_a_covariate_that_is_constant_at_one_site_is_noted():
         (changed("trips", AT_B, pl.col("trips") + 3), {"top": 2}, "site B is at least 2", "top"),
         (changed("trips", AT_B, pl.col("household")), {"top": 999}, "the most is 100", "top"),
         (changed("age", FIRST_ROW, 99.0), {}, r"`age` varies within 1 person \(1\)", "person_covariates"),
-        (changed("cost", FIRST_ROW, 1e200), {}, "too large", "data"),
+        (changed("cost", FIRST_ROW, 1e200), {}, "too large", "price"),
         (DATA.with_columns(depth=AT_B * 2.0), {"attributes": ["depth"]}, "`site_covariates`", "attributes"),
         (DATA.with_columns(fee=2 * pl.col("cost")), {"attributes": ["fee"]}, "collinear", "attributes"),
         (DATA[1:], {}, "1 at A", "data"),

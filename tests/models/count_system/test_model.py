@@ -9,6 +9,9 @@ from hicks.models.count_system.methods.state import state_of
 from hicks.models.count_system.model.ordinal import Responses, add_errors, log_likelihood
 from hicks.models.count_system.model.products import add_combination, project
 from tests.models.count_system.designs import prepared
+from tests.support.monte_carlo import (
+    FALSE_ALARM,
+)
 
 CUTS = np.array([-np.inf, 0.0, 0.01, 1.5, np.inf])
 
@@ -45,14 +48,15 @@ def test_a_category_has_its_normal_probability_far_into_the_tails(mean, below, a
     assert slopes[0] == pytest.approx((exact(mean + 1e-4) - exact(mean - 1e-4)) / 2e-4, rel=1e-4, abs=1e-6)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("mean", [-2.0, 0.5, 40.0])
 @pytest.mark.parametrize("category", [0, 2, 3])
 def test_latents_have_their_truncated_normal_distribution(mean, category):
-    latents = np.full(4000, mean, np.float32)
-    add_errors(np.random.default_rng(1), responses([category] * 4000, [category + 1] * 4000), latents, CUTS)
+    latents = np.full(10000, mean, np.float32)
+    add_errors(np.random.default_rng(1), responses([category] * 10000, [category + 1] * 10000), latents, CUTS)
     assert (
         stats.kstest(latents, stats.truncnorm(*(CUTS[category : category + 2] - mean), mean).cdf).pvalue
-        > 1e-3
+        > FALSE_ALARM
     )
 
 

@@ -4,7 +4,7 @@ import pytest
 import hicks
 from hicks.engine.fit import prepare
 from tests.models.mdc.designs import shoppers, spec
-from tests.support.results import by_parameter
+from tests.support.results import by_parameter, messages
 
 TABLE = shoppers(30)
 THIRD = pl.col("person") == 3
@@ -104,12 +104,12 @@ def test_a_coefficient_that_runs_to_infinity_gets_a_null_error_and_is_named():
     assert rows["beta[never]"]["sd"] is None
     assert rows["beta[x]"]["sd"] > 0
     assert "do not identify beta[never]," in fit.summary().warnings[0]
-    assert "not identified" in fit.wtp().warnings[0]
+    assert "do not identify" in fit.wtp().warnings[0]
 
 
 def test_a_diary_without_its_zero_rows_is_warned_of():
     def is_warned(table):
-        return any("No row has a quantity of 0" in text for text in prepared(spec(), table).warnings)
+        return any("No row has a quantity of 0" in text for text in messages(prepared(spec(), table)))
 
     assert is_warned(TABLE.filter(pl.col("quantity") > 0))
     assert not is_warned(TABLE)

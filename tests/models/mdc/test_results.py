@@ -10,6 +10,9 @@ from hicks.models.mdc.model.demand import Offer, compensating_variation, demand
 from hicks.models.mdc.model.likelihood import marginal_utilities
 from hicks.models.mdc.results.unobserved import from_population, given_consumption
 from tests.models.mdc.designs import GOODS, objective_of, shoppers, spec
+from tests.support.monte_carlo import (
+    FALSE_ALARM,
+)
 from tests.support.results import pick, value
 
 both = pytest.mark.parametrize("family", ["mdcev", "mdcp"])
@@ -114,6 +117,7 @@ def test_without_prices_cv_is_labelled_in_units_of_the_quantity():
     assert pick(value(fit, {"remove": ["b"]}), "cv")["unit"] == "units of `quantity` per person and occasion"
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     "model",
     [
@@ -125,7 +129,7 @@ def test_without_prices_cv_is_labelled_in_units_of_the_quantity():
 )
 def test_errors_given_simulated_consumption_have_the_law_of_the_errors_behind_it(model):
     rng, outside = np.random.default_rng(0), model["budget"] is not None
-    objective = objective_of(model, shoppers(3000, outside, most_occasions=4))
+    objective = objective_of(model, shoppers(6000, outside, most_occasions=4))
     problem, layout = objective.problem, objective.problem.layout
     parts = layout.split(objective.start(rng, 0))
     parts.tastes[:] *= 2.5
@@ -141,12 +145,13 @@ def test_errors_given_simulated_consumption_have_the_law_of_the_errors_behind_it
     gaps = [utilities + true.errors - multipliers[:, None], utilities + drawn.errors]
     assert gaps[1][problem.quantities > 0] == pytest.approx(0, abs=1e-9)
     for cells in (budget_sets.available & (problem.quantities == 0), ~budget_sets.available):
-        assert stats.ks_2samp(gaps[0][cells], gaps[1][cells]).pvalue > 0.01
+        assert stats.ks_2samp(gaps[0][cells], gaps[1][cells]).pvalue > FALSE_ALARM
     for one, other in zip(true.tastes.T, drawn.tastes.T, strict=True):
-        assert stats.ks_2samp(one, other).pvalue > 0.01
+        assert stats.ks_2samp(one, other).pvalue > FALSE_ALARM
         assert np.corrcoef(one, other)[0, 1] > 0.3
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(("family", "profile"), [("mdcev", "alpha"), ("mdcp", "gamma")])
 def test_elasticities_and_wtp_are_the_limits_of_small_scenarios(family, profile):
     fit = fitted(family, True, profile)
@@ -162,6 +167,7 @@ def test_elasticities_and_wtp_are_the_limits_of_small_scenarios(family, profile)
         assert row["mean"] == pytest.approx(1e6 * gain, rel=0.04)
 
 
+@pytest.mark.statistical
 def test_individual_tastes_average_to_the_population_and_are_less_uncertain():
     rows, summary = (
         fitted("mdcp").individuals().rows,

@@ -11,10 +11,12 @@ from hicks.engine.fit import prepare
 from hicks.engine.welfare import prepare_welfare
 from hicks.inference.posterior import Posterior
 from hicks.inference.work import stream
-from hicks.models.contract import Query
 from schemas.scenarios import WelfareRequest
 from tests.contract.cases import example
-from tests.support.results import pick, value
+from tests.support.monte_carlo import (
+    assert_mean,
+)
+from tests.support.results import fit_at, pick, value
 
 MODEL, DATA = example("mixed_logit").model, example("mixed_logit").tables["data"]
 MODES = ["bus", "car", "train"]
@@ -87,6 +89,7 @@ def test_the_plain_logit_gives_the_textbook_log_sum_and_elasticities():
         )
 
 
+@pytest.mark.statistical
 def test_mixed_welfare_and_elasticities_are_those_of_people_who_draw_errors_and_choose():
     model = prepare({"model": MODEL}, {"data": DATA})
     units, rng = model.problem.population.units, stream(1)
@@ -98,25 +101,27 @@ def test_mixed_welfare_and_elasticities_are_those_of_people_who_draw_errors_and_
         zip([(key["measure"], key["item"]) for key, _ in work.labels], work.evaluate(0)[0], strict=True)
     )
     minutes, cost, crowded = (DATA[name].to_numpy().reshape(-1, 3) for name in MODEL["coefficients"])
-    shape = (200, len(cost), 1)
+    shape = (1000, len(cost), 1)
     money = rng.lognormal(-0.7, 0.45, shape)
     before = rng.normal(-0.09, 0.04, shape) * minutes - money * cost + rng.normal(-0.8, 0.9, shape) * crowded
     before += np.array([0.0, 0.6, 0.3]) + rng.gumbel(size=before.shape)
     after = before - money * np.array([0.0, 2.0, 0.0])
-    assert found["cv", None] == pytest.approx(
-        np.mean((after.max(axis=2) - before.max(axis=2)) / money[..., 0]), rel=0.01
-    )
-    assert found["share", "car"] == pytest.approx(np.mean(after.argmax(axis=2) == 1), abs=0.003)
-    rows = model.family.tables["elasticities"](model.problem, posterior, Query(rng)).rows
+    # The biases allow for the product's own quasi-random tastes.
+    gains = np.mean((after.max(axis=2) - before.max(axis=2)) / money[..., 0], axis=1)
+    assert_mean(gains, found["cv", None], catches=0.01, bias=0.004)
+    assert_mean(np.mean(after.argmax(axis=2) == 1, axis=1), found["share", "car"], catches=0.003, bias=0.0015)
+    rows = fit_at(model, posterior.chains[0]).elasticities().rows
     [own] = [
         row
         for row in rows
         if (row["variable"], row["item"], row["with_respect_to"]) == ("cost", "car", "car")
     ]
     more, less = (
-        np.mean((before - money * cost * [0, step, 0]).argmax(axis=2) == 1) for step in (0.05, -0.05)
+        np.mean((before - money * cost * [0, step, 0]).argmax(axis=2) == 1, axis=1) for step in (0.05, -0.05)
     )
-    assert own["mean"] == pytest.approx((more - less) / 0.1 / np.mean(before.argmax(axis=2) == 1), rel=0.03)
+    assert_mean(
+        (more - less) / 0.1 / np.mean(before.argmax(axis=2) == 1), own["mean"], catches=0.03, bias=0.01
+    )
 
 
 def test_replacing_an_alternative_by_a_new_one_is_changing_it():
@@ -138,6 +143,7 @@ def test_a_new_alternative_takes_the_dummy_of_the_one_it_is_like():
     )
 
 
+@pytest.mark.statistical
 def test_people_who_chose_an_alternative_lose_more_by_it_once_their_choices_are_known():
     tables = {"fans": DATA.filter(((pl.col("mode") == "bus") * pl.col("chosen")).sum().over("commuter") >= 4)}
     request = {"scenarios": [{"name": "s", "changes": [{"remove": ["bus"]}]}], "data": "fans"}

@@ -4,6 +4,7 @@ import pytest
 
 import hicks
 from hicks.engine.fit import prepare
+from tests.support.results import messages
 
 EXAMPLE = hicks.example("repeated_rum")
 DATA, SITES = EXAMPLE.tables["data"], EXAMPLE.tables["sites"]
@@ -82,18 +83,18 @@ def test_without_site_constants_a_price_fixed_by_site_is_identified():
 def test_missing_rows_are_counted_as_unavailable_sites():
     model = prepared(DATA.filter((pl.col("site") != "Pine") | (pl.col("person") > 7)))
     assert model.counts["n_unavailable"] == 7
-    assert any(text.startswith("7 person-site pairs have no row") for text in model.warnings)
+    assert any(text.startswith("7 person-site pairs have no row") for text in messages(model))
 
 
 def test_a_sample_of_visitors_alone_is_warned_about():
     visitors = DATA.filter(pl.col("trips").sum().over("person") > 0)
-    assert any("Everybody took a trip" in text for text in prepared(visitors).warnings)
+    assert any("Everybody took a trip" in text for text in messages(prepared(visitors)))
 
 
 def test_a_trip_at_an_absurd_price_is_warned_about():
     dear = with_cell("cost", 9999.0).with_columns(with_cell("trips", 1)["trips"])
-    assert prepared().warnings == []
-    assert prepared(dear).warnings[0].startswith("Trips in 1 row (3) have a `cost` far above")
+    assert messages(prepared()) == []
+    assert messages(prepared(dear))[0].startswith("Trips in 1 row (3) have a `cost` far above")
 
 
 def test_an_unvisited_site_is_kept_with_a_warning_and_the_lowest_constant():

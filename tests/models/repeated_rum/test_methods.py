@@ -6,8 +6,14 @@ import hicks
 from hicks.inference.work import stream
 from hicks.models.repeated_rum.simulate import World, simulate
 from tests.support.calibration import repeated_rum as calibration
-from tests.support.calibration.study import SIGNIFICANCE, adjusted, rank_p_values
-from tests.support.results import by_parameter, disagreements
+from tests.support.calibration.study import (
+    smoke_test_ranks,
+)
+from tests.support.monte_carlo import (
+    assert_recovered,
+    assert_same_posterior,
+)
+from tests.support.results import by_parameter
 from tests.support.studies.repeated_rum import SLOPE, experiment, fit_florida, site_totals
 
 
@@ -32,41 +38,40 @@ def small_problem():
     return simulation.model | {"occasions": "days"}, simulation.tables | {"data": data}
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("change", [{}, {"site_constants": False, "priors": "paper"}])
 def test_the_two_samplers_agree_within_monte_carlo_error(change):
     model, tables = small_problem()
     runs = [
-        {"method": "collapsed", "draws": 700},
-        {"method": "gibbs", "warmup": 300, "draws": 700, "thin": 6},
+        {"method": "collapsed", "draws": 1300},
+        {"method": "gibbs", "warmup": 300, "draws": 2000, "thin": 12},
     ]
     collapsed, gibbs = (
         hicks.fit({"model": model | change, "estimation": {"seed": 1, "chains": 2} | run}, tables, threads=1)
         for run in runs
     )
-    assert disagreements(collapsed, gibbs, 4.0) == {}
-    for name, row in by_parameter(collapsed).items():
-        other = by_parameter(gibbs)[name]
-        assert np.hypot(row["mcse"], other["mcse"]) < 0.1 * row["sd"], name
-        assert row["upper"] - row["lower"] == pytest.approx(other["upper"] - other["lower"], rel=0.2), name
+    assert_same_posterior(collapsed, gibbs, shift=0.3, width=0.2)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("number", [2, 4])
 def test_the_papers_experiments_at_a_tenth_of_their_size(number):
     simulation = experiment(number, people=500)
     job = {"model": simulation.model, "estimation": {"seed": 1, "chains": 1, "draws": 150}}
     rows = by_parameter(hicks.fit(job, simulation.tables))
-    for name, truth in simulation.truth.items():
-        assert abs(rows[name]["mean"] - truth) < 4 * rows[name]["sd"], name
+    assert_recovered(rows, simulation.truth)
     assert rows["beta[price]"]["sd"] < 0.3
-    assert min(row["ess_bulk"] for row in rows.values()) > 25
+    assert np.median([row["ess_bulk"] for row in rows.values()]) > 75
     assert (rows["alpha0[observed]"]["lower"] > SLOPE) == (number == 2)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("method", ["collapsed", "gibbs"])
-def test_ranks_are_uniform_in_a_short_calibration(method):
-    assert adjusted(rank_p_values(calibration.study(method), 12)) > SIGNIFICANCE
+def test_a_short_calibration_as_a_smoke_test(method):
+    smoke_test_ranks(calibration.study(method), 8)
 
 
+@pytest.mark.statistical
 def test_expected_trips_to_the_florida_beaches_track_the_observed_ones(reference_data):
     totals = site_totals(fit_florida(reference_data, chains=1, warmup=30, draws=40), True, 20)
     data = pl.read_csv(reference_data / "gulf_beach_trips" / "example_florida_2000_long.csv")

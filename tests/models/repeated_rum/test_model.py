@@ -12,11 +12,15 @@ import hicks
 from hicks.engine.fit import prepare
 from hicks.inference.work import stream
 from hicks.models.repeated_rum.data.problem import Choices
+from hicks.models.repeated_rum.methods.collapsed.people import move_people
 from hicks.models.repeated_rum.methods.collapsed.sampler import Collapsed
 from hicks.models.repeated_rum.model.demand import Demand
 from hicks.models.repeated_rum.model.home_utilities import Belief
 from hicks.models.repeated_rum.model.likelihood import log_likelihoods, score
 from hicks.models.repeated_rum.model.utilities import SiteUtilities
+from tests.support.monte_carlo import (
+    assert_mean,
+)
 
 MEANS = {
     "four alternatives": [0.3, -1.2, -2.0, -3.5],
@@ -125,6 +129,7 @@ def test_a_persons_taste_is_integrated_out_correctly(counts, variance):
     assert mean == pytest.approx(weights @ home_utilities / weights.sum(), abs=5e-3)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("guess", [-1.0, 20.0])
 def test_moving_a_persons_taste_keeps_its_posterior_whatever_the_guess(guess):
     people, rng = 4000, stream(4)
@@ -133,6 +138,6 @@ def test_moving_a_persons_taste_keeps_its_posterior_whatever_the_guess(guess):
     quadrature = belief.quadrature()
     home_utilities = quadrature.draw(rng)
     for _ in range(25):
-        home_utilities = belief.move(home_utilities, np.full(people, guess), np.ones(people), rng)
+        home_utilities = move_people(belief, home_utilities, np.full(people, guess), np.ones(people), rng)
     for values, nodes in (home_utilities, quadrature.nodes[0]), (home_utilities**2, quadrature.nodes[0] ** 2):
-        assert abs(values.mean() - quadrature.weights[0] @ nodes) < 4 * values.std() / math.sqrt(people)
+        assert_mean(values, quadrature.weights[0] @ nodes, catches=0.08 * values.std())

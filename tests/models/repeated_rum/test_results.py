@@ -1,18 +1,16 @@
 """Welfare and the derived tables, against brute-force simulation and identities."""
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 import pytest
 from scipy.stats import multivariate_normal
 
 import hicks
-from hicks.engine.fit import Fit
 from hicks.inference.work import stream
 from hicks.models.repeated_rum.results.pointwise import pointwise
 from hicks.models.repeated_rum.simulate import choose
-from tests.support.results import pick, value
+from tests.support.monte_carlo import assert_near
+from tests.support.results import fit_at, pick, value
 
 EXAMPLE = hicks.example("repeated_rum")
 LAKES, CLARITY = EXAMPLE.tables["sites"]["site"].to_list(), EXAMPLE.tables["sites"]["clarity"].to_numpy()
@@ -29,7 +27,7 @@ def fitted(**change):
 
 
 def with_draws(fit, draws):
-    return Fit(fit._model, replace(fit._posterior, chains=[draws]), fit.summary(), {}, 1)
+    return fit_at(fit._model, draws)
 
 
 @pytest.fixture(scope="module")
@@ -57,9 +55,9 @@ def with_phi(draw, rng, copies):
     return np.sqrt(draw["sigma2_phi"]) * rng.standard_normal((copies, len(COST), 1)) * (np.arange(9) < 8)
 
 
-def assert_near(result, simulated):
+def assert_simulated(result, simulated):
     error = np.std(simulated) / len(simulated) ** 0.5
-    assert abs(result["mean"] - np.mean(simulated)) < 4 * np.hypot(error, result["sd"] / 20)
+    assert_near(result["mean"], np.mean(simulated), np.hypot(error, result["sd"] / 20))
 
 
 CHANGES = {
@@ -69,6 +67,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("case", CHANGES)
 def test_cv_trips_and_participation_agree_with_simulated_choices(certain, case):
     change, closed, clearer, dearer = CHANGES[case]
@@ -77,18 +76,19 @@ def test_cv_trips_and_participation_agree_with_simulated_choices(certain, case):
     after = mean_utilities(draw, constants(draw) + closed + clearer * draw["alpha0[clarity]"], COST * dearer)
     errors = rng.standard_normal((1500, *before.shape)) + with_phi(draw, rng, 1500)
     gains = (after + errors).max(axis=2) - (before + errors).max(axis=2)
-    assert_near(pick(results, "cv"), 52 * gains.mean(axis=1) / -draw["beta[cost]"])
+    assert_simulated(pick(results, "cv"), 52 * gains.mean(axis=1) / -draw["beta[cost]"])
     old, new = (before + errors).argmax(axis=2), (after + errors).argmax(axis=2)
-    assert_near(pick(results, "quantity"), 52 * (new < 8).mean(axis=1))
-    assert_near(
+    assert_simulated(pick(results, "quantity"), 52 * (new < 8).mean(axis=1))
+    assert_simulated(
         pick(results, "quantity_change", item="Bass"), 52 * ((new == 0) - 1.0 * (old == 0)).mean(axis=1)
     )
     phi = with_phi(draw, rng, 60)
     went, goes = (choose((means + phi).reshape(-1, 9), 52, stream(2))[:, 8] < 52 for means in (before, after))
-    assert_near(pick(results, "participation"), goes)
-    assert_near(pick(results, "participation_change"), goes - 1.0 * went)
+    assert_simulated(pick(results, "participation"), goes)
+    assert_simulated(pick(results, "participation_change"), goes - 1.0 * went)
 
 
+@pytest.mark.statistical
 def test_redrawn_constants_give_the_papers_own_estimator(certain):
     results = value(certain, CHANGES["closure"][0], site_effects="redraw", draws=400)
     draw, rng, simulated = certain.draws().row(0, named=True), stream(3), []
@@ -101,7 +101,7 @@ def test_redrawn_constants_give_the_papers_own_estimator(certain):
         )
         loss = np.delete(utilities, LAKES.index("Clear"), axis=1).max(axis=1) - utilities.max(axis=1)
         simulated.append(52 * loss.mean() / -draw["beta[cost]"])
-    assert_near(pick(results, "cv"), simulated)
+    assert_simulated(pick(results, "cv"), simulated)
     assert pick(results, "cv")["sd"] > 1.0
 
 
@@ -122,6 +122,7 @@ def test_closing_every_site_costs_as_much_as_pricing_them_out_of_reach(fit):
         assert pick(closed, measure)["mean"] == pytest.approx(0.0, abs=1e-12)
 
 
+@pytest.mark.statistical
 def test_conditioning_reproduces_each_groups_own_trips(fit):
     results, data = value(fit, conditional=True, group_by="region", draws=60), DATA.filter(IS_OPEN.ravel())
     for region, observed in (
@@ -180,6 +181,7 @@ def test_the_pointwise_likelihood_of_a_non_visitor_is_their_chance_of_no_trip(ce
         assert likelihoods[i] == pytest.approx(chance, rel=2e-3)
 
 
+@pytest.mark.statistical
 def test_individual_tastes_add_up_to_the_population_variance(fit):
     tastes = fit.individuals().frame()
     assert (tastes["mean"] ** 2 + tastes["sd"] ** 2).mean() == pytest.approx(

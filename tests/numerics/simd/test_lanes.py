@@ -9,6 +9,11 @@ from hicks.numerics.simd import lane_math
 from hicks.numerics.simd.lane_math import exp, log, log_normal_cdf
 from hicks.numerics.simd.lanes import WIDTH, load, store, total, zero_blocks
 from hicks.numerics.simd.random import fill_exponential, fill_normal
+from tests.support.monte_carlo import (
+    FALSE_ALARM,
+    assert_mean,
+    assert_near,
+)
 
 
 @kernel
@@ -44,19 +49,23 @@ def test_the_exponential_passes_nan_on_and_stays_finite():
     np.testing.assert_allclose(powers[1:4], np.exp([60, -60, 60]), rtol=1e-6)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(("fill", "name"), [(fill_normal, "norm"), (fill_exponential, "expon")])
 def test_random_blocks_have_their_distribution_and_no_correlation(fill, name):
-    rng, draws = stream(1), np.zeros((2, 5000, 4, WIDTH), dtype=np.float32)
+    rng, draws = stream(1), np.zeros((2, 10000, 4, WIDTH), dtype=np.float32)
     for blocks in draws:
         fill(rng, blocks)
     flat = draws.reshape(2, -1)
-    assert stats.kstest(flat.ravel(), name).pvalue > 0.01
-    assert flat.var() == pytest.approx(1, abs=0.01)
-    assert np.abs(np.corrcoef([flat[0, 1:], flat[0, :-1], flat[1, 1:]]) - np.eye(3)).max() < 0.007
+    assert stats.kstest(flat.ravel(), name).pvalue > FALSE_ALARM
+    assert_mean((flat.ravel() - (name == "expon")) ** 2, 1.0, catches=0.02)
+    assert_near(
+        np.corrcoef([flat[0, 1:], flat[0, :-1], flat[1, 1:]]), np.eye(3), len(flat[0]) ** -0.5, catches=0.007
+    )
 
 
+@pytest.mark.statistical
 def test_shifted_points_are_unbiased_and_far_evener_than_random_ones():
     averages = np.exp(0.3 * shifted_normals(stream(1), 2000, 256, 3).sum(axis=2)).mean(axis=1)
     mean, sd = np.exp(0.135), np.exp(0.135) * np.sqrt(np.expm1(0.27))
-    assert abs(averages.mean() - mean) < 4 * averages.std() / np.sqrt(2000)
+    assert_mean(averages, mean, catches=0.002)
     assert averages.std() < 0.3 * sd / np.sqrt(256)

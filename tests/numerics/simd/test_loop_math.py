@@ -1,7 +1,14 @@
 import numpy as np
 from scipy import special
 
-from hicks.numerics.simd.loop_math import loop_exp, loop_log, scaled_tail, tail_quantile
+from hicks.numerics.simd.loop_math import (
+    loop_cdf,
+    loop_exp,
+    loop_log,
+    loop_quantile,
+    scaled_tail,
+    tail_quantile,
+)
 
 
 def mapped(function, points):
@@ -24,3 +31,10 @@ def test_the_tail_quantile_inverts_the_log_tail():
     for points, tolerance in ((np.linspace(0, 9.5, 2000), 5e-9), (np.geomspace(9.5, 1e5, 500), 2e-3)):
         found = mapped(tail_quantile, special.log_ndtr(-points))
         np.testing.assert_allclose(found, points, rtol=0, atol=tolerance)
+
+
+def test_the_distribution_function_and_its_inverse_match_scipy():
+    points = np.linspace(-30, 8, 2001)
+    np.testing.assert_allclose(mapped(loop_cdf, points), special.ndtr(points), rtol=1e-10)
+    near = points[np.abs(points) < 5]
+    np.testing.assert_allclose(mapped(loop_quantile, special.ndtr(near)), near, atol=1e-8)

@@ -46,6 +46,12 @@ RELATIVE = PRIORS | {
 NEW_TARIFF = {"fixed": 0.5, "prices": [0.7, 1.4], "thresholds": [1.2]}
 
 
+def draw_at(problem, *reported):
+    """The draw that has these reported parameters."""
+    matrix, offset = problem.units.linear_map()
+    return np.concatenate([np.linalg.solve(matrix, np.array(reported[:-2]) - offset), reported[-2:]])
+
+
 def replicate(priors: dict[str, Any], rng: Generator) -> Replication:
     income = rng.lognormal(3.0, 0.5, HOUSEHOLDS)
     households = pl.DataFrame(
@@ -62,7 +68,7 @@ def replicate(priors: dict[str, Any], rng: Generator) -> Replication:
     welfare = {"scenarios": [{"name": "reform", "changes": [{"tariff": NEW_TARIFF}]}]}
     return Replication(
         replace(simulation, model=simulation.model | {"priors": priors}, welfare=welfare),
-        lambda problem: problem.units.draw_of(np.array([truth[name] for name in problem.names])),
+        lambda problem: draw_at(problem, *(truth[name] for name in problem.names)),
     )
 
 

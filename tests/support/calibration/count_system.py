@@ -95,12 +95,12 @@ def _attempt(tied: bool, rng: Generator) -> Replication:
     )
 
     def true_draw(problem: CountProblem) -> Vector:
-        units = np.append(1.0, problem.covariates.scales)
+        units = np.append(1.0, problem.covariates.scaling.scales)
         return Pieces(
             coefficients * units,
             np.concatenate(cuts),
             correlation[np.triu_indices(len(sites), 1)],
-            means[:2] * np.append(1.0, problem.site_covariates.scales),
+            means[:2] * np.append(1.0, problem.site_covariates.scaling.scales),
             means[2:] * units[1:],
             spread.diagonal() * units**2,
         ).joined()

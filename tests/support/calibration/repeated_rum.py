@@ -60,7 +60,12 @@ def _replicate(constants: bool, rng: Generator) -> Replication:
 
     def true_draw(problem: TripProblem) -> Vector:
         coding = problem.coding
-        scales = [[1.0], problem.sites.scales, coding.attribute_scaling.scales, coding.trait_scaling.scales]
+        scales = [
+            [1.0],
+            problem.sites.scaling.scales,
+            coding.attribute_scaling.scales,
+            coding.trait_scaling.scales,
+        ]
         scaled = coefficients * np.concatenate(scales)
         return np.concatenate([alpha if constants else [], scaled, [sigma2_phi, sigma2_alpha]])
 

@@ -18,6 +18,9 @@ from hicks.models.contract import Simulation
 from hicks.numerics.arrays import Matrix, Vector
 from schemas.results import Summary
 from schemas.scenarios import WelfareRequest
+from tests.support.monte_carlo import (
+    FALSE_ALARM,
+)
 
 REPLICATIONS = 200
 
@@ -58,9 +61,11 @@ def fitted(study: Study, number: int) -> tuple[Model, Posterior, Summary, Vector
 
 def welfare_at(model: Model, draws: Matrix, request: dict[str, Any], measure: str) -> Vector:
     parsed = WelfareRequest.model_validate(request | {"draws": len(draws)})
-    work = prepare_welfare(model, Posterior([draws], True, 0.0), parsed)
-    row = [(key["measure"], key["item"], key["group"]) for key, _ in work.labels].index((measure, None, None))
-    return np.array([work.evaluate(number)[0][row] for number in range(len(draws))])
+    welfare = prepare_welfare(model, Posterior([draws], True, 0.0), parsed)
+    row = [(key["measure"], key["item"], key["group"]) for key, _ in welfare.labels].index(
+        (measure, None, None)
+    )
+    return np.array([welfare.evaluate(number)[0][row] for number in range(len(draws))])
 
 
 def rank_p_values(study: Study, replications: int = REPLICATIONS) -> dict[str, float]:
@@ -90,3 +95,44 @@ def _uniformity(ranks: Vector) -> float:
 def adjusted(p_values: dict[str, float]) -> float:
     """The smallest p-value, with Bonferroni's correction."""
     return min(1.0, min(p_values.values()) * len(p_values))
+
+
+def coverage_rates(study: Study, replications: int) -> tuple[dict[str, float], int]:
+    """The percentage of each quantity's 95% intervals that hold the truth, and how many fits converged."""
+    hits: dict[str, list[bool]] = {}
+    converged = 0
+    for number in range(replications):
+        model, posterior, summary, truth, request = fitted(study, number)
+        converged += summary.converged
+        for row, true in zip(summary.rows, model.labelling.values(truth[None])[0], strict=True):
+            lower, upper = row["lower"], row["upper"]
+            if row["sd"] != 0:
+                hits.setdefault(row["parameter"], []).append(
+                    lower is not None and upper is not None and lower <= true <= upper
+                )
+        # With 79 draws, the second smallest and second largest bound exactly 95% of their distribution.
+        values = welfare_at(model, np.vstack([truth, posterior.thinned(79)]), request, study.measure)
+        ordered = np.sort(values[1:])
+        hits.setdefault(study.measure, []).append(bool(ordered[1] <= values[0] <= ordered[-2]))
+    rates = {name: 100.0 * float(np.mean(found)) for name, found in hits.items()}
+    return rates, converged
+
+
+def smoke_test_ranks(study: Study, replications: int) -> None:
+    """Fail if the truth ranks wildly among the draws.
+
+    A few replications miss a bias of a whole sd more often than not. `make calibrate` is the real check.
+    """
+    assert adjusted(rank_p_values(study, replications)) > FALSE_ALARM
+
+
+def smoke_test_coverage(study: Study, replications: int) -> None:
+    """Fail if a fit does not converge, or if most intervals miss.
+
+    One data set can spoil many intervals at once, so the bound counts each replication as a single trial.
+    """
+    rates, converged = coverage_rates(study, replications)
+    assert converged == replications
+    assert (
+        np.mean(list(rates.values())) > 100 * stats.binom.ppf(FALSE_ALARM, replications, 0.95) / replications
+    )

@@ -78,7 +78,8 @@ def against_ordered_probit(folder: Path) -> tuple[Vector, Vector]:
         "wide": {"alternatives": ["hospital"]},
         "person_covariates": covariates,
     }
-    fit = hicks.fit({"model": model | {"top": 4}, "estimation": {"seed": 1, "thin": 2}}, data)
+    estimation = {"seed": 1, "thin": 2, "target_ess": 4000}
+    fit = hicks.fit({"model": model | {"top": 4}, "estimation": estimation}, data)
     found = fit.summary().frame().head(len(estimate))
     return (found["mean"].to_numpy() - estimate) / errors, found["sd"].to_numpy() / errors
 

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from hicks.models.block_rate.data.tariffs import LARGEST, read_schedules
 from hicks.models.block_rate.model.schedules import Schedules
-from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
+from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.tables.design import Design
 from hicks.tables.table import Table, Tables
 from schemas.errors import InputError
@@ -24,18 +22,18 @@ class Households:
 
     @classmethod
     def read(cls, spec: BlockRateSpec, tables: Tables, design: Design) -> "Households":
-        """In the order of the rows of `data`."""
+        """Read each bill's income, tariff and covariates, in the order of the rows of `data`."""
         data = tables["data"]
-        income, covariates = data.numbers(spec.income), design.matrix(data)
-        for name, values in zip([spec.income, *design.names], [income, *covariates.T], strict=True):
-            refuse_extreme(data, name, np.abs(values) > LARGEST)
-        return cls(income, read_schedules(spec, tables), covariates)
+        return cls(data.bounded(spec.income, LARGEST), read_schedules(spec, tables), design.matrix(data))
 
     def take(self, rows: Indices) -> "Households":
         return Households(self.income[rows], self.schedules.take(rows), self.covariates[rows])
 
     def refuse_penniless(self, data: Table, income: str) -> None:
-        """Demand depends on the logarithm of what is left after the fixed charge."""
+        """Refuse incomes that do not exceed the fixed charge.
+
+        Demand depends on the logarithm of what is left after the fixed charge.
+        """
         penniless = self.income - self.schedules.fixed < 1 / LARGEST
         if penniless.any():
             raise InputError(
@@ -44,12 +42,3 @@ class Households:
                 "those rows with `where`.",
                 "/model/income",
             )
-
-
-def refuse_extreme(data: Table, column: str, extreme: Mask) -> None:
-    if extreme.any():
-        raise InputError(
-            f"`{column}` is too large or too small to compute with in {data.describe_rows(extreme)}. Correct "
-            "those cells, or change the units.",
-            data.pointer(column),
-        )

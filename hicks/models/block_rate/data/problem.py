@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hicks.models.block_rate.data.households import Households, refuse_extreme
-from hicks.models.block_rate.data.identification import design_warnings
+from hicks.models.block_rate.data.households import Households
+from hicks.models.block_rate.data.identification import design_findings
 from hicks.models.block_rate.data.tariffs import LARGEST
 from hicks.models.block_rate.model.parameters import Demand, Units, parameter_names
 from hicks.models.block_rate.model.priors import Prior, build_prior, hyperparameters
@@ -16,9 +16,11 @@ from hicks.models.contract import Problem
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.tables.design import Design, refuse_collinear
 from hicks.tables.people import People
+from hicks.tables.scaling import Scaling
 from hicks.tables.table import Table, Tables
 from schemas.errors import InputError, counted, listing
 from schemas.families.block_rate import BlockRateSpec
+from schemas.findings import Finding, caution, serious
 
 FAR = 1e6
 """Stands for infinity among logarithms, where a true infinity would turn arithmetic into NaN."""
@@ -46,7 +48,10 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class BlockRateProblem(Problem):
-    """Its people are the bills, sorted by their contents so that the order of the rows changes nothing."""
+    """The bills, checked and laid out for the samplers.
+
+    Its people are the bills, sorted by their contents so that the order of the rows changes nothing.
+    """
 
     spec: BlockRateSpec
     design: Design
@@ -62,17 +67,18 @@ class BlockRateProblem(Problem):
         return self.units.demand(draw, self.households.covariates)
 
     @property
-    def affordable_draws(self) -> int:
-        """How many draws a derived table can work through in a few seconds."""
-        return min(max(20_000_000 // self.households.schedules.prices.size, 100), 2000)
+    def cost(self) -> float:
+        """About how many nanoseconds it takes to work through every bill at one draw."""
+        return 200.0 * self.households.schedules.prices.size
 
 
 def prepare(spec: BlockRateSpec, tables: Tables) -> BlockRateProblem:
+    """Check the bills and their tariffs, and lay them out for the likelihood."""
     data = tables["data"]
     quantity, design = _read_quantity(data, spec.quantity), _learn_design(data, spec)
     households = Households.read(spec, tables, design)
     households.refuse_penniless(data, spec.income)
-    warnings = _check_bills(data, spec, quantity, households)
+    findings = _check_bills(data, spec, quantity, households)
 
     rows = _order_by_content(quantity, households, data.numbers(spec.weight) if spec.weight else None)
     quantity, households = quantity[rows], households.take(rows)
@@ -83,13 +89,14 @@ def prepare(spec: BlockRateSpec, tables: Tables) -> BlockRateProblem:
     people = _people(data, spec, rows)
     tariffs = len(np.unique(np.column_stack(merged), axis=0))
     counts = {"n_people": len(set(people.ids)), "n_bills": len(rows), "n_tariffs": tariffs}
-    warnings += design_warnings(quantity, households, merged, sample.covariates.T)
+    findings += design_findings(quantity, households, merged, sample.covariates.T)
     if counts["n_people"] < len(rows):
-        warnings.append(
+        text = (
             f"The {len(rows):,} bills come from {counted(counts['n_people'], 'household')}. The model takes "
             "bills as independent, so its intervals are too narrow if a household's taste persists. Keep one "
             "bill per household to be safe."
         )
+        findings.append(serious("repeated_bills", text))
     stated = hyperparameters(spec)
     return BlockRateProblem(
         people=people,
@@ -97,7 +104,7 @@ def prepare(spec: BlockRateSpec, tables: Tables) -> BlockRateProblem:
         counts=counts,
         description=_describe(spec, design, sample, tariffs),
         priors=stated.model_dump(),
-        warnings=warnings + design.notes,
+        findings=findings + design.notes,
         spec=spec,
         design=design,
         rows=rows,
@@ -110,7 +117,7 @@ def prepare(spec: BlockRateSpec, tables: Tables) -> BlockRateProblem:
 
 
 def _read_quantity(data: Table, column: str) -> Vector:
-    quantity = data.numbers(column)
+    quantity = data.bounded(column, LARGEST)
     if (quantity <= 0).any():
         name = column if column.isidentifier() else f"`{column}`"
         raise InputError(
@@ -118,7 +125,7 @@ def _read_quantity(data: Table, column: str) -> Vector:
             f'logarithm. Drop those rows with "where": "{name} > 0".',
             "/model/quantity",
         )
-    refuse_extreme(data, column, (quantity > LARGEST) | (quantity < 1 / LARGEST))
+    data.refuse(column, quantity < 1 / LARGEST, "too small to compute with", "Correct them, or rescale it.")
     if len(np.unique(quantity)) < 2:
         raise InputError(
             f"`{column}` does not vary among the {counted(len(data), 'row')}, so there is no demand to "
@@ -141,8 +148,8 @@ def _learn_design(data: Table, spec: BlockRateSpec) -> Design:
     return Design.learn(data, spec.covariates)
 
 
-def _check_bills(data: Table, spec: BlockRateSpec, quantity: Vector, households: Households) -> list[str]:
-    schedules, warnings = households.schedules, []
+def _check_bills(data: Table, spec: BlockRateSpec, quantity: Vector, households: Households) -> list[Finding]:
+    schedules, findings = households.schedules, []
     unpayable = schedules.bills(quantity) > households.income
     if unpayable.any():
         complaint = (
@@ -152,15 +159,16 @@ def _check_bills(data: Table, spec: BlockRateSpec, quantity: Vector, households:
         )
         if unpayable.mean() > 0.5:
             raise InputError(complaint, "/model/income")
-        warnings.append(complaint)
+        findings.append(serious("unpayable_bills", complaint))
     inside = quantity < np.where(schedules.prices == 0, schedules.ends, 0.0).max(axis=1)
     if inside.any():
-        warnings.append(
+        text = (
             f"Use ends inside a free block in {data.describe_rows(inside)}. The model has everyone plan to "
             "use all that is free, so it puts the shortfall down to the error u. Check the fit to low use in "
             "the predictive checks."
         )
-    return warnings
+        findings.append(caution("inside_free_block", text))
+    return findings
 
 
 def _order_by_content(quantity: Vector, households: Households, weights: Vector | None) -> Indices:
@@ -205,14 +213,13 @@ def _choose_units(quantity: Vector, households: Households, merged: Schedules) -
         in_block(merged.virtual_incomes(households.income), block),
     )
     use, price, income = (float(np.log(values).mean()) for values in typical)
-    return Units(use, price, income, households.covariates.mean(axis=0), households.covariates.std(axis=0))
+    return Units(use, price, income, Scaling.of(households.covariates))
 
 
 def _lay_out(quantity: Vector, households: Households, merged: Schedules, units: Units) -> Sample:
     incomes, free = merged.virtual_incomes(households.income), merged.prices == 0
-    standardised = (households.covariates - units.means) / units.sds
     by_bill = (
-        np.column_stack([np.ones(len(quantity)), standardised]),
+        units.covariates.with_intercept(households.covariates),
         np.where(free, 0.0, np.log(np.where(free, 1.0, merged.prices)) - units.log_price),
         np.log(incomes) - units.log_income,
         np.minimum(np.log(merged.ends) - units.log_quantity, FAR),

@@ -97,7 +97,8 @@ def _from_table(table: Table, column: str | None) -> tuple[list[str], Schedules]
     """Tariffs from one row per block, in any order."""
     table = replace(table, pointers={})
     key = column if column is not None and (column in table or "tariff" not in table) else "tariff"
-    missing = [name for name in [key] * (column is not None) + ["price", "threshold"] if name not in table]
+    needed = ["price", "threshold"] if column is None else [key, "price", "threshold"]
+    missing = [name for name in needed if name not in table]
     if missing or not len(table):
         raise InputError(
             f"`tariffs` has no {f'column `{missing[0]}`' if missing else 'rows'}. It needs one row per "

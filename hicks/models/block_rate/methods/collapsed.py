@@ -5,20 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from hicks.inference.mcmc.chains import Sweeps
+from hicks.inference.mcmc.chains import Sampler, Sweeps
 from hicks.inference.mcmc.nuts import Nuts
 from hicks.models.block_rate.data.problem import BlockRateProblem
 from hicks.models.block_rate.methods import monitoring
-from hicks.models.block_rate.methods.modes import choose_start, mode_warnings
+from hicks.models.block_rate.methods.modes import choose_start, mode_findings
 from hicks.models.block_rate.model.posterior import Density
 from hicks.numerics.arrays import Arrays, Vector
 from schemas.estimation import Estimation
+from schemas.findings import Finding
 
 NUTS = Nuts(acceptance=0.85)
 
 
 @dataclass(frozen=True)
-class Collapsed:
+class Collapsed(Sampler):
     problem: BlockRateProblem
     estimation: Estimation
 
@@ -41,10 +42,11 @@ class Collapsed:
     def position(self, state: Arrays) -> Vector:
         return self._density(state).draw(state["position"])
 
-    def warnings(self, states: list[Arrays]) -> list[str]:
-        return (
-            NUTS.warnings(states) + mode_warnings(states[0]["modes"]) + monitoring.posterior_warnings(states)
-        )
+    def findings(self, states: list[Arrays]) -> list[Finding]:
+        return NUTS.findings(states) + mode_findings(states[0]["modes"]) + monitoring.findings(states)
+
+    def upgraded(self, state: Arrays, version: int) -> Arrays:
+        return NUTS.upgraded(state, version)
 
     def _density(self, state: Arrays) -> Density:
         return Density(self.problem.sample, self.problem.prior, float(state["damping"][0]))

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from hicks.inference.mcmc.chains import Sweeps
+from hicks.inference.mcmc.chains import Sampler, Sweeps
 from hicks.inference.mcmc.conjugate import draw_inverse_gamma, draw_normal
 from hicks.models.block_rate.data.problem import BlockRateProblem, Sample
 from hicks.models.block_rate.methods import monitoring
-from hicks.models.block_rate.methods.modes import choose_start, mode_warnings
+from hicks.models.block_rate.methods.modes import choose_start, mode_findings
 from hicks.models.block_rate.model.likelihood import draw_tastes
 from hicks.models.block_rate.model.posterior import prior_gap
 from hicks.models.block_rate.model.priors import Prior
@@ -23,6 +23,7 @@ from hicks.numerics.arrays import Arrays, Indices, Matrix, Vector
 from hicks.numerics.compile import inline_kernel, kernel
 from hicks.numerics.truncated_normal import draw_between
 from schemas.estimation import Estimation
+from schemas.findings import Finding
 
 
 class Latent(NamedTuple):
@@ -33,7 +34,7 @@ class Latent(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Gibbs:
+class Gibbs(Sampler):
     problem: BlockRateProblem
     estimation: Estimation
 
@@ -51,13 +52,13 @@ class Gibbs:
     def position(self, state: Arrays) -> Vector:
         return state["draw"]
 
-    def warnings(self, states: list[Arrays]) -> list[str]:
-        return mode_warnings(states[0]["modes"]) + monitoring.posterior_warnings(states)
+    def findings(self, states: list[Arrays]) -> list[Finding]:
+        return mode_findings(states[0]["modes"]) + monitoring.findings(states)
 
 
 @kernel
 def cycle(sample: Sample, prior: Prior, draw: Vector, rng: Generator, scale_step: bool, sweeps: int) -> None:
-    """The paper's steps, entered at step 5 so that no latent value outlives a sweep."""
+    """Run sweeps of the paper's steps, each entered at step 5 so that no latent value outlives it."""
     for _ in range(sweeps):
         latent = draw_latent(sample, draw, rng)
         draw_sigma_u(sample, prior, latent, draw, rng)
@@ -71,7 +72,7 @@ def cycle(sample: Sample, prior: Prior, draw: Vector, rng: Generator, scale_step
 
 @kernel
 def draw_latent(sample: Sample, draw: Vector, rng: Generator) -> Latent:
-    """Step 5."""
+    """Draw every bill's state and taste (step 5)."""
     nodes = int(np.int64(1))  # For a literal 1, the kernel would be compiled a second time.
     states, tastes = draw_tastes(sample, draw, rng, nodes)
     latent = Latent(states.ravel(), tastes.ravel())
@@ -83,7 +84,7 @@ def draw_latent(sample: Sample, draw: Vector, rng: Generator) -> Latent:
 
 @kernel
 def draw_sigma_u(sample: Sample, prior: Prior, latent: Latent, draw: Vector, rng: Generator) -> None:
-    """Step 6."""
+    """Draw the sd of the metering error (step 6; eq. A.36)."""
     use, prices, incomes, ends = sample.use, sample.prices, sample.incomes, sample.ends
     count, squares = use.size, 0.0
     for i in range(use.size):
@@ -98,7 +99,8 @@ def draw_sigma_u(sample: Sample, prior: Prior, latent: Latent, draw: Vector, rng
 def draw_elasticity(
     sample: Sample, prior: Prior, latent: Latent, draw: Vector, rng: Generator, which: int
 ) -> None:
-    """Steps 2 and 3: a normal, truncated so that no state changes and separability holds.
+    """Draw one elasticity from a normal, truncated so that no state changes and separability holds (steps
+    2 and 3).
 
     The conditional is that of the change in the elasticity, so each `room` is a slack that is not negative.
     """
@@ -125,7 +127,7 @@ def draw_elasticity(
 
 @kernel
 def draw_delta(sample: Sample, prior: Prior, latent: Latent, draw: Vector, rng: Generator) -> None:
-    """Step 4, first half."""
+    """Draw the covariates' effects, given the tastes (the first half of step 4)."""
     precision, shift = delta_conditional(sample, prior, latent, draw)
     delta = draw_normal(rng, precision, shift)
     for j in range(delta.size):
@@ -156,7 +158,7 @@ def delta_conditional(sample: Sample, prior: Prior, latent: Latent, draw: Vector
 
 @kernel
 def draw_sigma_v(sample: Sample, prior: Prior, latent: Latent, draw: Vector, rng: Generator) -> None:
-    """Step 4, second half."""
+    """Draw the sd of the tastes (the second half of step 4)."""
     z = sample.covariates
     count, squares = z.shape[1], 0.0
     for i in range(z.shape[1]):
@@ -215,7 +217,8 @@ def rescale(sample: Sample, prior: Prior, latent: Latent, draw: Vector, rng: Gen
 def _situation(
     prices: Matrix, incomes: Matrix, latent: Latent, draw: Vector, i: int
 ) -> tuple[int, int, float, float]:
-    """The blocks below and above bill i's kink, or twice the block that it is inside; and demand in each."""
+    """The blocks on either side of bill i's kink, and demand in each. For a bill inside a block, both are
+    that block."""
     below, above = latent.states[i] // 2, (latent.states[i] + 1) // 2
     demand = draw[0] * prices[below, i] + draw[1] * incomes[below, i] + latent.tastes[i]
     return below, above, demand, draw[0] * prices[above, i] + draw[1] * incomes[above, i] + latent.tastes[i]

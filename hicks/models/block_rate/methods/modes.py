@@ -8,11 +8,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy.optimize import minimize
 
+from hicks.inference.mcmc.metric import inverse_root
 from hicks.models.block_rate.data.problem import BlockRateProblem
 from hicks.models.block_rate.model.demand import Budgets
 from hicks.models.block_rate.model.posterior import Density
 from hicks.numerics.arrays import Matrix, Vector
 from schemas.errors import NumericalError
+from schemas.findings import Finding, caution
 
 ROOM = (0.2, 1.2)
 """Starting distances of the price elasticity below its bound."""
@@ -71,17 +73,18 @@ def find_modes(density: Density) -> list[Mode]:
     return [mode for mode in modes if mode.log_mass >= modes[0].log_mass + math.log(NEGLIGIBLE)]
 
 
-def mode_warnings(rivals: Matrix) -> list[str]:
+def mode_findings(rivals: Matrix) -> list[Finding]:
     if len(rivals) < 2:
         return []
     places = "; ".join(
         f"`price_elasticity` {draw[0]:.2f}, `sigma_u` {draw[-2]:.2f} and `sigma_v` {draw[-1]:.2f}"
         for draw in rivals
     )
-    return [
+    text = (
         f"The posterior has {len(rivals)} modes ({places}). Check in the trace plots that the chains move "
         "between them; if they do not, the intervals are unreliable."
-    ]
+    )
+    return [caution("several_peaks", text)]
 
 
 def _damping(problem: BlockRateProblem) -> float:
@@ -118,6 +121,5 @@ def _covariance(density: Density, position: Vector) -> Matrix:
     """The inverse curvature, with no sd above 1 where the posterior is flat or the search stopped short."""
     steps = 1e-5 * np.eye(position.size)
     hessian = np.array([density(position + step)[1] - density(position - step)[1] for step in steps]) / 2e-5
-    values, vectors = np.linalg.eigh(0.5 * (hessian + hessian.T))
-    sizes = np.abs(values)
-    return np.asarray(vectors / np.maximum(sizes, max(1.0, 1e-12 * sizes.max())) @ vectors.T)
+    root = inverse_root(0.5 * (hessian + hessian.T), least=1.0)
+    return root @ root.T

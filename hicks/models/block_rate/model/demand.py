@@ -21,7 +21,7 @@ MOST_STEPS = 200
 
 
 class Budgets(NamedTuple):
-    """Household x block."""
+    """Each household's kinked budget, as household x block arrays of prices, ends and virtual incomes."""
 
     prices: Matrix
     ends: Matrix
@@ -41,14 +41,18 @@ class Budgets(NamedTuple):
             )
 
     def demands(self, price_elasticity: float, income_elasticity: float) -> Matrix:
-        """Household x block: y_k, the log demand at the block's price and virtual income when w is zero."""
+        """The log demand y_k at each block's price and virtual income, when w is zero (eq. 5). It is
+        household x block."""
         free = self.prices == 0
         paid = price_elasticity * np.where(free, 0.0, self.log_prices) + income_elasticity * self.log_incomes
         return np.where(free, np.inf, paid)
 
     def planned(self, price_elasticity: float, income_elasticity: float, tastes: Matrix) -> Matrix:
-        """Household x node: log use inside the first block that demand does not overshoot, or on the kink
-        before it (eq. 7). Without separability that is the lowest of several local optima."""
+        """The log use that each household plans at each of its taste nodes (eq. 7).
+
+        That is inside the first block that demand does not overshoot, or on the kink before it. Without
+        separability it is the lowest of several local optima.
+        """
         demands = self.demands(price_elasticity, income_elasticity)
         use = demands[:, :1] + tastes
         for block in range(1, demands.shape[1]):
@@ -77,7 +81,8 @@ class Tangency(NamedTuple):
 def compensations(
     old: Budgets, new: Budgets, b1: float, b2: float, tastes: Matrix, old_use: Matrix, new_use: Matrix
 ) -> Matrix:
-    """Household x node: the income after the fixed charge that `new` takes to give the utility of `old`.
+    """The income after the fixed charge that it takes to be as well off under `new` as under `old`. It is
+    household x node.
 
     The uses are the planned ones, in logarithms. NaN stands where no income would do.
     """
@@ -99,7 +104,10 @@ def _block_of(budgets: Budgets, i: int, use: float) -> int:
 
 @inline_kernel
 def _support(budgets: Budgets, i: int, b1: float, b2: float, taste: float, use: float) -> Tangency:
-    """On a kink Y, with c left for other goods, the virtual price solves e^w P^b1 (c + P Y)^b2 = Y."""
+    """The straight budget line that supports a choice.
+
+    On a kink Y, with c left for other goods, the virtual price solves e^w P^b1 (c + P Y)^b2 = Y.
+    """
     k = _block_of(budgets, i, use)
     if use < budgets.log_ends[i, k]:
         return Tangency(use, budgets.log_prices[i, k], budgets.log_incomes[i, k])
@@ -120,7 +128,10 @@ def _support(budgets: Budgets, i: int, b1: float, b2: float, taste: float, use: 
 
 @inline_kernel
 def _expenditure(budgets: Budgets, i: int, b1: float, b2: float, best: Tangency, k: int) -> float:
-    """Walks from block k to where compensated demand meets the tariff."""
+    """The least income that gives the utility of `best` under this tariff.
+
+    The search walks from block k to where compensated demand meets the tariff.
+    """
     while budgets.prices[i, k] == 0.0:
         k += 1
     use, income = _compensated(best, b1, b2, budgets.log_prices[i, k])

@@ -29,7 +29,10 @@ LOG_DENSITY, PRICE, INCOME, MEAN, LOG_SIGMA_U, LOG_SIGMA_V = range(6)
 
 
 class Tile(NamedTuple):
-    """State x bill, or by bill alone. Densities leave out the factor exp(-nearest / 2) / sqrt(2 pi)."""
+    """Working arrays for a run of bills, each state x bill or by bill alone.
+
+    Densities leave out the factor exp(-nearest / 2) / sqrt(2 pi).
+    """
 
     residual: Matrix
     lower: Matrix
@@ -45,10 +48,11 @@ class Tile(NamedTuple):
 
 @kernel
 def score_bills(sample: Sample, draw: Vector) -> Matrix:
-    """The rows named above, by bill: the log density of log use, and its derivatives.
+    """Each bill's log density of log use and its derivatives, in the rows named above (eq. 21, integrated
+    over states and tastes).
 
-    The joint density of the errors is continuous from state to state, so the moving ends of the intervals
-    add nothing, and each derivative is a posterior moment of u or v.
+    The joint density of the errors is continuous from state to state, so the moving ends of the intervals add
+    nothing, and each derivative is a posterior moment of u or v.
     """
     size = sample.use.size
     scores, tile = np.zeros((6, size)), _empty_tile(sample)
@@ -62,7 +66,7 @@ def score_bills(sample: Sample, draw: Vector) -> Matrix:
 
 @kernel
 def draw_tastes(sample: Sample, draw: Vector, rng: Generator, nodes: int) -> tuple[Indices, Matrix]:
-    """Bill x node: the state and the taste v, drawn given the bill (the paper's A.34 and A.35)."""
+    """Draw the state and the taste v given each bill (eqs. A.34 and A.35). Both are bill x node."""
     size = sample.use.size
     chosen, tastes, tile = np.empty((size, nodes), np.int64), np.empty((size, nodes)), _empty_tile(sample)
     for first in range(0, size, TILE):
@@ -170,6 +174,7 @@ def _weigh_states(draw: Vector, states: int, count: int, tile: Tile) -> None:
 def _score_tile(
     sample: Sample, draw: Vector, states: int, first: int, last: int, tile: Tile, scores: Matrix
 ) -> None:
+    """Sum the states' densities for bills `first` to `last - 1`, and write their scores."""
     residual, lower, upper, mass, edge, nearest, _, _ = tile
     count, per_u = last - first, 1.0 / draw[-2]
     total, by_mean = scores[LOG_DENSITY, first:last], scores[MEAN, first:last]

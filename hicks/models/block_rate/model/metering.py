@@ -4,8 +4,8 @@ import numpy as np
 
 from hicks.models.block_rate.model.demand import Budgets
 from hicks.numerics.arrays import Matrix, Vector
-from hicks.numerics.compile import fast_kernel, inline_kernel
-from hicks.numerics.simd.loop_math import loop_exp, scaled_tail
+from hicks.numerics.compile import fast_kernel
+from hicks.numerics.simd.loop_math import loop_cdf, loop_exp
 
 SHARP = 1e-12
 """An sd of the error that stands for none."""
@@ -13,7 +13,8 @@ SHARP = 1e-12
 
 @fast_kernel
 def meter(budgets: Budgets, log_use: Matrix, sd: float) -> tuple[Vector, Vector, Matrix]:
-    """By household, averaged over nodes: expected use, its expected charge, and each block's chance.
+    """Each household's expected use, its expected charge and the chance of ending in each block, averaged
+    over its nodes (eq. 11).
 
     Metered use is Y = exp(log_use + u), u ~ N(0, sd^2). Its charge is sum_k (P_k - P_{k-1}) (Y - start_k)^+.
     """
@@ -35,7 +36,7 @@ def meter(budgets: Budgets, log_use: Matrix, sd: float) -> tuple[Vector, Vector,
                 start[i * nodes + node] = min(budgets.log_ends[i, k - 1], 1e3) + 100.0 * SHARP
         for j in range(size):
             margin = max(min((flat[j] - start[j]) / sd, 1e3), -1e3)
-            chance[j], beyond[j] = _cdf(margin), means[j] * _cdf(margin + sd)
+            chance[j], beyond[j] = loop_cdf(margin), means[j] * loop_cdf(margin + sd)
         for i in range(households):
             if budgets.ends[i, k - 1] < np.inf:
                 share = above = 0.0
@@ -47,9 +48,3 @@ def meter(budgets: Budgets, log_use: Matrix, sd: float) -> tuple[Vector, Vector,
                 shares[i, k] = share / nodes
                 shares[i, k - 1] -= shares[i, k]
     return use, charge, shares
-
-
-@inline_kernel
-def _cdf(x: float) -> float:
-    tail = loop_exp(-0.5 * x * x) * scaled_tail(abs(x))
-    return tail if x < 0.0 else 1.0 - tail

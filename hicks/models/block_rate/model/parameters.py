@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hicks.numerics.arrays import Matrix, Vector
+from hicks.tables.scaling import Scaling
 
 
 class Demand(NamedTuple):
@@ -30,13 +31,13 @@ class Units:
     log_quantity: float
     log_price: float
     log_income: float
-    means: Vector
-    sds: Vector
+    covariates: Scaling
 
     def linear_map(self) -> tuple[Matrix, Vector]:
         """The coefficients in the user's units are `matrix @ coefficients + offset`."""
-        matrix = np.diag(np.concatenate([np.ones(3), 1.0 / self.sds]))
-        matrix[2] = [-self.log_price, -self.log_income, 1.0, *(-self.means / self.sds)]
+        centres, scales = self.covariates
+        matrix = np.diag(np.concatenate([np.ones(3), 1.0 / scales]))
+        matrix[2] = [-self.log_price, -self.log_income, 1.0, *(-centres / scales)]
         offset = np.zeros(len(matrix))
         offset[2] = self.log_quantity
         return matrix, offset
@@ -44,10 +45,6 @@ class Units:
     def reported(self, draws: Matrix) -> Matrix:
         matrix, offset = self.linear_map()
         return np.hstack([draws[:, :-2] @ matrix.T + offset, draws[:, -2:]])
-
-    def draw_of(self, reported: Vector) -> Vector:
-        matrix, offset = self.linear_map()
-        return np.concatenate([np.linalg.solve(matrix, reported[:-2] - offset), reported[-2:]])
 
     def demand(self, draw: Vector, covariates: Matrix) -> Demand:
         price, income, intercept, *slopes, sigma_u, sigma_v = self.reported(draw[None])[0].tolist()

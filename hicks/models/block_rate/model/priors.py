@@ -23,8 +23,11 @@ PAPER = BlockRatePriors(
 
 
 class Prior(NamedTuple):
-    """`loadings @ coefficients - offsets` is standard normal. If the prior is `relative`, its first two
-    elements have the sd sigma_u instead, and the others sigma_v."""
+    """A normal prior on the coefficients, and inverse gamma priors on the two variances (eq. 24).
+
+    `loadings @ coefficients - offsets` is standard normal. If the prior is `relative`, its first two elements
+    have the sd sigma_u instead, and the others sigma_v.
+    """
 
     loadings: Matrix
     offsets: Vector

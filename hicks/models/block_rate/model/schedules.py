@@ -34,14 +34,16 @@ class Schedules(NamedTuple):
 
     @property
     def starts(self) -> Matrix:
-        """Row x block: the use at which the block begins, or zero where there is no such block."""
+        """The use at which each block begins, or zero where there is no such block. It is row x block."""
         return np.hstack([np.zeros((len(self.ends), 1)), np.nan_to_num(self.ends[:, :-1], posinf=0.0)])
 
     @property
     def discounts(self) -> Matrix:
-        """Row x block: how much less the bill is than if the block's price were charged on every unit.
+        """How much less the bill is than if a block's price were charged on every unit. It is row x block.
 
-        Virtual income is Q_k = I - fixed + sum_{j<k} (P_{j+1} - P_j) * threshold_j   (the paper's eq. 2)
+        Income less the fixed charge, plus this, is the block's virtual income (eq. 2).
+
+        Virtual income is Q_k = I - fixed + sum_{j<k} (P_{j+1} - P_j) * threshold_j (the paper's eq. 2)
         """
         return np.cumsum(np.diff(self.prices, axis=1, prepend=0.0) * self.starts, axis=1)
 
@@ -53,7 +55,7 @@ class Schedules(NamedTuple):
         return np.asarray((self.ends < quantity[:, None]).sum(axis=1))
 
     def paid_block_of(self, quantity: Vector) -> Indices:
-        """The same, but the first block with a price for use that ends in a free block."""
+        """The block in which the last unit is bought, or the first with a price if that one is free."""
         return np.asarray(np.maximum(self.block_of(quantity), (self.prices == 0).sum(axis=1)))
 
     def bills(self, quantity: Vector) -> Vector:
@@ -66,7 +68,7 @@ class Schedules(NamedTuple):
         return Schedules(self.fixed[rows], prices, ends)
 
     def replaced(self, rows: Mask, other: "Schedules") -> "Schedules":
-        """With `other`, which has one row or as many as this, in these rows."""
+        """These tariffs, with `other` in the given rows. `other` has one row, or as many as this."""
         prices = np.where(rows[:, None], *_equally_wide(other.prices, self.prices))
         ends = np.where(rows[:, None], *_equally_wide(other.ends, self.ends))
         return Schedules(np.where(rows, other.fixed, self.fixed), prices, ends).take(np.arange(len(rows)))

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
+from hicks.derived.kinds.checks import Statistics
 from hicks.models.block_rate.data.problem import BlockRateProblem
 from hicks.models.block_rate.model.demand import Budgets
 from hicks.models.block_rate.simulate import log_metered_use
-from hicks.models.contract import Statistics
 from hicks.numerics.arrays import Vector
 
 QUANTILES = {"minimum": 0.0, "lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75, "maximum": 1.0}
@@ -23,7 +23,7 @@ def statistics(problem: BlockRateProblem) -> Statistics:
 
 
 def replicator(problem: BlockRateProblem) -> Callable[[Vector, Generator], Vector]:
-    """From a draw to the log use on new bills for the same households."""
+    """A function that simulates the log use on new bills of the same households, given a draw."""
     budgets = Budgets.of(problem.households.schedules, problem.households.income)
     return lambda draw, rng: log_metered_use(budgets, problem.demand(draw), rng)
 

@@ -1,25 +1,25 @@
 """What each bill says about its household."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from hicks.inference.posterior import Posterior
+from numpy.random import Generator
+
+from hicks.derived.kinds.individuals import PersonMoments
 from hicks.models.block_rate.data.problem import BlockRateProblem
 from hicks.models.block_rate.model.likelihood import LOG_SIGMA_V, MEAN, score_bills
-from hicks.models.contract import Query
-from hicks.models.shared.individuals import individual_table
-from schemas.results import ResultTable
+from hicks.numerics.arrays import Matrix
 
 
-def individuals(problem: BlockRateProblem, posterior: Posterior, query: Query) -> ResultTable:
+def individuals(problem: BlockRateProblem) -> PersonMoments:
     """The taste v = w - z'delta behind each bill, in the order of the data.
 
     Its moments at a draw are scores: E[v] = sigma_v^2 dlnf/dm and E[v^2] = sigma_v^2 (1 + dlnf/dln sigma_v).
     """
-    draws = posterior.thinned(problem.affordable_draws)
-    first, second = np.zeros((2, len(problem.rows)))
-    for draw in draws:
-        scores = score_bills(problem.sample, draw)
-        first += draw[-1] ** 2 * scores[MEAN] / len(draws)
-        second += draw[-1] ** 2 * (1.0 + scores[LOG_SIGMA_V]) / len(draws)
     bills = problem.people.of_row
-    return individual_table([problem.people.ids[bill] for bill in bills], ["v"], first[bills], second[bills])
+
+    def along(draws: Matrix, rng: Generator) -> Iterator[tuple[Matrix, Matrix]]:
+        for draw in draws:
+            scores = score_bills(problem.sample, draw)[:, bills]
+            yield draw[-1] ** 2 * scores[MEAN], draw[-1] ** 2 * (1.0 + scores[LOG_SIGMA_V])
+
+    return PersonMoments([problem.people.ids[bill] for bill in bills], ["v"], along, problem.cost)

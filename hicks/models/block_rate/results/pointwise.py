@@ -9,6 +9,7 @@ from hicks.numerics.arrays import Matrix
 
 
 def pointwise(problem: BlockRateProblem, draws: Matrix, rng: Generator) -> Matrix:
-    """Draw x bill: the log density of log use. Bills are in order of use, so that rival models line up."""
+    """The log density of each bill's log use, as draw x bill. Bills are in order of use, so that rival
+    models line up."""
     order = np.lexsort([problem.rows, problem.quantity])
     return np.array([score_bills(problem.sample, np.array(draw))[LOG_DENSITY, order] for draw in draws])

@@ -11,6 +11,7 @@ from hicks.models.block_rate.model.schedules import Schedules, in_block
 from hicks.numerics.arrays import Mask, Vector
 from hicks.welfare.counterfactual import Counterfactual
 from schemas.errors import InputError
+from schemas.findings import Finding, note
 from schemas.tariffs import TariffChange
 
 
@@ -22,13 +23,14 @@ class Reform:
     """Whose unit prices are scaled to keep revenue unchanged."""
     follows_use: bool
     """Whether any household's new tariff depends on its recorded use."""
-    warnings: list[str]
+    findings: list[Finding]
 
 
 def read_reform(problem: BlockRateProblem, counterfactual: Counterfactual) -> Reform:
+    """Apply a scenario to the households, refusing any tariff that is not an increasing block rate."""
     data, quantity = counterfactual.tables["data"], problem.quantity[problem.people.of_row]
     households = Households.read(problem.spec, counterfactual.tables, problem.design)
-    schedules, balancing, follows_use, warnings = households.schedules, np.zeros(len(data), bool), False, []
+    schedules, balancing, follows_use, findings = households.schedules, np.zeros(len(data), bool), False, []
     for selection in counterfactual.special:
         change, rows = selection.change, selection.rows
         assert isinstance(change, TariffChange)
@@ -40,10 +42,11 @@ def read_reform(problem: BlockRateProblem, counterfactual: Counterfactual) -> Re
         if change.marginal_price is not None:
             unpriced = rows & (schedules.paid_block_of(quantity) != schedules.block_of(quantity))
             if unpriced.any():
-                warnings.append(
+                text = (
                     f"Use ends in a free block in {data.describe_rows(unpriced)}. Those households are "
                     "charged their first positive price instead, as free use would be unlimited."
                 )
+                findings.append(note("free_block", text))
             uniform = _at_marginal_price(schedules, quantity, change.marginal_price == "with_rebate")
             schedules, follows_use = schedules.replaced(rows, uniform), True
         schedules = _adjusted(schedules, change, rows, selection.pointer)
@@ -51,11 +54,14 @@ def read_reform(problem: BlockRateProblem, counterfactual: Counterfactual) -> Re
             balancing = balancing | rows
     households = replace(households, schedules=schedules)
     households.refuse_penniless(data, problem.spec.income)
-    return Reform(households.take(problem.rows), balancing[problem.rows], follows_use, warnings)
+    return Reform(households.take(problem.rows), balancing[problem.rows], follows_use, findings)
 
 
 def _at_marginal_price(schedules: Schedules, quantity: Vector, rebate: bool) -> Schedules:
-    """With the rebate, the budget line is that of the recorded block, extended (the paper's section 5.3)."""
+    """Uniform tariffs at the price of the block in which each recorded use ends.
+
+    With the rebate, the budget line is that of the recorded block, extended (the paper's section 5.3).
+    """
     block = schedules.paid_block_of(quantity)
     fixed = schedules.fixed - in_block(schedules.discounts, block) if rebate else schedules.fixed
     return Schedules(fixed, in_block(schedules.prices, block)[:, None], np.full((len(block), 1), np.inf))

@@ -24,6 +24,7 @@ from hicks.models.block_rate.results.scenario import Reform, read_reform
 from hicks.numerics.arrays import Mask, Matrix, Vector
 from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Outcome, Valuation, Valuer
+from schemas.findings import caution, note, serious
 from schemas.scenarios import WelfareRequest
 
 PAIRS_IN_ALL, FEWEST_PAIRS, MOST_PAIRS = 6000, 2, 32
@@ -32,18 +33,23 @@ MONEY = "price units per household and billing period", "price units per billing
 USE = "quantity units per household and billing period", "quantity units per billing period"
 SHARE = "share of households"
 
-INSEPARABLE = (
+INSEPARABLE = caution(
+    "inseparable",
     "The new tariff or incomes break separability, so some households have more than one local optimum, and "
-    "the one with the least use is taken."
+    "the one with the least use is taken.",
 )
-IMPROPER = (
+IMPROPER = serious(
+    "improper_demand",
     "Some households' demand costs more than their income or breaks the Slutsky condition, so their `cv` "
-    "does not come from a proper utility function."
+    "does not come from a proper utility function.",
 )
-ELASTIC = "Revenue falls as unit prices rise, so `price_factor` moves prices against the revenue gap."
-CONDITIONED = (
+ELASTIC = caution(
+    "elastic", "Revenue falls as unit prices rise, so `price_factor` moves prices against the revenue gap."
+)
+CONDITIONED = note(
+    "conditional",
     "A scenario with `marginal_price` is conditional on each household's recorded use, which sets its price. "
-    "Set `conditional` to treat all scenarios alike."
+    "Set `conditional` to treat all scenarios alike.",
 )
 NO_COMPENSATION = (
     "For some households no income makes up for the change, as their demand takes too much of their budget. "
@@ -79,7 +85,10 @@ class Response(NamedTuple):
 
 
 class Behaviour(NamedTuple):
-    """Household x node tastes w and errors u. `sd` is that of the part of u that `errors` leaves out."""
+    """What households do at one draw: the elasticities, and household x node tastes w and errors u.
+
+    `sd` is that of the part of u that `errors` leaves out.
+    """
 
     elasticities: tuple[float, float]
     tastes: Matrix
@@ -105,7 +114,7 @@ def valuer(problem: BlockRateProblem, counterfactual: Counterfactual, request: W
         other_tastes=(was.covariates != now.covariates).any(axis=1),
         conditional=implied or bool(request.conditional),
     )
-    return Valuer(comparison.evaluate, reform.warnings + [CONDITIONED] * implied)
+    return Valuer(comparison.evaluate, [*reform.findings, CONDITIONED] if implied else reform.findings)
 
 
 @dataclass(frozen=True)
@@ -139,7 +148,8 @@ class Comparison:
         return Valuation(self._outcomes(cv, before, after, factor), [flag for flag in flags if flags[flag]])
 
     def _behaviours(self, draw: Vector, rng: Generator) -> tuple[Behaviour, Behaviour]:
-        """With the recorded covariates and with the scenario's, on the same random numbers."""
+        """Draw behaviour under the recorded covariates and under the scenario's, on the same random
+        numbers."""
         problem, demand, size = self.problem, self.problem.demand(draw), len(self.problem.rows)
         pairs = min(max(PAIRS_IN_ALL // size, FEWEST_PAIRS), MOST_PAIRS)
         elasticities, means = (demand.price_elasticity, demand.income_elasticity), demand.mean_tastes[:, None]
@@ -162,7 +172,8 @@ class Comparison:
         return Offer.of(schedules, self.reform.households.income)
 
     def _balancing_factor(self, behaviour: Behaviour, before: Response) -> tuple[float, bool]:
-        """The factor, and whether it raises prices to shed revenue or lowers them to gain it."""
+        """The multiple of prices that keeps revenue unchanged, and whether it works the wrong way round:
+        raising prices to shed revenue, or lowering them to gain it."""
 
         @cache
         def surplus(log_factor: float) -> float:
@@ -175,7 +186,8 @@ class Comparison:
     def _compensating_variation(
         self, usual: Behaviour, new: Offer, before: Response, after: Response
     ) -> Matrix:
-        """Household x node. Where unit prices stay, it is exactly the change in income less fixed charge."""
+        """The CV of each household at each node. Where unit prices stay, it is exactly the change in
+        income less fixed charge."""
         old, raised = self.old, self.reform.households.income - self.problem.households.income
         transfer = np.where(self.other_tastes, np.nan, raised - (new.schedules.fixed - old.schedules.fixed))
         needed = compensations(
@@ -187,6 +199,7 @@ class Comparison:
         return np.asarray(transfer[:, None] + np.where(np.isfinite(saved), saved, np.nan))
 
     def _outcomes(self, cv: Matrix, before: Response, after: Response, factor: float) -> list[Outcome]:
+        """Name the measures of a scenario, with their units."""
         # A household that stays on an unchanged stretch of its budget line loses nothing but rounding error.
         worse_off = np.where(np.isnan(cv), np.nan, cv < -1e-13 * self.old.budgets.incomes[:, -1:])
         blocks = [str(block + 1) for block in range(after.shares.shape[1])]

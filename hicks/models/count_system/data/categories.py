@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hicks.numerics.arrays import Indices, Matrix, Vector
-from hicks.tables.table import Table
 from schemas.errors import InputError, counted, listing, suggestion
+from schemas.findings import Finding, caution, note
 
 RARE = 5
 """A count that fewer people report than this does not get a category from the automatic `top`."""
 
 MOST_CATEGORIES = 100
-LARGEST_COUNT = 1e15
 
 
 @dataclass(frozen=True)
@@ -22,13 +21,13 @@ class Categories:
     """For each site, the count at which each category begins. The last has no end."""
     codes: Indices
     """Site x person: the category, or -1 for a missing count."""
-    notes: list[str]
+    notes: list[Finding]
     hidden_share: float
     """The share of all that was counted which lies above the start of a last category."""
 
     @classmethod
     def read(cls, counts: Matrix, sites: list[str], top: str | int | Mapping[str, int]) -> "Categories":
-        """`counts` is site x person, with NaN where missing."""
+        """Find each site's categories from its counts, which are site x person with NaN where missing."""
         tops = _tops(top, sites)
         seen = [np.unique(row[~np.isnan(row)].astype(np.int64), return_counts=True) for row in counts]
         flat = [site for site, (values, _) in zip(sites, seen, strict=True) if len(values) < 2]
@@ -57,27 +56,11 @@ class Categories:
 
     @property
     def increments(self) -> Matrix:
-        """Site x cutpoint: how much the count rises there."""
+        """How much the count rises at each cutpoint, as site x cutpoint."""
         increments = np.zeros((len(self.levels), self.sizes.max() + 1))
         for row, levels in zip(increments, self.levels, strict=True):
             row[1 : len(levels)] = np.diff(levels)
         return increments
-
-
-def read_counts(table: Table, column: str) -> Vector:
-    """The column as whole numbers from zero up, with NaN for blanks."""
-    counts = table.numbers(column, allow_missing=True)
-    faults = {
-        "negative": (counts < 0, "Correct them, or leave them blank if they are codes for a missing count."),
-        "fractional": (counts % 1 > 0, "Counts are whole numbers: round them in `derived`."),
-        "too large": (counts > LARGEST_COUNT, "Correct them, or cap them in `derived`."),
-    }
-    for fault, (rows, cure) in faults.items():
-        if rows.any():
-            raise InputError(
-                f"`{column}` is {fault} in {table.describe_rows(rows)}. {cure}", table.pointer(column)
-            )
-    return counts
 
 
 def _tops(top: str | int | Mapping[str, int], sites: list[str]) -> Mapping[str, int]:
@@ -111,8 +94,11 @@ def _levels(site: str, values: Indices, frequencies: Indices, top: int | None) -
 
 
 def _automatic_top(values: Indices, frequencies: Indices) -> int:
-    """The first rare count from the median of those above the lowest, or an earlier one if it must be so
-    that the pooled tail is not rare itself."""
+    """The count from which a site's tail is pooled.
+
+    It is the first rare count from the median of those above the lowest, or an earlier one if the pooled tail
+    would be rare itself.
+    """
     tails = np.cumsum(frequencies[::-1])[::-1]
     place = int(np.flatnonzero(2 * tails >= tails[1])[-1])
     while place + 1 < len(values) and frequencies[place] >= RARE and place + 1 < MOST_CATEGORIES:
@@ -124,16 +110,25 @@ def _automatic_top(values: Indices, frequencies: Indices) -> int:
     return int(values[place])
 
 
-def _notes(sites: list[str], levels: list[Indices], codes: Indices, pooled: list[str]) -> list[str]:
+def _notes(sites: list[str], levels: list[Indices], codes: Indices, pooled: list[str]) -> list[Finding]:
     named = list(zip(sites, levels, strict=True))
     raised = [f"{site} at {a[0]}" for site, a in named if a[0] > 0]
     gapped = [site for site, a in named if (np.diff(a) > 1).any()]
     missing = int((codes < 0).sum())
-    notes = {
-        f"Counts are pooled from these values up: {listing(pooled, 100)}. `top` sets them.": pooled,
-        f"Nobody reports zero at some sites, whose lowest category starts higher: {listing(raised)}.": raised,
-        f"Nobody reports some counts below the top at {listing(gapped)}. Those counts have no cutpoint and "
-        "are never predicted. A lower `top` pools them.": gapped,
-        f"{counted(missing, 'count is', 'counts are')} missing, and taken to be missing at random.": missing,
-    }
-    return [note for note, applies in notes.items() if applies]
+    findings = []
+    if pooled:
+        text = f"Counts are pooled from these values up: {listing(pooled, 100)}. `top` sets them."
+        findings.append(note("pooled_counts", text))
+    if raised:
+        text = f"Nobody reports zero at some sites, whose lowest category starts higher: {listing(raised)}."
+        findings.append(caution("no_zeros", text))
+    if gapped:
+        text = (
+            f"Nobody reports some counts below the top at {listing(gapped)}. Those counts have no cutpoint "
+            "and are never predicted. A lower `top` pools them."
+        )
+        findings.append(note("unreported_counts", text))
+    if missing:
+        text = f"{counted(missing, 'count is', 'counts are')} missing, and taken to be missing at random."
+        findings.append(caution("missing_counts", text))
+    return findings

@@ -1,19 +1,21 @@
 """The covariates x and z of every site's equation."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from hicks.numerics.arrays import Mask, Tensor, Vector
+from hicks.numerics.arrays import Mask, Tensor
 from hicks.tables.design import Design, refuse_collinear
 from hicks.tables.grid import Grid
 from hicks.tables.people import People
-from hicks.tables.table import Table
+from hicks.tables.scaling import Scaling
+from hicks.tables.table import LARGEST, Table
 from schemas.errors import InputError, counted, listing
 from schemas.families.count_system import CountSystemSpec
+from schemas.findings import Finding, note, serious
 from schemas.limits import enforce
 
-LARGEST_VALUE = 1e100
 PRICE, CROSS_PRICE = 0, 1
 """Their places among the covariates of a model that has them."""
 
@@ -31,21 +33,20 @@ class Coding:
 
     @property
     def x_names(self) -> list[str]:
-        prices = [] if self.price is None else [self.price] + ["cross_price"] * self.cross_price
-        return prices + self.attributes.names
+        if self.price is None:
+            return self.attributes.names
+        return [self.price, *(["cross_price"] if self.cross_price else []), *self.attributes.names]
 
     @property
     def names(self) -> list[str]:
         return self.x_names + self.personal.names
 
     def values(self, table: Table) -> Tensor:
-        """Site x covariate x person, in the user's units."""
-        prices = [] if self.price is None else [table.numbers(self.price)[:, None]]
+        """The covariates in the user's units, as site x covariate x person."""
+        prices = [] if self.price is None else [table.bounded(self.price)[:, None]]
         x = np.hstack([*prices, self.attributes.matrix(table)])
         cure = "Make it the same in every row of a person, or move it to `attributes`."
         z = self.personal.per_person(table, self.people, cure)
-        if max(np.abs(x).max(initial=0.0), np.abs(z).max(initial=0.0)) > LARGEST_VALUE:
-            raise InputError("A price or covariate is too large to compute with. Rescale it.", "/model/data")
         x = self.grid.arranged(x).transpose(1, 2, 0)
         if self.cross_price:
             x = np.insert(x, CROSS_PRICE, x[:, PRICE].sum(axis=0) - x[:, PRICE], axis=1)
@@ -57,11 +58,9 @@ class Covariates:
     coding: Coding
     values: Tensor
     """Site x covariate x person, in the user's units."""
-    centres: Vector
-    """The means over all sites and people."""
-    scales: Vector
-    """The standard deviations within sites."""
-    notes: list[str]
+    scaling: Scaling
+    """The means over all sites and people, and the standard deviations within sites."""
+    notes: list[Finding]
 
     @classmethod
     def read(cls, spec: CountSystemSpec, table: Table, people: People, grid: Grid) -> "Covariates":
@@ -76,21 +75,25 @@ class Covariates:
         constant = np.ptp(values, axis=2) <= 1e-12 * np.abs(values).max(axis=2)
         within = values - values.mean(axis=2, keepdims=True)
         scales = np.sqrt((within**2).mean(axis=(0, 2)))
-        _refuse_unidentified(coding, within, constant.all(axis=0) | (scales < 1.0 / LARGEST_VALUE))
+        _refuse_unidentified(coding, within, constant.all(axis=0) | (scales < 1.0 / LARGEST))
         notes = absent + [
-            f"`{name}` is the same for everyone at {listing([grid.items[j] for j in np.flatnonzero(same)])}, "
-            "so its coefficient there comes from the hierarchy alone."
+            note(
+                "constant_at_site",
+                f"`{name}` is the same for everyone at {listing(list(compress(grid.items, same)))}, "
+                "so its coefficient there comes from the hierarchy alone.",
+            )
             for name, same in zip(coding.names, constant.T, strict=True)
             if same.any()
         ]
-        return cls(coding, values, values.mean(axis=(0, 2)), scales, notes)
+        return cls(coding, values, Scaling(values.mean(axis=(0, 2)), scales), notes)
 
     def design(self) -> Tensor:
-        """Site x (the constant, then each centred and scaled covariate) x person."""
-        return np.insert((self.values - self.centres[:, None]) / self.scales[:, None], 0, 1.0, axis=1)
+        """Each site's regressors, as site x regressor x person: a constant, and then the standardised
+        covariates."""
+        return self.scaling.with_intercept(self.values.mT).mT
 
 
-def _absent_rows(coding: Coding) -> list[str]:
+def _absent_rows(coding: Coding) -> list[Finding]:
     people, sites = np.nonzero(~coding.grid.present)
     if not people.size:
         return []
@@ -104,14 +107,16 @@ def _absent_rows(coding: Coding) -> list[str]:
             "trips or a blank for an unknown count.",
             "/model/data",
         )
-    return [f"{fact} Their counts are taken as missing, not as zero. Add the rows if they are zeros."]
+    text = f"{fact} Their counts are taken as missing, not as zero. Add the rows if they are zeros."
+    return [serious("absent_rows", text)]
 
 
 def _refuse_unidentified(coding: Coding, within: Tensor, constant: Mask) -> None:
     priced = len(coding.x_names) - len(coding.attributes.names)
     fields = ["price", "cross_price"][:priced] + ["attributes"] * len(coding.attributes.names)
     fields += ["person_covariates"] * len(coding.personal.names)
-    for k in np.flatnonzero(constant).tolist():
+    if constant.any():
+        k = int(constant.argmax())
         raise InputError(
             f"`{coding.names[k]}` does not vary over people at any site, so its coefficients cannot be told "
             "from the site constants. Remove it; what describes a site belongs in `site_covariates`.",

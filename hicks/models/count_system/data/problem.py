@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hicks.models.contract import Problem
-from hicks.models.count_system.data.categories import Categories, read_counts
+from hicks.models.count_system.data.categories import Categories
 from hicks.models.count_system.data.covariates import Covariates
 from hicks.models.count_system.model.ordinal import Observed
 from hicks.models.count_system.model.priors import Prior, resolve
@@ -29,13 +29,14 @@ class CountProblem(Problem):
 
 
 def prepare(spec: CountSystemSpec, tables: Tables) -> CountProblem:
+    """Check the counts and their covariates, and lay them out for the samplers."""
     table = tables["data"]
     people = People.read(table, spec.person, spec.weight)
     grid = Grid.read(table, people.of_row, people.ids, spec.site)
     sites = grid.items
     correlations = len(sites) * (len(sites) - 1) // 2
     enforce("max_parameters", correlations, "correlations", "Use fewer sites, or group them", "/model/site")
-    counts = grid.arranged(read_counts(table, spec.count), np.nan).T
+    counts = grid.arranged(table.counts(spec.count, 1e15, allow_missing=True), np.nan).T
     covariates = Covariates.read(spec, table, people, grid)
     categories = Categories.read(counts, sites, spec.top)
     site_covariates = SiteCovariates.read(
@@ -49,7 +50,7 @@ def prepare(spec: CountSystemSpec, tables: Tables) -> CountProblem:
         counts={"n_sites": len(sites), "n_missing": int((categories.codes < 0).sum())},
         description=_description(spec, categories, covariates),
         priors=stated,
-        warnings=categories.notes + covariates.notes + [note for design in designs for note in design.notes],
+        findings=categories.notes + covariates.notes + [note for design in designs for note in design.notes],
         sites=sites,
         categories=categories,
         covariates=covariates,

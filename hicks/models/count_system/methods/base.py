@@ -6,6 +6,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
+from hicks.inference.mcmc import step_size
+from hicks.inference.mcmc.chains import Sampler
 from hicks.models.count_system.data.problem import CountProblem
 from hicks.models.count_system.methods.latents import draw_all_residuals
 from hicks.models.count_system.methods.state import State
@@ -14,24 +16,24 @@ from hicks.numerics.arrays import Arrays, Matrix, Vector
 from schemas.estimation import Estimation
 
 
-class CountSampler:
+class CountSampler(Sampler):
     def __init__(self, problem: CountProblem, estimation: Estimation) -> None:
         self.problem = problem
         self._free, self._upper = free_places(problem), np.triu_indices(len(problem.sites), 1)
 
     @property
     def covariance_degrees(self) -> float:
-        """Of eq. 38, which misprints the number of sites for the number of people."""
+        """The degrees of freedom of eq. 38, which misprints the number of sites for the number of people."""
         return self.problem.prior.corr_degrees + len(self.problem.people)
 
     @cached_property
     def cross_products(self) -> Matrix:
-        """Of all sites' covariates with each other, summed over people."""
+        """The products of all sites' covariates with each other, summed over people."""
         design = self.problem.observed.design.reshape(-1, len(self.problem.people)).astype(np.float64)
         return design @ design.T
 
     def start(self, rng: Generator) -> Arrays:
-        """Scattered around independent sites that match their own frequencies."""
+        """A chain's first state, scattered around independent sites that match their own frequencies."""
         problem, prior = self.problem, self.problem.prior
         sites, width, people = problem.observed.design.shape
         coefficients, free_cuts = rng.normal(0.0, 0.3 / np.sqrt(width), (sites, width)), []
@@ -67,5 +69,5 @@ class CountSampler:
             variances=state["variances"].diagonal(),
         ).joined()
 
-    def warnings(self, states: list[Arrays]) -> list[str]:
-        return []
+    def upgraded(self, state: Arrays, version: int) -> Arrays:
+        return state if version > 1 else state | {"steps": step_size.starting_from(state["steps"])}

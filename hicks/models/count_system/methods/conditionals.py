@@ -18,7 +18,8 @@ from hicks.numerics.linear import inverse
 
 @kernel
 def draw_coefficients(rng: Generator, observed: Observed, cross_products: Matrix, state: State) -> None:
-    """Step 2, as a change to all sites' coefficients, so that only residuals need be read.
+    """Draw all sites' coefficients together (step 2; eq. 36). The draw is made as a change, so that only
+    residuals need be read.
 
     Block (j, k) of the sum of W_i' Sigma^-1 W_i is omega_jk times that block of `cross_products`.
     """

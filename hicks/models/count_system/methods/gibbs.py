@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from hicks.inference.mcmc import step_size
 from hicks.inference.mcmc.chains import Sweeps
 from hicks.models.count_system.methods.base import CountSampler
 from hicks.models.count_system.methods.conditionals import draw_coefficients, draw_covariance, draw_ridge
@@ -20,7 +21,7 @@ from hicks.models.count_system.model.ordinal import (
 )
 from hicks.models.count_system.model.priors import Prior
 from hicks.models.count_system.model.products import scaled
-from hicks.numerics.arrays import Arrays, Singles, Vector
+from hicks.numerics.arrays import Arrays, Matrix, Singles, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.linear import inverse
 from hicks.numerics.normal import log_cdf_between
@@ -32,13 +33,14 @@ ACCEPTANCE = 0.35
 
 class Gibbs(CountSampler):
     def start(self, rng: Generator) -> Arrays:
-        return super().start(rng) | {"steps": np.full(len(self.problem.sites), PAPER_STEP)}
+        return super().start(rng) | {
+            "steps": step_size.starting_from(np.full(len(self.problem.sites), PAPER_STEP))
+        }
 
     def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
         observed, prior, current = self.problem.observed, self.problem.prior, state_of(state)
         for sweep in range(sweeps.first, sweeps.first + sweeps.length):
-            gain = (sweep + 10) ** -0.6 if sweep < sweeps.warmup else 0.0
-            draw_cuts_and_latents(rng, observed, prior, current, state["steps"], gain)
+            draw_cuts_and_latents(rng, observed, prior, current, state["steps"], sweep < sweeps.warmup)
             draw_coefficients(rng, observed, self.cross_products, current)
             draw_covariance(rng, observed, prior, self.covariance_degrees, current)
             draw_hierarchy(rng, prior, current)
@@ -46,9 +48,12 @@ class Gibbs(CountSampler):
 
 @kernel
 def draw_cuts_and_latents(
-    rng: Generator, observed: Observed, prior: Prior, state: State, steps: Vector, gain: float
+    rng: Generator, observed: Observed, prior: Prior, state: State, steps: Matrix, adapting: bool
 ) -> None:
-    """Steps 4 and 1, site by site, because step 4 integrates a site's latents out and leaves them stale."""
+    """Draw each site's cutpoints (step 4; eqs. 39 to 41) and then its latents (step 1; eq. 35).
+
+    They go together because step 4 integrates the latents out and leaves them stale.
+    """
     omega = inverse(state.correlation)
     for j in range(len(omega)):
         responses, categories = responses_at(observed, j), observed.categories[j]
@@ -56,8 +61,10 @@ def draw_cuts_and_latents(
         own, index = conditional_index(observed, state.coefficients, state.residuals, omega, j)
         cuts = scaled(state.cuts[j], 1.0 / sd)
         if categories > 3:
-            accepted = _move_inner_cuts(rng, responses, index, cuts, categories - 1, steps[j])
-            steps[j] = min(steps[j] * math.exp(gain * (accepted - ACCEPTANCE)), 1.0)
+            step = step_size.current(steps, j, adapting)
+            accepted = _move_inner_cuts(rng, responses, index, cuts, categories - 1, step)
+            if adapting:
+                step_size.adapt(steps, j, 1.0 if accepted else 0.0, ACCEPTANCE, 1.0)
             for k in range(2, categories - 1):
                 state.cuts[j, k] = sd * cuts[k]
         add_errors(rng, responses, index, cuts)

@@ -38,7 +38,7 @@ def draw_hierarchy(rng: Generator, prior: Prior, state: State) -> None:
 
 @kernel
 def _draw_constants(rng: Generator, prior: Prior, state: State) -> None:
-    """Steps 5 and 6: alpha0 and sigma2_alpha."""
+    """Draw alpha0 and sigma2_alpha, given the site constants (steps 5 and 6)."""
     design, constants = prior.site_design, state.coefficients[:, 0].copy()
     effects = draw_coefficients(
         rng, design, constants, state.variances[0, 0], prior.site_mean, prior.site_precision
@@ -54,7 +54,7 @@ def _draw_constants(rng: Generator, prior: Prior, state: State) -> None:
 
 @kernel
 def _draw_slopes(rng: Generator, prior: Prior, block: int, first: int, state: State) -> None:
-    """Steps 7 and 8 for beta, or 9 and 10 for gamma: the mean over sites, then the covariance."""
+    """Draw the mean and the covariance over sites of beta (steps 7 and 8) or of gamma (steps 9 and 10)."""
     sites, size = len(state.coefficients), prior.block_sizes[block]
     precision, shift, scatter = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
     for a in range(size):

@@ -6,14 +6,17 @@ import numpy as np
 
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import fast_kernel
-from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO, loop_exp, scaled_tail
+from hicks.numerics.simd.loop_math import (
+    loop_cdf_and_pdf,
+)
 
 CERTAIN = 30.0
 """How many standard deviations from a cutpoint leave no doubt of the side."""
 
 
 class Expected(NamedTuple):
-    """Site x person. With d_k the latent's mean less cutpoint k, and the count rising by h_k there:"""
+    """Expected demand, in site x person arrays. With d_k the latent's mean less cutpoint k, and the count
+    rising by h_k there:"""
 
     trips: Matrix
     """sum_k h_k Phi(d_k): the count above that of the lowest category."""
@@ -24,7 +27,11 @@ class Expected(NamedTuple):
 
 
 def expected(index: Matrix, cuts: Matrix, increments: Matrix, sd: Vector | None = None) -> Expected:
-    """For latents with means `index` (site x person), and each site's `sd` if that is not 1."""
+    """Expected trips and the area under the demand curve (eqs. 48 and 49), for latents with the means
+    `index`.
+
+    `index` is site x person. `sd` gives each site's sd, if that is not 1.
+    """
     result = Expected(*np.zeros((3, *index.shape)))
     _add_steps(
         np.ascontiguousarray(index), cuts, increments, np.ones(len(index)) if sd is None else sd, result
@@ -40,10 +47,7 @@ def _add_steps(index: Matrix, cuts: Matrix, increments: Matrix, sd: Vector, resu
             cut, increment, scale = cuts[j, k], increments[j, k], sd[j]
             for i in range(means.size if increment > 0.0 else 0):
                 d = max((means[i] - cut) / scale, -CERTAIN)
-                near = min(abs(d), CERTAIN)
-                bell = loop_exp(-0.5 * near * near)
-                tail = bell * scaled_tail(near)
-                probability = 1.0 - tail if d > 0.0 else tail
+                probability, density = loop_cdf_and_pdf(d)
                 trips[i] += increment * probability
-                area[i] += increment * scale * (d * probability + DENSITY_AT_ZERO * bell)
-                slope[i] += increment / scale * DENSITY_AT_ZERO * bell
+                area[i] += increment * scale * (d * probability + density)
+                slope[i] += increment / scale * density

@@ -7,8 +7,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from hicks.numerics.arrays import Indices, Singles, Vector
-from hicks.numerics.compile import fast_kernel, inline_kernel, kernel
-from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO, loop_exp, loop_log, scaled_tail, tail_quantile
+from hicks.numerics.compile import fast_kernel, kernel
+from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO, loop_exp, loop_log, scaled_tail
 from hicks.numerics.truncated_normal import draw_between
 
 FAR = 1e3
@@ -25,18 +25,6 @@ class Responses(NamedTuple):
     above: NDArray[np.uint8]
     listed: Indices
     """The people who are not known to be in the lowest category. In sparse data they are few."""
-
-
-@inline_kernel
-def cdf(x: float) -> float:
-    tail = loop_exp(-0.5 * x * x) * scaled_tail(abs(x))
-    return 1.0 - tail if x > 0.0 else tail
-
-
-@inline_kernel
-def quantile(probability: float) -> float:
-    distance = tail_quantile(loop_log(min(probability, 1.0 - probability)))
-    return distance if probability > 0.5 else -distance
 
 
 @fast_kernel
@@ -96,8 +84,11 @@ def listed_terms(
 def log_likelihood(
     responses: Responses, index: Singles, cuts: Vector, slopes: Singles, cut_slopes: Vector, valued: bool
 ) -> float:
-    """Eq. 39, which is right only if `valued`. Its derivatives by each person's index go to `slopes`, and
-    those by the cutpoints are added to `cut_slopes`."""
+    """One site's ordered-probit log-likelihood (eq. 39). The value is computed only if `valued`.
+
+    Its derivatives by each person's index go to `slopes`, and those by the cutpoints are added to
+    `cut_slopes`.
+    """
     listed = responses.listed
     listed_slopes, kept = np.empty(listed.size), np.empty(listed.size)
     total = listed_terms(responses, index, cuts, listed_slopes, cut_slopes)

@@ -36,14 +36,14 @@ def split(problem: CountProblem, draws: Matrix) -> Pieces:
 
 
 def free_places(problem: CountProblem) -> Mask:
-    """Site x cutpoint: those that are estimated."""
+    """Which cutpoints are estimated, as site x cutpoint."""
     sizes = problem.observed.categories
     places = np.arange(sizes.max() + 1)
     return np.asarray((places >= 2) & (places < sizes[:, None]))
 
 
 def cut_table(problem: CountProblem, free_cuts: Vector) -> Matrix:
-    """Site x cutpoint: minus infinity, zero, the free ones, then infinity."""
+    """Every cutpoint, as site x cutpoint: minus infinity, zero, the free ones, then infinity (eq. 16)."""
     free = free_places(problem)
     cuts = np.full(free.shape, np.inf)
     cuts[:, 0], cuts[:, 1], cuts[free] = -np.inf, 0.0, free_cuts
@@ -57,26 +57,29 @@ def correlation_matrix(problem: CountProblem, correlations: Vector) -> Matrix:
 
 
 def mean_index(problem: CountProblem, coefficients: Matrix) -> Matrix:
-    """Site x person: the latents' means."""
+    """The latents' means (eq. 11), as site x person."""
     single = coefficients.astype(np.float32)[:, None] @ problem.observed.design
     return np.asarray(single[:, 0], dtype=np.float64)
 
 
 def parameters(problem: CountProblem, draws: Matrix) -> Matrix:
     pieces, covariates = split(problem, draws), problem.covariates
-    slopes, means = pieces.coefficients[..., 1:] / covariates.scales, pieces.slope_means / covariates.scales
-    site_effects = problem.site_covariates.in_raw_units(pieces.site_effects)
-    site_effects[:, 0] -= means @ covariates.centres
-    beta, gamma = np.split(slopes, [len(covariates.coding.x_names)], axis=-1)
+    raw, means = (
+        covariates.scaling.in_raw_units(pieces.coefficients),
+        pieces.slope_means / covariates.scaling.scales,
+    )
+    site_effects = problem.site_covariates.scaling.in_raw_units(pieces.site_effects)
+    site_effects[:, 0] -= means @ covariates.scaling.centres
+    beta, gamma = np.split(raw[..., 1:], [len(covariates.coding.x_names)], axis=-1)
     return np.hstack(
         [
-            pieces.coefficients[..., 0] - slopes @ covariates.centres,
+            raw[..., 0],
             beta.reshape(len(draws), -1),
             gamma.reshape(len(draws), -1),
             pieces.free_cuts,
             pieces.correlations,
             site_effects,
             means,
-            pieces.variances / np.append(1.0, covariates.scales) ** 2,
+            pieces.variances / np.append(1.0, covariates.scaling.scales) ** 2,
         ]
     )

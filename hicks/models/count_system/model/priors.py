@@ -51,7 +51,7 @@ def resolve(
     blocks = np.array([size for size in (x_count, len(names) - x_count) if size], dtype=np.int64)
     if isinstance(given, str):
         given = _paper(means, names, blocks, sites) if given == "paper" else CountSystemPriors()
-    units = np.concatenate([[1.0], site_covariates.scales, covariates.scales])
+    units = np.concatenate([[1.0], site_covariates.scaling.scales, covariates.scaling.scales])
     defaults = [INTERCEPT_VARIANCE] + [SITE_EFFECT_VARIANCE] * (first - 1) + [MEAN_VARIANCE] * len(names)
     mean = _filled(given.means, means, np.zeros(len(means)), units, "means")
     variance = _filled(given.variances, means, np.array(defaults), units**2, "variances")
@@ -93,7 +93,7 @@ def resolve(
 
 
 def _paper(means: list[str], names: list[str], blocks: Indices, sites: int) -> CountSystemPriors:
-    """Sections 3.2 and 3.3, with the scale matrices as eq. 38 and step 8 use them."""
+    """The paper's priors (sections 3.2 and 3.3), with the scale matrices as eq. 38 and step 8 use them."""
     return CountSystemPriors(
         variances=dict.fromkeys(means, 1.0),
         sigma2_alpha_shape=3.0,

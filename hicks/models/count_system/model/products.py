@@ -11,7 +11,7 @@ from hicks.numerics.compile import fast_kernel
 
 @fast_kernel
 def add_combination(rows: Singles, weights: Vector, total: Singles) -> None:
-    """total += weights @ rows."""
+    """Add `weights @ rows` to `total`."""
     grouped = len(rows) // 4 * 4
     for k in range(0, grouped, 4):
         a, b = np.float32(weights[k]), np.float32(weights[k + 1])
@@ -48,7 +48,7 @@ def project(rows: Singles, vector: Singles, products: Vector) -> None:
 
 @fast_kernel
 def scaled(vector: Vector, factor: float) -> Vector:
-    """factor * vector. An array expression would be compiled again wherever it stood."""
+    """Multiply a vector by a factor. An array expression would be compiled again wherever it stood."""
     result = np.empty(vector.size)
     for a in range(vector.size):
         result[a] = factor * vector[a]

@@ -1,16 +1,18 @@
 """The Bayes factor for leaving out site covariates."""
 
-from hicks.inference.posterior import Posterior
-from hicks.models.contract import Query
+from collections.abc import Sequence
+
+from hicks.derived.kinds.bayes_factor import Restriction
 from hicks.models.count_system.data.problem import CountProblem
 from hicks.models.count_system.model.parameters import split
-from hicks.models.shared.sites.bayes_factor import site_bayes_factor
-from schemas.results import ResultTable
+from hicks.models.shared.sites.bayes_factor import site_restriction
+from hicks.numerics.arrays import Vector
 
 
-def bayes_factor(problem: CountProblem, posterior: Posterior, query: Query) -> ResultTable:
-    pieces, prior = split(problem, posterior.thinned(8000)), problem.prior
-    constants, variances = pieces.coefficients[..., 0], pieces.variances[:, 0]
-    return site_bayes_factor(
-        problem.site_covariates, constants, variances, prior.site_mean, prior.site_precision, query.zero
-    )
+def bayes_factor(problem: CountProblem, zero: Sequence[str]) -> Restriction:
+    def hierarchy(draw: Vector) -> tuple[Vector, float]:
+        pieces = split(problem, draw)
+        return pieces.coefficients[:, 0], pieces.variances[0]
+
+    prior = problem.prior
+    return site_restriction(problem.site_covariates, hierarchy, prior.site_mean, prior.site_precision, zero)

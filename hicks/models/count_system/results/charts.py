@@ -28,7 +28,8 @@ def charts(problem: CountProblem, posterior: Posterior) -> list[Chart]:
 
 
 def _sites_visited(problem: CountProblem, draws: Matrix) -> Plot:
-    """Each site's own frequencies fit by construction. This picture tests the correlations."""
+    """A chart of how many sites people visit, observed and predicted. It tests the correlations, since
+    each site's own frequencies fit by construction."""
     most, rng = min(len(problem.sites), MOST_VISITED), np.random.default_rng(0)
 
     def shares(codes: Indices) -> Matrix:
@@ -47,5 +48,5 @@ def _sites_visited(problem: CountProblem, draws: Matrix) -> Plot:
             Series("Observed", places, shares(problem.categories.codes), "bars"),
             Series("Predicted, 95% interval", places, predicted.mean(axis=0), "points", lower, upper),
         ],
-        ticks=[*map(str, range(most)), f"{most}{'+' * (most < len(problem.sites))}"],
+        ticks=[*map(str, range(most)), f"{most}{'+' if most < len(problem.sites) else ''}"],
     )

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from hicks.models.contract import Statistics
+from hicks.derived.kinds.checks import Statistics
 from hicks.models.count_system.data.problem import CountProblem
 from hicks.models.count_system.model.parameters import correlation_matrix, cut_table, mean_index, split
 from hicks.numerics.arrays import Indices, Vector
@@ -27,7 +27,7 @@ def statistics(problem: CountProblem) -> Statistics:
 
 
 def replicated_codes(problem: CountProblem, draw: Vector, rng: Generator) -> Indices:
-    """Site x person: simulated categories, missing where the observed ones are."""
+    """Simulate every category, as site x person. They are missing where the observed ones are."""
     pieces, observed = split(problem, draw), problem.categories.codes
     root = np.linalg.cholesky(correlation_matrix(problem, pieces.correlations))
     latents = mean_index(problem, pieces.coefficients) + root @ rng.standard_normal(observed.shape)
@@ -41,7 +41,10 @@ def _replicate(problem: CountProblem, draw: Vector, rng: Generator) -> Vector:
 
 
 def _summarise(problem: CountProblem, codes: Indices) -> Vector:
-    """Totals are of the pooled counts that are not missing. "No trips" is the lowest category everywhere."""
+    """The checked statistics of one data set.
+
+    Totals are of the pooled counts that are not missing. "No trips" is the lowest category everywhere.
+    """
     shares, totals = [], np.zeros(codes.shape[1])
     for levels, row in zip(problem.categories.levels, codes, strict=True):
         frequencies = np.bincount(row + 1, minlength=len(levels) + 1)[1:]

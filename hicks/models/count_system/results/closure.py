@@ -12,7 +12,9 @@ from hicks.numerics.arrays import Mask, Matrix, Vector
 
 @dataclass(frozen=True)
 class Spillover:
-    """A closed site's price becomes the person's choke price, which is higher only for those who would have
+    """The demand that closing sites sends to the others, by simulation.
+
+    A closed site's price becomes the person's choke price, which is higher only for those who would have
     gone. So the errors are drawn given a visit to a closed site, and weighted by its probability.
 
     With several closed, one is picked in proportion to its probability, and the weight is divided by the
@@ -29,7 +31,8 @@ class Spillover:
     def draw(
         cls, index: Matrix, closed: Mask, correlation: Matrix, own: Vector, cross: Vector, rng: Generator
     ) -> "Spillover":
-        """`own` and `cross` are each site's price coefficients in the user's units; `own` is negative."""
+        """Simulate the people who lose a site. `own` and `cross` are each site's price coefficients in the
+        user's units, and `own` is negative."""
         people, visits = np.arange(index.shape[1]), np.zeros(index.shape)
         visits[closed] = ndtr(index[closed])
         running = visits.cumsum(axis=0)
@@ -44,7 +47,8 @@ class Spillover:
     def demand(
         self, index: Matrix, cuts: Matrix, increments: Matrix, correlation: Matrix
     ) -> tuple[Matrix, Matrix]:
-        """What it adds to `Expected.trips` and `Expected.area`. Each site's own error is integrated out."""
+        """What the spillover adds to `Expected.trips` and `Expected.area`. Each site's own error is
+        integrated out."""
         omega = np.linalg.inv(correlation)
         variances = 1.0 / omega.diagonal()
         means = index + self.errors - variances[:, None] * (omega @ self.errors)
@@ -54,7 +58,7 @@ class Spillover:
         return self.weights * (shifted.trips - without.trips), self.weights * (shifted.area - without.area)
 
     def switching(self, before: Matrix, after: Matrix) -> tuple[Vector, Vector]:
-        """What it adds to `exit_and_entry` of the same arguments."""
+        """What the spillover adds to `exit_and_entry` of the same arguments."""
         went, goes, goes_shifted = (
             ((means + self.errors).max(axis=0) > 0.0).astype(np.float64)
             for means in (before, after, after + self.shifts)

@@ -7,19 +7,22 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 from hicks.models.count_system.data.problem import CountProblem
-from hicks.models.count_system.model.ordinal import FAR, cdf, quantile
+from hicks.models.count_system.model.ordinal import FAR
 from hicks.models.count_system.model.parameters import correlation_matrix, cut_table, mean_index, split
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import fast_kernel
 from hicks.numerics.linear import cholesky
 from hicks.numerics.quasi_random import sobol_cells
-from hicks.numerics.simd.loop_math import loop_log
+from hicks.numerics.simd.loop_math import loop_cdf, loop_log, loop_quantile
 
 POINTS = 32
 
 
 def pointwise(problem: CountProblem, draws: Matrix, rng: Generator) -> Matrix:
-    """Every draw uses the same points, so that simulation error does not pass for posterior variation."""
+    """Each person's log-likelihood, as draw x person.
+
+    Every draw uses the same points, so that simulation error does not pass for posterior variation.
+    """
     observed, sites = problem.observed, len(problem.sites)
     points = np.ascontiguousarray(sobol_cells(POINTS, sites).T / 2.0**16)
     shifts = rng.random((len(problem.people), sites))
@@ -53,6 +56,8 @@ def _simulate(
     shifts: Matrix,
     out: Vector,
 ) -> None:
+    """Write each person's log probability of the box between `lower` and `upper`, averaged over the
+    points."""
     sites, count = points.shape
     permuted, normals = np.empty((sites, sites)), np.empty((sites, count))
     means, logs = np.empty(count), np.empty(count)
@@ -93,8 +98,8 @@ def _place(
         flipped = a + b > 0.0  # An interval is measured in the nearer tail.
         rank = points[r] + shift
         rank = rank - 1.0 if rank >= 1.0 else rank
-        before = cdf(-b if flipped else a)
-        mass = max(cdf(-a if flipped else b) - before, 1e-280)
-        normal = quantile(min(before + mass * (1.0 - rank if flipped else rank), 1.0 - 1e-15))
+        before = loop_cdf(-b if flipped else a)
+        mass = max(loop_cdf(-a if flipped else b) - before, 1e-280)
+        normal = loop_quantile(min(before + mass * (1.0 - rank if flipped else rank), 1.0 - 1e-15))
         normals[r] = -normal if flipped else normal
         logs[r] += loop_log(mass)

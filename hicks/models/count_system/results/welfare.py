@@ -21,6 +21,7 @@ from hicks.numerics.arrays import Mask, Matrix, Vector
 from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Outcome, Valuation, Valuer
 from schemas.errors import listing
+from schemas.findings import Finding, caution, note, serious
 from schemas.scenarios import WelfareRequest
 
 FEATURES = frozenset({"remove", "site_effects"})
@@ -43,38 +44,45 @@ def valuer(problem: CountProblem, counterfactual: Counterfactual, request: Welfa
     change = covariates.coding.values(counterfactual.tables["data"]) - covariates.values
     scenario = _Comparison(
         problem,
-        changes={k: change[:, k] / scale for k, scale in enumerate(covariates.scales) if change[:, k].any()},
+        changes={
+            k: change[:, k] / scale for k, scale in enumerate(covariates.scaling.scales) if change[:, k].any()
+        },
         quality=problem.site_covariates.change(counterfactual.tables),
         closed=covariates.coding.grid.arranged(counterfactual.removed.astype(np.float64)).T > 0.0,
         redraw=request.site_effects == "redraw",
     )
-    return Valuer(scenario.evaluate, _caveats(problem))
+    return Valuer(scenario.evaluate, _findings(problem))
 
 
-def _caveats(problem: CountProblem) -> list[str]:
+def _findings(problem: CountProblem) -> list[Finding]:
+    """The caveats that hold for every scenario of this model."""
     categories = problem.categories
-    caveats = [
+    text = (
         "Each site's top category counts as its lowest value, so trips and surplus are lower bounds, and "
         "their changes at a site are understated in size."
-    ]
+    )
     if categories.hidden_share > 0.0:
-        caveats[0] += f" Pooling the tails leaves out {categories.hidden_share:.1%} of the reported trips."
+        text += f" Pooling the tails leaves out {categories.hidden_share:.1%} of the reported trips."
+    findings = [(caution if categories.hidden_share > 0.02 else note)("pooled_counts", text)]
     if problem.covariates.coding.price is not None:
-        caveats.append(
+        text = (
             "`surplus` is the Marshallian consumer surplus before the change, summed over sites. `cv` is "
             "Marshallian too, which is the compensating variation if income effects are small."
         )
+        findings.append(note("marshallian", text))
         if problem.covariates.coding.cross_price:
-            caveats.append(
+            text = (
                 "Use `cv` to value a price change or a closure. With a cross price, `surplus_change` also "
                 "counts the shift in other sites' demand, and so can make a fee look like a gain."
             )
+            findings.append(note("cross_price", text))
         if raised := [site for site, low in zip(problem.sites, categories.lowest, strict=True) if low > 0]:
-            caveats.append(
+            text = (
                 f"Nobody reports zero at {listing(raised)}. Surplus leaves out the trips that all take "
                 "there, whose value the data cannot show, and so is a lower bound."
             )
-    return caveats
+            findings.append(caution("no_zeros", text))
+    return findings
 
 
 @dataclass(frozen=True)
@@ -87,6 +95,7 @@ class _Comparison:
     redraw: bool
 
     def evaluate(self, draw: Vector, rng: Generator) -> Valuation:
+        """Each person's trips, surplus and participation at one draw, and how the scenario changes them."""
         problem, closed = self.problem, self.closed
         pieces, increments, lowest = (
             split(problem, draw),
@@ -103,7 +112,10 @@ class _Comparison:
         going = before + certain, np.where(closed, -np.inf, after + certain)
         exits, entries = exit_and_entry(*going, correlation, rng)
 
-        slopes, coding = pieces.coefficients[:, 1:] / problem.covariates.scales, problem.covariates.coding
+        slopes, coding = (
+            pieces.coefficients[:, 1:] / problem.covariates.scaling.scales,
+            problem.covariates.coding,
+        )
         rising = slopes[:, PRICE] >= 0.0 if coding.price else np.ones(len(slopes), dtype=bool)
         own = np.where(rising, -1.0, slopes[:, PRICE] if coding.price else -1.0)
         trips, area = new.trips, new.area
@@ -169,10 +181,10 @@ class _Comparison:
             for part, items in ((values.sum(axis=0), None), (values.T, self.problem.sites))
         ]
 
-    def _flags(self, own: Vector) -> list[str]:
+    def _flags(self, own: Vector) -> list[Finding]:
         sites, flags = self.problem.sites, []
         reach = -own * np.ptp(self.problem.covariates.values[:, PRICE])
         for j in np.flatnonzero(reach < FLAT).tolist():
             fault = "so near zero that surplus explodes; read the median" if own[j] < 0.0 else "not negative"
-            flags.append(f"the own-price coefficient of site {sites[j]} is {fault}")
+            flags.append(serious("wrong_sign", f"the own-price coefficient of site {sites[j]} is {fault}"))
         return flags

@@ -2,49 +2,37 @@
 
 import numpy as np
 
-from hicks.inference.posterior import Posterior
-from hicks.inference.summary import interval_rows
-from hicks.models.contract import Query
+from hicks.derived.quantities import Quantities
 from hicks.models.count_system.data.covariates import PRICE
 from hicks.models.count_system.data.problem import CountProblem
 from hicks.models.count_system.model.parameters import split
-from schemas.errors import InputError, listing
-from schemas.results import ResultTable
+from hicks.models.shared.money import WRONG_SIGN, money_per_util
+from hicks.numerics.arrays import Vector
+from schemas.errors import InputError
 
-DRAWS = 2000
 
-
-def willingness_to_pay(problem: CountProblem, posterior: Posterior, query: Query) -> ResultTable:
-    covariates, hierarchy, sites = problem.covariates, problem.site_covariates, problem.sites
+def willingness_to_pay(problem: CountProblem, seed: int) -> Quantities:
+    """The fee per trip that would offset one more unit of each attribute and site covariate, at each site."""
+    covariates, hierarchy = problem.covariates, problem.site_covariates
     coding = covariates.coding
     if coding.price is None:
         raise InputError("Willingness to pay needs a `price`. Name that column in the model.", "/model/price")
-    pieces = split(problem, posterior.thinned(DRAWS))
-    slopes = pieces.coefficients[..., 1:] / covariates.scales
-    effects = {name: slopes[..., coding.names.index(name)] for name in coding.attributes.names}
-    qualities = hierarchy.in_raw_units(pieces.site_effects)[:, 1:]
-    effects |= {name: qualities[:, k, None] for k, name in enumerate(hierarchy.design.names)}
-    if not effects:
+    names = coding.attributes.names + hierarchy.design.names
+    if not names:
         raise InputError("This model has no `attributes` or `site_covariates` to put a price on. Add one.")
-    own = slopes[..., PRICE]
-    keys = [
-        {
-            "attribute": name,
-            "item": site,
-            "statistic": "mean",
-            "unit": "price units per trip and unit of the attribute",
-        }
-        for name in effects
-        for site in sites
-    ]
-    rows = interval_rows(keys, np.hstack([effect / -own for effect in effects.values()]), query.level)
-    shares = {site: share for site, share in zip(sites, (own >= 0.0).mean(axis=0), strict=True) if share > 0}
-    for row in rows:
-        if row["item"] in shares:
-            row["mean"] = row["sd"] = None
-    doubtful = listing([f"{site} ({share:.1%})" for site, share in shares.items()], 30)
-    warning = (
-        f"The own-price coefficient is not negative in some draws at {doubtful}. A ratio to it has no finite "
-        "mean or sd there; read the median and the interval."
+    attributes = [coding.names.index(name) for name in coding.attributes.names]
+
+    def at(draw: Vector) -> Vector:
+        pieces = split(problem, draw)
+        slopes = pieces.coefficients[:, 1:].T / covariates.scaling.scales[:, None]
+        qualities = pieces.site_effects[1:] / hierarchy.scaling.scales
+        effects = np.vstack([slopes[attributes], np.outer(qualities, np.ones(len(problem.sites)))])
+        return np.ravel(effects * money_per_util(slopes[PRICE]))
+
+    unit = "price units per trip and unit of the attribute"
+    keys = (
+        {"attribute": x, "item": site, "statistic": "mean", "unit": unit}
+        for x in names
+        for site in problem.sites
     )
-    return ResultTable(rows=rows, warnings=[warning] if shares else [])
+    return Quantities(keys, at, 1e5, lambda key: WRONG_SIGN)

@@ -8,18 +8,20 @@ from hicks.numerics.arrays import Indices, Mask, Matrix, Tensor, Vector
 from hicks.tables.design import Design
 from hicks.tables.grid import Grid
 from hicks.tables.people import People
+from hicks.tables.scaling import Scaling
 from hicks.tables.table import Table
 from schemas.errors import InputError, counted, listing
 from schemas.families.mdc import MdcSpec
 from schemas.limits import enforce
 
 OUTSIDE = "outside"
-_LARGEST = 1e30
+LARGEST = 1e30
 
 
 @dataclass(frozen=True)
 class BudgetSets:
-    """Occasion x good. An outside good comes first, at price 1 and with no attributes."""
+    """The goods on offer, their prices and their attributes, as occasion x good. An outside good comes
+    first, at price 1 and with no attributes."""
 
     available: Mask
     prices: Matrix
@@ -33,7 +35,8 @@ class BudgetSets:
 
 @dataclass(frozen=True)
 class Occasions:
-    """Sorted by person, so that person i has occasions `starts[i]` to `starts[i + 1] - 1`."""
+    """The occasions of a data set, sorted so that person i has occasions `starts[i]` to `starts[i + 1] -
+    1`."""
 
     names: list[str]
     person: Indices
@@ -62,13 +65,13 @@ class Occasions:
         return len(self.names) >= len(self.starts)
 
     def describe(self, which: Mask) -> str:
-        """Such as "2 people (id 17, id 240)"."""
+        """Name some occasions in a message, such as "2 people (id 17, id 240)"."""
         names = [self.names[i] for i in np.flatnonzero(which)]
         count = counted(len(names), "occasion") if self.is_panel else counted(len(names), "person", "people")
         return f"{count} ({listing(names)})"
 
     def average(self, values: Matrix) -> Matrix:
-        """By person, from by occasion."""
+        """Average a value over each person's occasions."""
         return np.asarray((np.add.reduceat(values, self.starts[:-1]).T / np.diff(self.starts)).T)
 
 
@@ -81,8 +84,7 @@ class Coding:
     attributes: Design
     satiation: Design
     attribute_scales: Vector
-    satiation_centres: Vector
-    satiation_scales: Vector
+    satiation_scaling: Scaling
 
     @classmethod
     def learn(cls, spec: MdcSpec, table: Table, occasions: Occasions) -> "Coding":
@@ -98,17 +100,8 @@ class Coding:
         width = len(attributes.names) + len(satiation.names) + 4
         cure = "Use fewer goods or coefficients"
         enforce("max_job_bytes", 32 * occasions.grid.rows.size * width, "bytes of memory", cure, "/model")
-        covariates = _covariates(satiation, read)
-        sds = covariates.std(axis=0)
-        unscaled = cls(
-            spec,
-            occasions,
-            attributes,
-            satiation,
-            np.ones(len(attributes.names)),
-            covariates.mean(axis=0),
-            np.where(sds > 0, sds, 1.0),
-        )
+        scaling = Scaling.of(satiation.matrix(read))
+        unscaled = cls(spec, occasions, attributes, satiation, np.ones(len(attributes.names)), scaling)
         budget_sets = unscaled.budget_sets(table, np.zeros(len(occasions)))
         sds = np.sqrt(np.mean(contrasts(budget_sets.attributes, budget_sets.available) ** 2, axis=0))
         return replace(unscaled, attribute_scales=np.where(sds > 0, sds, 1.0))
@@ -120,21 +113,21 @@ class Coding:
 
     @property
     def goods(self) -> list[str]:
-        return [OUTSIDE] * self.outside + self.occasions.grid.items
+        return ([OUTSIDE] if self.outside else []) + self.occasions.grid.items
 
     def budget_sets(self, table: Table, spending: Vector, removed: Mask | None = None) -> BudgetSets:
-        """`spending` serves as the budget when the spec names none."""
+        """Read a table's budget sets. `spending` serves as the budget when the spec names none."""
         spec = self.spec
         offered = _offered(spec, table) if removed is None else _offered(spec, table) & ~removed
         read = table.filter(offered)
-        prices = np.ones(len(read)) if spec.price is None else bounded(read, spec.price)
-        if (prices < 1.0 / _LARGEST).any():
+        prices = np.ones(len(read)) if spec.price is None else read.bounded(spec.price, LARGEST)
+        if (prices < 1.0 / LARGEST).any():
             raise InputError(
-                f"`{spec.price}` is not positive in {read.describe_rows(prices < 1.0 / _LARGEST)}. Nothing "
+                f"`{spec.price}` is not positive in {read.describe_rows(prices < 1.0 / LARGEST)}. Nothing "
                 "limits the demand for a free good: add the cost of time, or mark the good unavailable.",
                 "/model/price",
             )
-        satiation = (_covariates(self.satiation, read) - self.satiation_centres) / self.satiation_scales
+        satiation = self.satiation_scaling.scaled(_covariates(self.satiation, read))
         available = self.laid_out(np.ones(len(read)), offered, 0.0) > 0
         available[:, : self.outside] = True
         if (empty := available.sum(axis=1) == 0).any():
@@ -154,14 +147,14 @@ class Coding:
         )
 
     def laid_out(self, values: Matrix, rows: Mask, absent: float) -> Matrix:
-        """Occasion x good (x covariate), from the values of these rows."""
+        """Arrange the values of these rows as occasion x good, or as occasion x good x covariate."""
         full = np.full((len(rows), *values.shape[1:]), absent)
         full[rows] = values
         listed = self.occasions.grid.arranged(full, absent)
         return np.concatenate([np.full_like(listed[:, : self.outside], absent), listed], axis=1)
 
     def _budgets(self, table: Table, column: str) -> Vector:
-        cells = self.occasions.grid.arranged(bounded(table, column, allow_missing=True), np.nan)
+        cells = self.occasions.grid.arranged(table.bounded(column, LARGEST, allow_missing=True), np.nan)
         budgets = np.fmax.reduce(cells, axis=1)
         for fault, wrong in (
             ("is not a positive number", ~(budgets > 0)),
@@ -177,29 +170,15 @@ class Coding:
 
 
 def contrasts(values: Tensor, available: Mask) -> Matrix:
-    """Available cell x covariate, less each occasion's mean: only differences between goods move demand."""
+    """Covariates less each occasion's mean, as available cell x covariate. Only differences between goods
+    move demand."""
     # Subtracting one good first leaves exact zeros where nothing differs.
     gaps = (values - values[np.arange(len(values)), available.argmax(axis=1)][:, None]) * available[..., None]
     return np.asarray((gaps - (gaps.sum(axis=1) / available.sum(axis=1)[:, None])[:, None])[available])
 
 
-def bounded(table: Table, column: str, allow_missing: bool = False) -> Vector:
-    values = table.numbers(column, allow_missing)
-    if (np.abs(values) > _LARGEST).any():
-        raise InputError(
-            f"`{column}` is too large to compute with in {table.describe_rows(np.abs(values) > _LARGEST)}. "
-            "Correct those cells, or use larger units.",
-            table.pointer(column),
-        )
-    return values
-
-
 def _covariates(design: Design, table: Table) -> Matrix:
-    if not len(table):
-        return np.empty((0, len(design.names)))
-    for column in (name for name, levels in design.levels.items() if levels is None):
-        bounded(table, column)
-    return design.matrix(table)
+    return design.matrix(table) if len(table) else np.empty((0, len(design.names)))
 
 
 def _offered(spec: MdcSpec, table: Table) -> Mask:

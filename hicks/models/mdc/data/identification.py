@@ -10,7 +10,7 @@ from schemas.errors import InputError, listing
 
 
 def baseline_design(budget_sets: BudgetSets, with_constant: Indices) -> Matrix:
-    """Available cell x (constants, attributes), as contrasts within occasions."""
+    """The constants and attributes as contrasts within occasions, with a row for each available cell."""
     occasion, good = np.nonzero(budget_sets.available)
     shares = budget_sets.available[:, with_constant] / budget_sets.available.sum(axis=1)[:, None]
     dummies = (good[:, None] == with_constant) - shares[occasion]
@@ -30,7 +30,8 @@ def refuse_unidentified_terms(coding: Coding, design: Matrix, with_constant: Ind
 
 
 def refuse_unidentified_satiation(coding: Coding, budget_sets: BudgetSets, consumed: Mask) -> None:
-    """Satiation shows only in the quantities of goods that are consumed."""
+    """Refuse satiation covariates that are collinear among the goods consumed, whose quantities alone show
+    satiation."""
     if coding.satiation.names:
         listed = consumed[:, coding.outside :]
         dummies = np.eye(listed.shape[1])[np.nonzero(listed)[1]]
@@ -61,7 +62,10 @@ def settle_scale(coding: Coding, budget_sets: BudgetSets, design: Matrix) -> flo
 
 
 def refuse_unidentified_tastes(layout: DrawLayout, budget_sets: BudgetSets) -> None:
-    """In a cross-section, a random term that depends on the good alone is one more error component."""
+    """Refuse random terms that cannot be told from the errors.
+
+    In a cross-section, a random term that depends on the good alone is one more error component.
+    """
     if layout.errors is None or layout.coding.occasions.is_panel or not layout.random.size:
         return
     if layout.random[-1] >= budget_sets.attributes.shape[2]:

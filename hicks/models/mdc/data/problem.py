@@ -6,7 +6,7 @@ import numpy as np
 
 from hicks.models.contract import Problem
 from hicks.models.mdc.data import identification
-from hicks.models.mdc.data.budget_sets import OUTSIDE, BudgetSets, Coding, Occasions, bounded
+from hicks.models.mdc.data.budget_sets import LARGEST, OUTSIDE, BudgetSets, Coding, Occasions
 from hicks.models.mdc.model.covariance import ErrorStructure
 from hicks.models.mdc.model.parameters import DrawLayout
 from hicks.numerics.arrays import Indices, Matrix, Vector
@@ -14,6 +14,7 @@ from hicks.tables.people import People
 from hicks.tables.table import Table, Tables
 from schemas.errors import InputError, counted, listing, suggestion
 from schemas.families.mdc import MdcpSpec, MdcSpec
+from schemas.findings import Finding, caution, serious
 from schemas.limits import enforce
 
 
@@ -41,6 +42,7 @@ class MdcProblem(Problem):
 
 
 def prepare(spec: MdcSpec, tables: Tables) -> MdcProblem:
+    """Check the consumption data, and that they identify the spec."""
     table = tables["data"]
     people = People.read(table, spec.person, spec.weight)
     occasions = Occasions.read(spec, table, people)
@@ -71,9 +73,9 @@ def prepare(spec: MdcSpec, tables: Tables) -> MdcProblem:
         names=layout.names,
         counts={"n_occasions": len(occasions), "n_goods": len(occasions.grid.items)},
         description=_description(layout, len(people)),
-        warnings=coding.attributes.notes
+        findings=coding.attributes.notes
         + coding.satiation.notes
-        + _cautions(layout, budget_sets, quantities),
+        + _findings(layout, budget_sets, quantities),
         layout=layout,
         budget_sets=budget_sets,
         quantities=quantities,
@@ -95,9 +97,10 @@ def _refuse_unusable_goods(spec: MdcSpec, goods: list[str]) -> None:
 
 
 def _consumption(coding: Coding, table: Table) -> tuple[BudgetSets, Matrix]:
+    """The budget sets and the quantities, refusing consumption that no budget set allows."""
     spec, occasions = coding.spec, coding.occasions
     budget_sets = coding.budget_sets(table, np.zeros(len(occasions)))
-    amounts = np.nan_to_num(bounded(table, spec.quantity, allow_missing=True))
+    amounts = np.nan_to_num(table.bounded(spec.quantity, LARGEST, allow_missing=True))
     if (amounts < 0).any():
         raise InputError(
             f"`{spec.quantity}` is negative in {table.describe_rows(amounts < 0)}. Use 0 for a good that was "
@@ -164,27 +167,29 @@ def _random_terms(coding: Coding, constants: int) -> Indices:
     return np.flatnonzero([term.distribution == "normal" for term in terms])
 
 
-def _cautions(layout: DrawLayout, budget_sets: BudgetSets, quantities: Matrix) -> list[str]:
-    coding, cautions = layout.coding, []
+def _findings(layout: DrawLayout, budget_sets: BudgetSets, quantities: Matrix) -> list[Finding]:
+    coding, findings = layout.coding, []
     bare = [coding.goods[g] for g in range(1, len(coding.goods)) if g not in layout.with_constant]
     if coding.outside and bare:
-        cautions.append(
+        text = (
             f"There is no constant for {listing(bare)}, which beside an outside good is a restriction and "
             "not a "
             f'normalisation. To lift it, set "constants": {{"base": "{OUTSIDE}"}}.'
         )
+        findings.append(caution("restricted_constants", text))
     if not budget_sets.available.all() and (quantities > 0)[budget_sets.available].all():
-        cautions.append(
+        text = (
             "No row has a quantity of 0, so every good that someone did not consume counts as unavailable to "
             "them. If it was on offer, add its row with a quantity of 0: the estimates depend on it."
         )
-    return cautions
+        findings.append(serious("no_zeros", text))
+    return findings
 
 
 def _description(layout: DrawLayout, people: int) -> str:
     coding, spec = layout.coding, layout.coding.spec
     kind = "extreme value" if layout.errors is None else "probit"
-    panel = f" on {counted(len(coding.occasions), 'occasion')}" * coding.occasions.is_panel
+    panel = f" on {counted(len(coding.occasions), 'occasion')}" if coding.occasions.is_panel else ""
     rest = (
         f"What is left of `{spec.budget}` is an outside good"
         if coding.outside

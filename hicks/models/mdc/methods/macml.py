@@ -19,6 +19,7 @@ from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.threads import map_blocks
 from schemas.errors import counted
 from schemas.estimation import Estimation
+from schemas.findings import Finding, caution
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,12 @@ class Probit(KuhnTucker):
         return Density(value, by_utility, by_log_scale, np.hstack([by_taste, by_element]))
 
     def tuned(self, position: Vector) -> "Probit":
-        """With each occasion's goods in the order that suits Mendell-Elston near this position: the likeliest
-        to have been consumed first. That cuts its error severalfold. Sorting at every evaluation would put
-        steps in the likelihood."""
+        """The same objective, with each occasion's goods in the order that suits Mendell-Elston near this
+        position.
+
+        The likeliest to have been consumed come first, which cuts its error severalfold. Sorting at every
+        evaluation would put steps in the likelihood.
+        """
         if self.by_regression:
             return self
         parts = self.problem.layout.split(position)
@@ -67,17 +71,18 @@ class Probit(KuhnTucker):
         )
         return replace(self, ordering=_ordering(self.problem, np.concatenate(keys)))
 
-    def warnings(self, estimate: Vector, covariance: Matrix) -> list[str]:
+    def findings(self, estimate: Vector, covariance: Matrix) -> list[Finding]:
         if not self.by_regression:
             return []
         careful = replace(self, by_regression=False).tuned(estimate)
         gaps = np.abs(self.evaluate(estimate)[0] - careful.evaluate(estimate)[0])
         if not (count := np.count_nonzero(gaps > np.diff(self.problem.occasions.starts))):
             return []
-        return [
+        text = (
             f"`solow_joe` is off by a factor of e or more for {counted(int(count), 'person', 'people')} far "
             "in the tails, which can bias the estimates. Use the default `approximation`."
-        ]
+        )
+        return [caution("approximation_error", text)]
 
     def _standardised_limits(self, parts: Parts, block: Block) -> Matrix:
         """How many standard deviations each good is from being consumed, given the goods that were."""
@@ -109,7 +114,7 @@ def _ordering(problem: MdcProblem, keys: Matrix) -> Ordering:
 
 
 def probit(problem: MdcProblem, estimation: Estimation) -> Probit:
-    """The goods start in a random order for each occasion, which Solow-Joe keeps."""
+    """The MACML objective. The goods start in a random order for each occasion, which Solow-Joe keeps."""
     keys = stream(estimation.seed or 0, 3).random(problem.quantities.shape)
     return Probit(problem, _ordering(problem, keys), estimation.approximation == "solow_joe")
 

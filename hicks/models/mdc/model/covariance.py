@@ -51,10 +51,10 @@ class ErrorStructure:
 
     @property
     def start(self) -> Vector:
-        return np.append(self.template[self.rows, self.columns], [math.pi / 4] * self.has_angle)
+        return np.append(self.template[self.rows, self.columns], [math.pi / 4] if self.has_angle else [])
 
     def factor(self, elements: Matrix, scale: Vector) -> Tensor:
-        """Draw x good x good."""
+        """The factor F at each draw, as draw x good x good."""
         factor = np.tile(self.template, (len(elements), 1, 1))
         factor[:, self.rows, self.columns] = elements[:, : self.rows.size]
         if self.has_angle:
@@ -72,7 +72,7 @@ class ErrorStructure:
         return by_factor.reshape(len(by_factor), -1) @ factor.ravel(), by_element
 
     def values(self, elements: Matrix, scale: Vector) -> Matrix:
-        """Draw x reported covariance of differences."""
+        """The reported covariances of the errors' differences, at each draw."""
         values = np.empty((len(elements), len(self.reported)))
         if self.reported:
             first, second = np.array(self.reported).T
@@ -85,7 +85,8 @@ class ErrorStructure:
 
 
 def _cells(pairs: list[tuple[str, str]], goods: list[str]) -> list[tuple[int, int]]:
-    for name in (name for pair in pairs for name in pair if name not in goods[1:]):
+    if unknown := [name for pair in pairs for name in pair if name not in goods[1:]]:
+        name = unknown[0]
         cause = "Errors are differences from" if name == goods[0] else "There is no good"
         raise InputError(f"{cause} `{name}`. {suggestion(name, goods[1:])}", "/model/covariance")
     cells = {

@@ -19,7 +19,10 @@ from hicks.numerics.compile import kernel
 
 
 class Offer(NamedTuple):
-    """Curves with their errors added, and minus infinity for ln(psi / p) of what is not available."""
+    """What people choose from: marginal utility curves with their errors added, prices and budgets.
+
+    What is not available has minus infinity for ln(psi / p).
+    """
 
     log_psi_over_p: Matrix
     gamma: Matrix
@@ -32,7 +35,10 @@ class Offer(NamedTuple):
     def of(
         cls, curves: Curves, errors: Matrix, budget_sets: BudgetSets, outside: int, origins: Vector
     ) -> "Offer":
-        """The outside good is measured from `origins`, so that its utility keeps its digits at any alpha."""
+        """Add errors to the curves.
+
+        The outside good is measured from `origins`, so that its utility keeps its digits at any alpha.
+        """
         log_psi_over_p, gamma = (
             np.where(budget_sets.available, curves.log_psi_over_p + errors, -np.inf),
             curves.gamma.copy(),
@@ -93,7 +99,8 @@ def _multiplier(offer: Offer, o: int, target: float, is_utility: np.bool_, t: fl
 
 @kernel
 def demand(offer: Offer, guesses: Vector) -> tuple[Matrix, Vector]:
-    """Occasion x good quantities, and each occasion's t. A guess at t may be NaN."""
+    """The quantities that maximise utility, as occasion x good, and each occasion's t. A guess at t may be
+    NaN."""
     quantities, multipliers = np.zeros(offer.log_psi_over_p.shape), np.empty(guesses.size)
     for o in range(guesses.size):
         t = guesses[o]

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
+from hicks.inference.likelihood.search import Objective
 from hicks.models.mdc.data.budget_sets import BudgetSets
 from hicks.models.mdc.data.problem import MdcProblem
 from hicks.models.mdc.model.parameters import Curves, Parts
@@ -31,7 +32,7 @@ class Block(NamedTuple):
     quantities: Matrix
 
     def total(self, values: Matrix) -> Matrix:
-        """By person, from by occasion."""
+        """Sum a value over each person's occasions."""
         return values if len(values) < len(self.starts) else np.add.reduceat(values, self.starts[:-1])
 
 
@@ -47,24 +48,20 @@ class Density(NamedTuple):
 
 
 def marginal_utilities(curves: Curves, quantities: Matrix, outside: int) -> Matrix:
-    """V, occasion x good."""
+    """The log marginal utility of money spent on each good, before its error: V, as occasion x good."""
     growth = np.log1p(quantities / curves.gamma)
     growth[:, :outside] = np.log(quantities[:, :outside] / curves.gamma[:, :outside])
     return curves.log_psi_over_p - curves.one_minus_alpha * growth
 
 
 @dataclass(frozen=True)
-class KuhnTucker:
+class KuhnTucker(Objective):
     """An objective, once a subclass gives the density of its errors."""
 
     problem: MdcProblem
 
     def density(self, parts: Parts, block: Block, utilities: Matrix) -> Density:
         raise NotImplementedError
-
-    @property
-    def is_composite(self) -> bool:
-        return False
 
     @property
     def weights(self) -> Vector:
@@ -91,6 +88,7 @@ class KuhnTucker:
         return values, scores
 
     def _evaluate(self, parts: Parts, block: Block) -> tuple[Vector, Matrix]:
+        """The log-likelihood and the scores of each person in a block."""
         layout, budget_sets, quantities = self.problem.layout, block.budget_sets, block.quantities
         outside, profile = layout.coding.outside, layout.coding.spec.profile
         curves, consumed = layout.curves(parts, budget_sets), quantities > 0
@@ -124,7 +122,8 @@ class KuhnTucker:
         return density.value + block.total(log_jacobian), scores
 
     def start(self, rng: Generator, number: int) -> Vector:
-        """Constants that give about the observed participation, and gammas of the size of the quantities."""
+        """A starting point, with constants that give about the observed participation and gammas of the
+        size of the quantities."""
         problem, layout = self.problem, self.problem.layout
         position = np.zeros(sum(layout.sizes))
         parts, outside, profile = layout.split(position), layout.coding.outside, layout.coding.spec.profile
@@ -145,6 +144,3 @@ class KuhnTucker:
         parts.tastes[:] = 0.4 * np.equal(*layout.taste_cells)
         parts.errors[:] = layout.errors.start if layout.errors else 0.0
         return position + 0.3 * rng.standard_normal(position.size) if number else position
-
-    def warnings(self, estimate: Vector, covariance: Matrix) -> list[str]:
-        return []

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hicks.models.mdc.data.budget_sets import OUTSIDE, BudgetSets, Coding
+from hicks.models.mdc.data.budget_sets import BudgetSets, Coding
 from hicks.models.mdc.model.covariance import ErrorStructure
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 
@@ -72,7 +72,7 @@ class DrawLayout:
             coding.attribute_scales.size,
             self.with_constant.size,
             len(coding.goods) - coding.outside,
-            coding.satiation_scales.size,
+            coding.satiation_scaling.scales.size,
             int(coding.outside or coding.spec.profile == "hybrid"),
             int(self.fixed_scale is None),
             self.taste_cells[0].size,
@@ -95,7 +95,7 @@ class DrawLayout:
         return np.asarray(self.errors.factor(parts.errors[None], self.scale(parts)[None])[0])
 
     def random_design(self, budget_sets: BudgetSets) -> Tensor:
-        """Occasion x good x random term."""
+        """What each random term multiplies, as occasion x good x term."""
         width = budget_sets.attributes.shape[2]
         dummies = np.eye(budget_sets.prices.shape[1])[
             :, self.with_constant[self.random[self.random >= width] - width]
@@ -144,13 +144,13 @@ class DrawLayout:
             *(f"corr[{random[j]},{random[i]}]" for i, j in zip(*self.taste_cells, strict=True) if i != j),
             *(f"{'alpha' if profile == 'alpha' else 'gamma'}[{good}]" for good in goods[coding.outside :]),
             *(f"satiation[{name}]" for name in coding.satiation.names),
-            *(["alpha"] if profile == "hybrid" else [f"alpha[{OUTSIDE}]"] * coding.outside),
+            *(["alpha"] if profile == "hybrid" else [f"alpha[{good}]" for good in goods[: coding.outside]]),
             "scale",
             *(f"cov[{goods[g]},{goods[h]}]" for g, h in (self.errors.reported if self.errors else [])),
         ]
 
     def values(self, draws: Matrix) -> Matrix:
-        """Draw x parameter, in the order of `names`."""
+        """The reported parameters at each draw, in the order of `names`."""
         coding, parts = self.coding, self.split(draws)
         with np.errstate(all="ignore"):
             root, scale, one_minus_alpha = (
@@ -160,8 +160,8 @@ class DrawLayout:
             )
             sds = np.linalg.norm(root, axis=2)
             rows, columns = (cells[np.not_equal(*self.taste_cells)] for cells in self.taste_cells)
-            shifts = parts.shifts / coding.satiation_scales
-            own = np.exp(parts.satiation - (shifts @ coding.satiation_centres)[:, None])
+            shifts = parts.shifts / coding.satiation_scaling.scales
+            own = np.exp(parts.satiation - (shifts @ coding.satiation_scaling.centres)[:, None])
             return np.column_stack(
                 [
                     parts.coefficients / coding.attribute_scales,

@@ -18,7 +18,8 @@ from hicks.numerics.orthant import mendell_elston, solow_joe
 
 
 class Ordering(NamedTuple):
-    """For each occasion: the consumed goods, then the others by rising key, then those not available."""
+    """The order in which each occasion's goods are taken: those consumed, the others by rising key, then
+    those not available."""
 
     goods: Indices
     keys: Matrix
@@ -54,7 +55,10 @@ def log_densities(
     paired: bool,
     by_regression: bool,
 ) -> tuple[Vector, Matrix, Tensor, Tensor]:
-    """Each person's log density, and its derivatives in `utilities`, `loadings` and (by person) `errors`."""
+    """Each person's log density, and its derivatives in `utilities`, `loadings` and (by person) `errors`.
+
+    It is the normal part of eq. 11 of Bhat, Castro and Khan (2013), or of their eq. 21 for a panel.
+    """
     people, goods, tastes = starts.size - 1, utilities.shape[1], loadings.shape[2]
     values, by_error = np.zeros(people), np.zeros((people, goods, goods))
     by_utility, by_loading = np.zeros(utilities.shape), np.zeros(loadings.shape)

@@ -12,6 +12,7 @@ _MOST_CURVES = 8
 
 
 def charts(problem: MdcProblem, posterior: Posterior) -> list[Chart]:
+    """The family's pictures, for the report."""
     layout, goods = problem.layout, problem.occasions.grid.items
     assert posterior.estimate is not None
     parts, checks, rng = layout.split(posterior.estimate), statistics(problem), stream(0)

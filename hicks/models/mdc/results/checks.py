@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from hicks.models.contract import Statistics
+from hicks.derived.kinds.checks import Statistics
 from hicks.models.mdc.data.problem import MdcProblem
 from hicks.models.mdc.model.demand import Offer, demand
 from hicks.models.mdc.results.unobserved import from_population

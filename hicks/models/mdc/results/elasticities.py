@@ -2,21 +2,17 @@
 
 import numpy as np
 
-from hicks.inference.posterior import Posterior
-from hicks.inference.summary import interval_rows
-from hicks.models.contract import Query
+from hicks.derived.quantities import Quantities
 from hicks.models.mdc.data.problem import MdcProblem
-from hicks.models.mdc.results.margins import held_fixed, people_at_draws
-from hicks.numerics.arrays import Matrix
-from schemas.limits import enforce
-from schemas.results import ResultTable, Row
+from hicks.models.mdc.results.margins import cost, held_fixed, people_at
+from hicks.numerics.arrays import Matrix, Vector
 
 
-def elasticities(problem: MdcProblem, posterior: Posterior, query: Query) -> ResultTable:
-    """Of mean quantities, in prices, continuous attributes and the budget.
+def elasticities(problem: MdcProblem, seed: int) -> Quantities:
+    """Elasticities of mean quantities, in prices, continuous attributes and the budget.
 
-    With w = (x + gamma) / (1 - alpha) for consumed goods, raising good j's ln(psi / p) by a and the money left by b
-    moves x_k by w_k ([k = j] a - (p_j w_j a - b) / sum p w).
+    With w = (x + gamma) / (1 - alpha) for consumed goods, raising good j's ln(psi / p) by a and the money
+    left by b moves x_k by w_k ([k = j] a - (p_j w_j a - b) / sum p w).
     """
     coding, budget_sets, listed = problem.layout.coding, problem.budget_sets, problem.listed
     spec, goods, quantities = coding.spec, problem.occasions.grid.items, problem.quantities
@@ -24,9 +20,7 @@ def elasticities(problem: MdcProblem, posterior: Posterior, query: Query) -> Res
     continuous = np.flatnonzero(((raw != 0) & (np.abs(raw - 1.0) > 1e-12)).any(axis=(0, 1)))
     columns = {coding.attributes.names[k]: k for k in continuous.tolist()}
     variables = list(dict.fromkeys([*([spec.price] if spec.price else []), *columns]))
-    cure = "Use a welfare scenario for the changes that matter"
-    enforce("max_result_rows", len(variables) * (len(goods) + 1) ** 2, "rows", cure)
-    keys: list[Row] = [
+    keys = (
         {"variable": name, "item": item, "with_respect_to": other}
         for name, others in [
             *((name, (*goods, None)) for name in variables),
@@ -34,30 +28,30 @@ def elasticities(problem: MdcProblem, posterior: Posterior, query: Query) -> Res
         ]
         for item in (*goods, None)
         for other in others
-    ]
-    shares, values = problem.occasion_shares, []
+    )
+    shares = problem.occasion_shares
     means = _with_total(shares @ quantities[:, listed], 0)
-    with np.errstate(all="ignore"):
-        for curves, coefficients in people_at_draws(problem, posterior, query):
-            widths = np.where(quantities > 0, quantities + curves.gamma, 0.0) / curves.one_minus_alpha
-            widths[:, : coding.outside] = (quantities / curves.one_minus_alpha)[:, : coding.outside]
-            per_money = (widths * (shares / np.sum(budget_sets.prices * widths, axis=1))[:, None])[
-                :, listed
-            ].T
-            found = []
-            for name in variables:
-                is_price = float(name == spec.price)
-                rise = (
-                    budget_sets.attributes[..., columns[name]] * coefficients[:, columns[name], None]
-                    if name in columns
-                    else 0.0
-                )
-                direct = widths * (rise - is_price)
-                spent = budget_sets.prices * (direct + is_price * quantities)
-                slopes = np.diag(shares @ direct[:, listed]) - per_money @ spent[:, listed]
-                found.append((_with_total(_with_total(slopes, 0), 1) / means[:, None]).ravel())
-            values.append(np.concatenate([*found, _with_total(per_money @ budget_sets.budgets, 0) / means]))
-    return ResultTable(rows=interval_rows(keys, np.array(values), query.level), warnings=held_fixed(problem))
+
+    def at(draw: Vector) -> Vector:
+        curves, coefficients = people_at(problem, draw, seed)
+        widths = np.where(quantities > 0, quantities + curves.gamma, 0.0) / curves.one_minus_alpha
+        widths[:, : coding.outside] = (quantities / curves.one_minus_alpha)[:, : coding.outside]
+        per_money = (widths * (shares / np.sum(budget_sets.prices * widths, axis=1))[:, None])[:, listed].T
+        found = []
+        for name in variables:
+            is_price = float(name == spec.price)
+            rise = (
+                budget_sets.attributes[..., columns[name]] * coefficients[:, columns[name], None]
+                if name in columns
+                else 0.0
+            )
+            direct = widths * (rise - is_price)
+            spent = budget_sets.prices * (direct + is_price * quantities)
+            slopes = np.diag(shares @ direct[:, listed]) - per_money @ spent[:, listed]
+            found.append((_with_total(_with_total(slopes, 0), 1) / means[:, None]).ravel())
+        return np.asarray(np.concatenate([*found, _with_total(per_money @ budget_sets.budgets, 0) / means]))
+
+    return Quantities(keys, at, cost(problem), findings=held_fixed(problem))
 
 
 def _with_total(values: Matrix, axis: int) -> Matrix:

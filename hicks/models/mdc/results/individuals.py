@@ -1,27 +1,28 @@
 """Each person's tastes, given what that person consumed."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.random import Generator
 
-from hicks.inference.posterior import Posterior
-from hicks.models.contract import Query
+from hicks.derived.kinds.individuals import PersonMoments
 from hicks.models.mdc.data.problem import MdcProblem
-from hicks.models.mdc.results.margins import TASTES_PER_DRAW, affordable_draws
+from hicks.models.mdc.results.margins import TASTES_PER_DRAW, cost
 from hicks.models.mdc.results.unobserved import given_consumption
-from hicks.models.shared.individuals import individual_table
+from hicks.numerics.arrays import Matrix
 from schemas.errors import InputError
-from schemas.results import ResultTable
 
 
-def individuals(problem: MdcProblem, posterior: Posterior, query: Query) -> ResultTable:
+def individuals(problem: MdcProblem) -> PersonMoments:
     """The mean and sd of each person's random coefficients and constants."""
     layout = problem.layout
     if not layout.random.size:
         raise InputError("Every coefficient is fixed, so it is the same for everybody. Make one `normal`.")
-    draws = affordable_draws(problem, posterior)
-    first, second = np.zeros((2, len(problem.people), layout.random.size))
-    for draw, centres in zip(draws, layout.values(draws)[:, layout.random], strict=True):
-        for _, tastes in given_consumption(problem, layout.split(draw), query.rng, TASTES_PER_DRAW):
-            own = centres + tastes * layout.units[layout.random]
-            first, second = first + own, second + own**2
-    means, squares = (total / (len(draws) * TASTES_PER_DRAW) for total in (first, second))
-    return individual_table(problem.people.ids, [layout.terms[k] for k in layout.random], means, squares)
+
+    def along(draws: Matrix, rng: Generator) -> Iterator[tuple[Matrix, Matrix]]:
+        for draw, centres in zip(draws, layout.values(draws)[:, layout.random], strict=True):
+            drawn = given_consumption(problem, layout.split(draw), rng, TASTES_PER_DRAW)
+            own = centres + np.array([tastes for _, tastes in drawn]) * layout.units[layout.random]
+            yield own.mean(axis=0), np.mean(own**2, axis=0)
+
+    return PersonMoments(problem.people.ids, [layout.terms[k] for k in layout.random], along, cost(problem))

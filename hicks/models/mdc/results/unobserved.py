@@ -35,7 +35,8 @@ def from_population(problem: MdcProblem, parts: Parts, rng: Generator) -> Unobse
 
 
 def given_consumption(problem: MdcProblem, parts: Parts, rng: Generator, count: int) -> list[Unobserved]:
-    """Errors under which demand is exactly what was observed, shifted so that money's marginal utility is 1.
+    """Draw errors under which demand is exactly what was observed, shifted so that money's marginal
+    utility is 1.
 
     V + error is then 0 for a consumed good, negative for one passed over, and anything for one not available.
     """
@@ -61,8 +62,11 @@ def given_consumption(problem: MdcProblem, parts: Parts, rng: Generator, count: 
 
 
 def _gumbel_gaps(problem: MdcProblem, scaled: Matrix, rng: Generator) -> Matrix:
-    """Exact: exp(-error) is exponential, and given n consumed goods the multiplier's lambda^(-1 / s) is a
-    Gamma(n) over the sum of exp(V / s)."""
+    """Draw V + error given consumption, exactly, for Gumbel errors.
+
+    exp(-error) is exponential, and given n consumed goods the multiplier's lambda^(-1 / s) is a Gamma(n) over
+    the sum of exp(V / s).
+    """
     available, consumed = problem.budget_sets.available, problem.quantities > 0
     highest = np.where(available, scaled, -np.inf).max(axis=1, keepdims=True)
     odds = np.exp(np.clip(scaled - highest, -600.0, 600.0))
@@ -81,8 +85,11 @@ def _precision(covariance: Tensor) -> Tensor:
 
 
 def _sweeps_to_forget(covariances: Tensor) -> float:
-    """A Gibbs sampler on a normal forgets its start at about twice the least eigenvalue of the scaled
-    precision per sweep. Truncation, and consuming more than one good, only make that faster."""
+    """How many Gibbs sweeps it takes to forget the start.
+
+    A Gibbs sampler on a normal forgets its start at about twice the least eigenvalue of the scaled precision
+    per sweep. Truncation, and consuming more than one good, only make that faster.
+    """
     precision = _precision(covariances)[:, 1:, 1:]
     scales = np.sqrt(np.einsum("ogg->og", precision))
     least = np.linalg.eigvalsh(precision / scales[:, :, None] / scales[:, None])[:, 0]

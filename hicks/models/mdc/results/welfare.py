@@ -13,6 +13,7 @@ from hicks.numerics.arrays import Mask, Matrix, Vector
 from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Outcome, Valuation, Valuer
 from schemas.families.mdc import MdcSpec
+from schemas.findings import serious
 from schemas.scenarios import WelfareRequest
 
 # Error draws per parameter draw: enough that their noise adds little to the width of an interval.
@@ -23,9 +24,10 @@ _UNREACHABLE = (
     "For some people no amount of money restores their utility, because a negative alpha bounds it. Use the "
     "gamma profile, or value a smaller change."
 )
-_LOPSIDED = (
+_LOPSIDED = serious(
+    "few_people_decide",
     "One person accounts for over half of `cv`, whose tail is too long for its mean to be trusted. Check for "
-    "outliers, and keep `conditional` on."
+    "outliers, and keep `conditional` on.",
 )
 
 
@@ -41,7 +43,10 @@ def valuer(problem: MdcProblem, counterfactual: Counterfactual, request: Welfare
 
 
 def money_unit(spec: MdcSpec) -> str:
-    """With no prices, the budget is in days, trips or minutes, and so is every value."""
+    """The unit of money values.
+
+    With no prices, the budget is in days, trips or minutes, and so is every value.
+    """
     return "price units" if spec.price else f"units of `{spec.quantity}`"
 
 
@@ -54,6 +59,7 @@ class _Comparison:
     conditional: bool
 
     def evaluate(self, draw: Vector, rng: Generator) -> Valuation:
+        """Each person's CV, demand and participation at one draw."""
         with np.errstate(all="ignore"):
             variation, quantities, changes, entries = (
                 self.problem.occasions.average(values) for values in self._means(draw, rng)
@@ -77,10 +83,11 @@ class _Comparison:
         ]
         stakes = np.abs(variation) * self.problem.people.weights
         is_lopsided = np.count_nonzero(stakes) >= 30 and stakes.max() > 0.5 * stakes.sum()
-        return Valuation(outcomes, [_LOPSIDED] * bool(is_lopsided))
+        return Valuation(outcomes, [_LOPSIDED] if is_lopsided else [])
 
     def _means(self, draw: Vector, rng: Generator) -> tuple[Vector, Matrix, Matrix, Matrix]:
-        """By occasion: CV, quantities, their change, and the change in consuming each good and then any."""
+        """Average over the errors, for each occasion: CV, quantities, their change, and the change in
+        consuming each good and then any."""
         problem, layout, before = self.problem, self.problem.layout, self.problem.budget_sets
         parts, outside, listed = layout.split(draw), layout.coding.outside, problem.listed
         curves, new_curves = layout.curves(parts, before), layout.curves(parts, self.after)

@@ -53,7 +53,10 @@ def _task_probabilities(attributes: Matrix, utilities: Blocks, b: int, probabili
 def _predict(
     attributes: Matrix, starts: Indices, person: Indices, widest: int, utilities: Blocks, surplus: Blocks
 ) -> Vector:
-    """Lanes are taste draws, and each person has a run of blocks. Adds log-sums to `surplus`."""
+    """Each row's probability, averaged over tastes. Log-sums are added to `surplus`.
+
+    Lanes are taste draws, and each person has a run of blocks.
+    """
     blocks = utilities.shape[0] // (person[-1] + 1)
     probabilities, sums = (
         zero_blocks(1, widest, utilities),
@@ -83,7 +86,10 @@ def _respond(
     columns: Indices,
     slopes: Tensor,
 ) -> None:
-    """x_j dP_i / dx_j = x_j beta P_j (1[i = j] - P_i), averaged over tastes and summed over tasks."""
+    """Add up how each probability responds to a proportional change in each attribute.
+
+    x_j dP_i / dx_j = x_j beta P_j (1[i = j] - P_i), averaged over tastes and summed over tasks.
+    """
     blocks = utilities.shape[0] // (person[-1] + 1)
     probabilities = zero_blocks(1, slopes.shape[1], utilities)
     for t in range(person.size):

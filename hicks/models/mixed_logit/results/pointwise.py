@@ -12,7 +12,7 @@ from hicks.inference.work import stream
 from hicks.models.mixed_logit.methods.hb.people import add_correlated, squared_length
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
 from hicks.models.mixed_logit.methods.hb.state import Panel, copy_blocks, evaluate, new_scratch
-from hicks.models.mixed_logit.methods.msl import SimulatedLikelihood
+from hicks.models.mixed_logit.methods.msl import objective
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.coefficients import score_normals
 from hicks.numerics.arrays import Matrix, Vector
@@ -20,6 +20,7 @@ from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lane_math import exp, log
 from hicks.numerics.simd.lanes import WIDTH, Blocks, filled, load, store, zero_blocks
 from hicks.numerics.simd.random import fill_normal
+from schemas.estimation import Estimation
 
 _POINTS = 128
 _SWEEPS = 10
@@ -28,7 +29,8 @@ _NARROW, _WIDE, _ONE_WIDE_IN = 1.15, 2.0, 8
 
 @kernel
 def _log_weights(rng: Generator, panel: Panel, draw: Vector, centres: Blocks, roots: Blocks) -> Blocks:
-    """Block x point x lane. The proposal mixes a narrow normal with a wide one, which covers skewed tails."""
+    """The log importance weights, as block x point x lane. The proposal mixes a narrow normal with a wide
+    one, which covers skewed tails."""
     scratch, (blocks, size, _) = new_scratch(panel.structure, centres), centres.shape
     trial, shocks, result = scratch.trial, scratch.momenta, zero_blocks(blocks, _POINTS, centres)
     narrow, wide = (1.0 - 1.0 / _ONE_WIDE_IN) * (_WIDE / _NARROW) ** size, 1.0 / _ONE_WIDE_IN
@@ -50,9 +52,11 @@ def _log_weights(rng: Generator, panel: Panel, draw: Vector, centres: Blocks, ro
 
 
 def pointwise(problem: ChoiceProblem, draws: Matrix, rng: Generator) -> Matrix:
-    """Draw x person. All draws share their random numbers, so that noise does not pass for spread."""
+    """Each person's log-likelihood, as draw x person. All draws share their random numbers, so that noise
+    does not pass for spread."""
     if not problem.population.random.size:
-        return np.array([SimulatedLikelihood(problem, 1, 0).evaluate(draw)[0] for draw in draws])
+        plain = objective(problem, Estimation())
+        return np.array([plain.evaluate(draw)[0] for draw in draws])
     chains, seed = HierarchicalBayes(problem, is_conditional=True), int(rng.integers(2**62))
     state, size = chains.warmed(draws.mean(axis=0), rng, 300), chains.size
     roots = state["roots"].reshape(-1, size, size, WIDTH)

@@ -23,8 +23,11 @@ def independent_root(size: int) -> Matrix:
 
 @dataclass(frozen=True)
 class Errors:
-    """Only differences of errors matter, and only up to scale, so the first difference has variance 1. With
-    full covariance a draw ends with the other entries of the differences' Cholesky factor, row by row."""
+    """The structure of the errors' covariance, and its place in a draw.
+
+    Only differences of errors matter, and only up to scale, so the first difference has variance 1. With full
+    covariance a draw ends with the other entries of the differences' Cholesky factor, row by row.
+    """
 
     alternatives: list[str]
     base: int | None
@@ -42,7 +45,7 @@ class Errors:
 
     @cached_property
     def cells(self) -> Indices:
-        """Entry x (row, column)."""
+        """The row and column of each entry of the Cholesky factor that a draw holds."""
         return np.column_stack(np.tril_indices(len(self.others) if self.is_full else 0))[1:].copy()
 
     @property
@@ -65,7 +68,7 @@ class Errors:
         return rows[1:], columns[1:]
 
     def root(self, draws: Tensor) -> Tensor:
-        """(Draw x) the Cholesky factor of a full covariance."""
+        """The Cholesky factor of a full covariance, at one draw or at each of several."""
         size = len(self.alternatives) - 1
         roots = np.zeros((*draws.shape[:-1], size, size))
         roots[..., 0, 0] = 1.0
@@ -73,14 +76,14 @@ class Errors:
         return roots
 
     def values(self, draws: Matrix) -> Matrix:
-        """Draw x named covariance."""
+        """The reported covariances at each draw."""
         if not self.is_full:
             return np.empty((len(draws), 0))
         roots = self.root(draws)
         return np.asarray((roots @ roots.swapaxes(1, 2))[:, *self._reported])
 
     def loadings(self, draw: Vector, likes: Indices) -> Matrix:
-        """Alternative x standard normal: a full covariance's errors, with the base's at zero.
+        """The errors of a full covariance as alternative x standard normal, with the base's at zero.
 
         No data speak of a new alternative's error. It gets the covariances of the one that it is like, and a
         fresh draw of the part of that one's error which the others do not explain. The two parts have

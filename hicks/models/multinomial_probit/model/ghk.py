@@ -47,7 +47,7 @@ def mean_gaps(blocks: TaskBlocks, block: int, terms: Vector, deviations: Matrix,
 
 @fast_kernel
 def _bound(work: Matrix, j: int, factor: Matrix, means: Matrix, offered: Matrix) -> None:
-    """b_j, log Phi(b_j), 1 - Phi(b_j) and phi(b_j) / Phi(b_j)."""
+    """Work out rival j's upper bound b_j, with log Phi(b_j), 1 - Phi(b_j) and phi(b_j) / Phi(b_j)."""
     row, slope = work[j], -1.0 / factor[j, j]
     for t in range(LANES):
         row[_BOUND + t] = slope * means[j, t]
@@ -69,7 +69,8 @@ def _bound(work: Matrix, j: int, factor: Matrix, means: Matrix, offered: Matrix)
 
 @fast_kernel
 def _truncate(row: Vector, ghk_normals: Vector) -> None:
-    """e_j, and its derivatives by b_j and by z_j. Short loops let the processor overlap their steps."""
+    """Map the score z_j to the truncated error e_j, with its derivatives by b_j and by z_j. Short loops
+    let the processor overlap their steps."""
     for t in range(LANES):
         z = ghk_normals[t]
         bell = loop_exp(-0.5 * z * z)
@@ -143,7 +144,7 @@ def log_weight_gradient(
 def _reverse(
     work: Matrix, factor: Matrix, by_means: Matrix, by_factor: Matrix, by_ghk_normals: Matrix
 ) -> None:
-    """Back through one block's recursion."""
+    """Carry derivatives back through one block's recursion."""
     last = work.shape[0] - 1
     for j in range(last):
         for t in range(LANES):
@@ -196,7 +197,7 @@ def _through_mean_gaps(
 def errors_from_ghk_normals(
     blocks: TaskBlocks, means: Tensor, factors: Tensor, ghk_normals: Tensor
 ) -> Tensor:
-    """Block x rival x lane: the errors of the gaps, L e."""
+    """The errors L e of the gaps that these scores stand for, as block x rival x lane."""
     count, rivals, _ = ghk_normals.shape
     errors, work = np.zeros(ghk_normals.shape), np.empty((rivals, _WIDTH))
     for block in range(count):

@@ -11,7 +11,9 @@ from hicks.models.multinomial_probit.model.simulated_choices import systematic_u
 from hicks.models.shared.choice.data.tasks import Tasks
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 from hicks.numerics.compile import fast_kernel
-from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO, loop_exp, scaled_tail
+from hicks.numerics.simd.loop_math import (
+    loop_cdf_and_pdf,
+)
 
 # Evenly spaced, in standard deviations from the task's highest systematic utility.
 _NODES, _LOWEST, _SPACING = 32, -5.6, 0.4
@@ -20,8 +22,11 @@ _NODES, _LOWEST, _SPACING = 32, -5.6, 0.4
 def predict(
     tasks: Tasks, utilities: Tensor, columns: Indices, weights: Vector
 ) -> tuple[Vector, Matrix, Tensor]:
-    """Each row's probability; task x taste draw expected maximum utility; and column x alternative x other,
-    the weighted sum of each probability's response to a rival's attribute."""
+    """Integrate over independent errors, for probabilities, expected maximum utility and responses.
+
+    Probabilities are by row, and maxima are task x taste draw. Responses are column x alternative x other:
+    the weighted sum of each probability's response to a rival's attribute.
+    """
     responses = np.zeros((len(columns), len(tasks.alternatives), len(tasks.alternatives)))
     arrays = tasks.starts, tasks.person, tasks.alternative, tasks.attributes, utilities
     widest = int(np.diff(tasks.starts).max())
@@ -38,11 +43,8 @@ def _tabulate(values: Vector, hazards: Matrix, masses: Vector) -> float:
     for j in range(values.size):
         lowest, own = _LOWEST + (top - values[j]) / INDEPENDENT_SD, hazards[j]
         for r in range(_NODES):
-            z = min(lowest + _SPACING * r, 12.0)
-            bell = loop_exp(-0.5 * z * z)
-            tail = bell * scaled_tail(abs(z))
-            below = tail if z < 0.0 else 1.0 - tail
-            own[r] = DENSITY_AT_ZERO * bell / below
+            below, density = loop_cdf_and_pdf(min(lowest + _SPACING * r, 12.0))
+            own[r] = density / below
             masses[r] *= below
     total = moment = 0.0
     for j in range(values.size):
@@ -66,6 +68,7 @@ def _integrate(
     weights: Vector,
     responses: Tensor,
 ) -> tuple[Vector, Matrix]:
+    """Run the quadrature of `predict` over every task and taste draw."""
     tastes = utilities.shape[1]
     probabilities, surplus = np.zeros(len(alternative)), np.empty((len(person), tastes))
     values, hazards, masses = np.empty(widest), np.empty((widest, _NODES)), np.empty(_NODES)

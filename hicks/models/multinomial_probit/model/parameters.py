@@ -3,9 +3,8 @@
 import numpy as np
 
 from hicks.models.multinomial_probit.data import ProbitProblem
-from hicks.models.shared.choice.model.parameters import parameter_values
 from hicks.numerics.arrays import Matrix
 
 
 def parameters(problem: ProbitProblem, draws: Matrix) -> Matrix:
-    return np.hstack([parameter_values(problem.population, draws), problem.errors.values(draws)])
+    return np.hstack([problem.mixing.values(draws), problem.errors.values(draws)])

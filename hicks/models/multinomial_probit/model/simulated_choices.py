@@ -25,7 +25,7 @@ def predict(tasks: Tasks, utilities: Tensor, loadings: Matrix, seed: int) -> tup
 def responses(
     tasks: Tasks, utilities: Tensor, loadings: Matrix, columns: Indices, weights: Vector, seed: int
 ) -> Tensor:
-    """Column x alternative x other: the weighted sum of each probability's response to an attribute."""
+    """The weighted sum of each probability's response to an attribute, as column x alternative x other."""
     unexplained = unexplained_parts(loadings)
     both, count = _errors(tasks, utilities, np.vstack([loadings, loadings - unexplained]), seed)
     errors, expected = np.split(both, 2)
@@ -62,6 +62,7 @@ def _frequencies(
     errors: Matrix,
     count: int,
 ) -> tuple[Vector, Matrix]:
+    """Count how often each row has the highest utility, and average that utility."""
     tastes = utilities.shape[1]
     probabilities, surplus = np.zeros(len(alternative)), np.empty((len(person), tastes))
     values, best = np.empty(len(errors)), np.empty(count)
@@ -102,8 +103,11 @@ def _add_responses(
     weights: Vector,
     result: Tensor,
 ) -> None:
-    """As j's utility rises, i loses to it at the rate of j's conditional density at i's utility, in the draws
-    where i is the best of the others. That is smooth, where a difference of frequencies is all noise."""
+    """Add up how each probability responds to each rival's attributes.
+
+    As j's utility rises, i loses to it at the rate of j's conditional density at i's utility, in the draws
+    where i is the best of the others. That is smooth, where a difference of frequencies is all noise.
+    """
     tastes = utilities.shape[1]
     values, densities = np.empty(len(errors)), np.empty(count)
     best, winner = np.empty(count), np.empty(count, dtype=np.int64)

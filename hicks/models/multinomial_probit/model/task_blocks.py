@@ -11,8 +11,11 @@ LANES = 64
 
 
 class TaskBlocks(NamedTuple):
-    """A lane is a task, and its rivals are the alternatives that were not chosen. The tasks of a group have
-    their rivals in the same order, and so share one covariance. Lanes past a block's size offer no rival."""
+    """Choice tasks, laid out in blocks of lanes.
+
+    A lane is a task, and its rivals are the alternatives that were not chosen. The tasks of a group have
+    their rivals in the same order, and so share one covariance. Lanes past a block's size offer no rival.
+    """
 
     design: Tensor
     """Block x rival x term x lane: what multiplies each term in the rival's utility less the chosen one's."""
@@ -29,7 +32,10 @@ class TaskBlocks(NamedTuple):
 
 
 def block_tasks(problem: ChoiceProblem, base: int | None) -> TaskBlocks:
-    """`base` is the alternative that errors are differenced against, or None if they are exchangeable."""
+    """Lay a problem's tasks out in blocks.
+
+    `base` is the alternative that errors are differenced against, or None if they are exchangeable.
+    """
     tasks, population = problem.tasks, problem.population
     rows = np.arange(len(tasks.task))
     slot = rows - tasks.starts[tasks.task] if base is None else tasks.alternative

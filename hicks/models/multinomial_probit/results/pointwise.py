@@ -23,7 +23,8 @@ _WIDENING = 1.2
 
 
 def pointwise(problem: ProbitProblem, draws: Matrix, rng: Generator) -> Matrix:
-    """Draw x person. All draws share their random numbers, so that noise does not pass for uncertainty."""
+    """Each person's log-likelihood, as draw x person. All draws share their random numbers, so that noise
+    does not pass for uncertainty."""
     blocks, population = problem.blocks, problem.population
     terms = np.ascontiguousarray(draws[:, : population.terms])
     roots = np.ascontiguousarray(population.root(draws).swapaxes(1, 2))

@@ -1,7 +1,6 @@
 """All that people take as given when they choose, read alike from the data and from a scenario."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +8,11 @@ from hicks.numerics.arrays import Indices, Mask, Matrix, Tensor, Vector
 from hicks.tables.design import Design
 from hicks.tables.grid import Grid
 from hicks.tables.people import People
+from hicks.tables.scaling import Scaling
 from hicks.tables.table import Table
 from schemas.errors import InputError, counted, listing
 from schemas.families.repeated_rum import MOST_OCCASIONS, RepeatedRumSpec
 from schemas.limits import enforce
-
-_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -26,15 +24,6 @@ class Covariates:
     traits: Matrix
     """Person x person covariate, scaled."""
     occasions: Vector
-
-
-class Scaling(NamedTuple):
-    centres: Vector
-    scales: Vector
-
-    def scaled(self, values: Matrix) -> Matrix:
-        with np.errstate(over="ignore"):
-            return (values - self.centres) / self.scales
 
 
 @dataclass(frozen=True)
@@ -51,7 +40,10 @@ class Coding:
 
     @classmethod
     def learn(cls, spec: RepeatedRumSpec, data: Table, people: People, grid: Grid, trips: Vector) -> "Coding":
-        """Attributes are centred on the average trip, where the data say most about utility."""
+        """Learn the dummies and scales from the data.
+
+        Attributes are centred on the average trip, where the data say most about utility.
+        """
         others = Design.learn(data, [column for column in spec.attributes if column != spec.price])
         attributes = Design({spec.price: None} | others.levels)
         traits = Design.learn(data, spec.person_covariates)
@@ -60,15 +52,11 @@ class Coding:
             "max_job_bytes", 40 * grid.rows.size * len(attributes.names), "bytes of memory", cure, "/model"
         )
         by_row, by_person = _raw(data, people, attributes, traits)
-        attribute_scaling = Scaling(trips @ by_row / trips.sum(), _scales(by_row))
-        trait_scaling = Scaling(by_person.mean(axis=0), _scales(by_person))
+        attribute_scaling, trait_scaling = Scaling.of(by_row, trips), Scaling.of(by_person)
         return cls(people, grid, spec.occasions, attributes, traits, attribute_scaling, trait_scaling)
 
     def uncentred(self) -> "Coding":
-        attributes, traits = (
-            Scaling(np.zeros_like(scales), scales)
-            for _, scales in (self.attribute_scaling, self.trait_scaling)
-        )
+        attributes, traits = self.attribute_scaling.uncentred(), self.trait_scaling.uncentred()
         return replace(self, attribute_scaling=attributes, trait_scaling=traits)
 
     def covariates(self, data: Table) -> Covariates:
@@ -92,22 +80,10 @@ class Coding:
 
 
 def some_people(people: People, which: Indices) -> str:
-    """Such as "2 people (17, 240)"."""
+    """Name some people in a message, such as "2 people (17, 240)"."""
     return f"{counted(len(which), 'person', 'people')} ({listing([people.ids[i] for i in which])})"
 
 
 def _raw(data: Table, people: People, attributes: Design, traits: Design) -> tuple[Matrix, Matrix]:
     cure = "A person covariate must be the same in all of a person's rows. Move it to `attributes`."
-    by_row, by_person = attributes.matrix(data), traits.per_person(data, people, cure)
-    for design, values in (attributes, by_row), (traits, by_person):
-        for k in np.flatnonzero(np.abs(values).max(axis=0) > _LARGEST).tolist():
-            name = design.names[k]
-            raise InputError(
-                f"`{name}` has values too large to compute with. Rescale it.", data.pointer(name)
-            )
-    return by_row, by_person
-
-
-def _scales(values: Matrix) -> Vector:
-    deviations = values.std(axis=0)
-    return np.where(deviations > 0.0, deviations, 1.0)
+    return attributes.matrix(data), traits.per_person(data, people, cure)

@@ -15,6 +15,7 @@ _NEGLIGIBLE = 1e-6
 def refuse_unidentified(
     coding: Coding, covariates: Covariates, sites: SiteCovariates, constants: bool
 ) -> None:
+    """Refuse a covariate that is collinear with the others or with the site constants."""
     names = coding.attributes.names + coding.traits.names
     count = len(coding.attributes.names)
     pointers = ["/model/price"] + ["/model/attributes"] * (count - 1)

@@ -16,6 +16,7 @@ from hicks.tables.people import People
 from hicks.tables.table import Table, Tables
 from schemas.errors import InputError, counted, listing
 from schemas.families.repeated_rum import MOST_OCCASIONS, RepeatedRumSpec
+from schemas.findings import Finding, caution, note, serious
 
 MOST_SITES = 2000
 """Both samplers factorise a matrix with a row and a column for each site."""
@@ -66,6 +67,7 @@ class TripProblem(Problem):
 
 
 def prepare(spec: RepeatedRumSpec, tables: Tables) -> TripProblem:
+    """Check the trips and their covariates, and lay them out by person and site."""
     data = tables["data"]
     by_row = _read_trips(data, spec.trips)
     people = People.read(data, spec.person, spec.weight)
@@ -100,14 +102,15 @@ def prepare(spec: RepeatedRumSpec, tables: Tables) -> TripProblem:
         "n_visitors": int(trips.any(axis=1).sum()),
         "n_unavailable": int((~covariates.available).sum()),
     }
-    warnings = _warnings(spec, grid, trips) + _price_warnings(data, spec.price, by_row)
+    variances = ["sigma2_alpha", "sigma2_phi"] if spec.site_constants else ["sigma2_phi"]
+    findings = _findings(spec, grid, trips) + _price_findings(data, spec.price, by_row)
     return TripProblem(
         people=people,
-        names=[*beta, *gamma, *alpha0, *["sigma2_alpha"] * spec.site_constants, "sigma2_phi", *alpha],
+        names=[*beta, *gamma, *alpha0, *variances, *alpha],
         counts=counts,
         description=_described(spec, len(people), counts),
         priors=stated.model_dump(),
-        warnings=warnings + coding.attributes.notes + coding.traits.notes + sites.design.notes,
+        findings=findings + coding.attributes.notes + coding.traits.notes + sites.design.notes,
         coding=coding,
         covariates=covariates,
         sites=sites,
@@ -120,15 +123,7 @@ def prepare(spec: RepeatedRumSpec, tables: Tables) -> TripProblem:
 
 
 def _read_trips(data: Table, column: str) -> Vector:
-    trips = data.numbers(column)
-    faults = [
-        ("negative", trips < 0, "Correct them, or blank them if the value is a code for missing"),
-        ("fractional", trips % 1 != 0, "Round them to whole trips"),
-        (f"above {MOST_OCCASIONS:,}", trips > MOST_OCCASIONS, "Check that it counts one person's trips"),
-    ]
-    for fault, rows, cure in faults:
-        if rows.any():
-            raise InputError(f"`{column}` is {fault} in {data.describe_rows(rows)}. {cure}.", "/model/trips")
+    trips = data.counts(column, MOST_OCCASIONS)
     if not trips.any():
         raise InputError(
             f"`{column}` is never above zero. Check that it is the right column.", "/model/trips"
@@ -147,39 +142,45 @@ def _refuse_excess_trips(people: People, trips: Matrix, occasions: Vector) -> No
         )
 
 
-def _warnings(spec: RepeatedRumSpec, grid: Grid, trips: Matrix) -> list[str]:
-    warnings = []
+def _findings(spec: RepeatedRumSpec, grid: Grid, trips: Matrix) -> list[Finding]:
+    findings = []
     if absent := int((~grid.present).sum()):
-        warnings.append(
+        text = (
             f"{counted(absent, 'person-site pair has', 'person-site pairs have')} no row, of {trips.size:,}. "
             "Those sites are taken to be unavailable to those people. If they were merely not visited, add "
             "rows with zero trips."
         )
+        findings.append(caution("absent_rows", text))
     if unvisited := [grid.items[j] for j in np.flatnonzero(~trips.any(axis=0))]:
         caveat = " The data only bound such a constant from above; the hierarchy does the rest."
-        warnings.append(
-            f"Nobody visited {spec.site} {listing(unvisited)}, kept in the model all the same."
-            + caveat * spec.site_constants
+        text = f"Nobody visited {spec.site} {listing(unvisited)}, kept in the model all the same." + (
+            caveat if spec.site_constants else ""
         )
+        findings.append(note("unvisited_sites", text))
     if trips.any(axis=1).all() and len(trips) > 30:
-        warnings.append(
+        text = (
             "Everybody took a trip. If only visitors were sampled, demand and welfare are overstated: the "
             "model assumes a sample of the whole population."
         )
-    return warnings
+        findings.append(serious("visitors_only", text))
+    return findings
 
 
-def _price_warnings(data: Table, column: str, trips: Vector) -> list[str]:
-    """Normal errors make a very dear trip all but impossible, so one of them can decide the coefficient."""
+def _price_findings(data: Table, column: str, trips: Vector) -> list[Finding]:
+    """Find trips at extreme prices.
+
+    Normal errors make a very dear trip all but impossible, so one of them can decide the coefficient.
+    """
     prices = data.numbers(column)
     lower, upper = np.quantile(prices, [0.05, 0.95])
     dear = (trips > 0) & (prices > upper + 5.0 * (upper - lower))
     if upper == lower or not dear.any():
         return []
-    return [
+    text = (
         f"Trips in {data.describe_rows(dear)} have a `{column}` far above nearly all others. They can pull "
         "its coefficient toward zero and inflate welfare. Check them for errors and codes that mean missing."
-    ]
+    )
+    return [serious("dear_trips", text)]
 
 
 def _described(spec: RepeatedRumSpec, people: int, counts: dict[str, int]) -> str:

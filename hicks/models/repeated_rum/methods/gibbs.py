@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from hicks.inference.mcmc.chains import Sweeps
+from hicks.inference.mcmc.chains import Sampler, Sweeps
 from hicks.inference.mcmc.conjugate import draw_normal
 from hicks.models.repeated_rum.data.problem import TripProblem
 from hicks.models.repeated_rum.methods import regression
@@ -17,9 +17,12 @@ from schemas.estimation import Estimation
 from schemas.limits import enforce
 
 
-class Gibbs:
-    """Utility differences split into two independent parts: those among a person's sites, which phi does not
-    touch, and the lead of the average site over home, from which phi can be integrated over all occasions."""
+class Gibbs(Sampler):
+    """The sampler of the method `gibbs`.
+
+    Utility differences split into two independent parts: those among a person's sites, which phi does not
+    touch, and the lead of the average site over home, from which phi can be integrated over all occasions.
+    """
 
     def __init__(self, problem: TripProblem, estimation: Estimation) -> None:
         covariates, self.problem = problem.covariates, problem
@@ -52,15 +55,14 @@ class Gibbs:
     def position(self, state: Arrays) -> Vector:
         return state["draw"]
 
-    def warnings(self, states: list[Arrays]) -> list[str]:
-        return []
-
     def going_variances(self, sigma2_phi: float) -> Vector:
-        """Of the average site's lead over home, averaged over occasions. They all share one phi."""
+        """The variance of the average site's lead over home, averaged over occasions, which all share one
+        phi."""
         return np.asarray(sigma2_phi + self.going_noise)
 
     def _means(self, state: Arrays) -> Matrix:
-        """Person x (each site, then home). Only differences matter, so phi may be taken from home."""
+        """The mean utilities (eq. 8), as person x alternative with home last. Only differences matter, so
+        phi may be taken from home."""
         tastes, covariates = Tastes.of(self.problem, state["draw"]), self.problem.covariates
         means = np.empty(self.counts.shape)
         means[:, :-1] = tastes.alpha + np.einsum("k,kij->ij", tastes.beta, covariates.attributes)
@@ -68,7 +70,7 @@ class Gibbs:
         return means
 
     def _draw_coefficients(self, draw: Vector, among_sites: Matrix, going: Vector, rng: Generator) -> None:
-        """Steps 2 and 4 as one block, with phi integrated out."""
+        """Draw all coefficients as one block, with phi integrated out (steps 2 and 4; eqs. 22 and 24)."""
         problem, covariates = self.problem, self.problem.covariates
         precision, mean = regression.coefficient_prior(problem, draw[SIGMA2_ALPHA])
         totals = among_sites * covariates.available * covariates.occasions[:, None]
@@ -87,10 +89,11 @@ class Gibbs:
 
 @kernel
 def draw_utilities(rng: Generator, means: Matrix, is_open: Mask, counts: Indices, leads: Vector) -> Matrix:
-    """Step 1. Returns each alternative's utility, averaged over a person's occasions.
+    """Draw every utility of every occasion (step 1), and return each alternative's average over a person's
+    occasions.
 
-    All that must be kept of an occasion is its lead: the chosen utility less the average one. The other
-    steps see only differences, so that average is drawn afresh.
+    All that must be kept of an occasion is its lead: the chosen utility less the average one. The other steps
+    see only differences, so that average is drawn afresh.
     """
     people, width = means.shape
     averages = np.zeros((people, width))

@@ -37,7 +37,8 @@ def by_coefficient(problem: TripProblem, by_site: Matrix, by_attribute: Matrix) 
 
 
 def going_design(problem: TripProblem, shares: Matrix) -> Matrix:
-    """Person x coefficient: the regressors of mean site utility, under these shares, less that of home."""
+    """The regressors of mean site utility, under these shares, less that of home. It is person x
+    coefficient."""
     design = by_coefficient(problem, shares, np.einsum("kij,ij->ik", problem.covariates.attributes, shares))
     design[:, problem.layout.gamma] = -problem.covariates.traits
     return design
@@ -56,7 +57,7 @@ def site_information(problem: TripProblem, shares: Matrix, weights: Vector) -> M
 
 
 def draw_variances(problem: TripProblem, draw: Vector, phi: Vector, rng: Generator) -> None:
-    """Equations 25 and 26, in place."""
+    """Draw sigma2_alpha and sigma2_phi in place (eqs. 25 and 26)."""
     shape, scale = problem.prior.sigma2_phi
     draw[SIGMA2_PHI] = draw_inverse_gamma(rng, shape + 0.5 * len(phi), scale + 0.5 * float(phi @ phi))
     if problem.site_constants:

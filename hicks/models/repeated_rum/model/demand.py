@@ -18,17 +18,19 @@ from hicks.numerics.arrays import Matrix, Singles, Vector
 from hicks.numerics.compile import fast_kernel, kernel
 from hicks.numerics.simd.lane_math import exp
 from hicks.numerics.simd.lanes import WIDTH, Blocks, load, store, total
-from hicks.numerics.simd.loop_math import loop_exp, scaled_tail
+from hicks.numerics.simd.loop_math import (
+    DENSITY_AT_ZERO,
+    loop_cdf,
+)
 
 _BLOCKS = 2
 _CEILING = 7.0
 _NODES = _CEILING - SPACING * np.arange(_BLOCKS * WIDTH)
 """The values of t, measured from a person's best site."""
-_DENSITY_AT_ZERO = 1.0 / math.sqrt(2.0 * math.pi)
 
 
 class Demand:
-    """Of people whose h is normal with these means and this variance, which may be zero.
+    """The demand of people whose h is normal with these means and this variance, which may be zero.
 
     Everything is for one occasion, but for `participation`.
     """
@@ -42,17 +44,17 @@ class Demand:
         self._home = _home_cdf(self._leads, math.sqrt(1.0 + variance))
 
     def probabilities(self) -> Matrix:
-        """Person x site."""
+        """The probability of choosing each site on one occasion, as person x site."""
         return self._hazard_integrals(self._best_site * self._home)
 
     def access(self) -> Vector:
-        """How much the sites add to the expected best utility: E max - E home.
+        """How much the sites add to the expected best utility: E max - E home (eq. 36).
 
         The best site alone has a closed form. What the others add vanishes at both ends of the grid.
         """
         sd = math.sqrt(2.0 + self._variance)
         x = -self._leads / sd
-        alone = sd * (x * ndtr(x) + _DENSITY_AT_ZERO * np.exp(-0.5 * x * x))
+        alone = sd * (x * ndtr(x) + DENSITY_AT_ZERO * np.exp(-0.5 * x * x))
         return np.asarray(alone + SPACING * np.einsum("it,it->i", ndtr(_NODES) - self._best_site, self._home))
 
     def participation(self, occasions: Vector) -> Vector:
@@ -69,15 +71,15 @@ class Demand:
         return np.asarray(-np.expm1(occasions[:, None] * np.log1p(-trips)) @ weights / weights.sum())
 
     def own_slopes(self) -> Matrix:
-        """Person x site: the derivative of a site's probability in its own utility."""
+        """The derivative of each site's probability in its own utility, as person x site."""
         return (
             self._hazard_integrals(self._best_site * self._home * _NODES) + self._gaps * self.probabilities()
         )
 
     def total_slopes(self) -> Matrix:
-        """Person x site: the derivative of the probability of any trip in that site's utility."""
+        """The derivative of the probability of any trip in each site's utility, as person x site."""
         sd = math.sqrt(1.0 + self._variance)
-        density = _DENSITY_AT_ZERO / sd * np.exp(-0.5 * ((_NODES - self._leads[:, None]) / sd) ** 2)
+        density = DENSITY_AT_ZERO / sd * np.exp(-0.5 * ((_NODES - self._leads[:, None]) / sd) ** 2)
         return self._hazard_integrals(self._best_site * density)
 
     def _hazard_integrals(self, weights: Matrix) -> Matrix:
@@ -114,16 +116,14 @@ def _home_cdf(leads: Vector, sd: float) -> Matrix:
     result = np.empty((leads.size, _NODES.size))
     for i in range(leads.size):
         for node in range(result.shape[1]):
-            x = (_NODES[node] - leads[i]) / sd
-            size = min(abs(x), 30.0)
-            tail = scaled_tail(size) * loop_exp(-0.5 * size * size)
-            result[i, node] = tail if x < 0.0 else 1.0 - tail
+            result[i, node] = loop_cdf((_NODES[node] - leads[i]) / sd)
     return result
 
 
 @kernel
 def _trip_probabilities(tails: Blocks, nodes: Blocks, leads: Vector, offsets: Vector) -> Matrix:
-    """Person x offset of h. `tails` holds F and 1 - F: use the one whose integrand fits the grid."""
+    """The probability of a trip, as person x offset of h. `tails` holds F and 1 - F, and the one whose
+    integrand fits the grid is used."""
     result = np.empty((leads.size, offsets.size))
     for i in range(leads.size):
         for m in range(offsets.size):
@@ -132,6 +132,6 @@ def _trip_probabilities(tails: Blocks, nodes: Blocks, leads: Vector, offsets: Ve
             x, y = load(nodes, 0) - home, load(nodes, 1) - home
             integrand = load(tails, (i, is_high, 0)) * exp(-0.5 * x * x)
             integrand += load(tails, (i, is_high, 1)) * exp(-0.5 * y * y)
-            integral = SPACING * _DENSITY_AT_ZERO * total(integrand)
+            integral = SPACING * DENSITY_AT_ZERO * total(integrand)
             result[i, m] = min(integral if is_high else 1.0 - integral, 1.0 - 1e-15)
     return result

@@ -12,8 +12,6 @@ from hicks.models.repeated_rum.model.parameters import SIGMA2_PHI, Tastes
 from hicks.models.repeated_rum.model.utilities import SiteUtilities
 from hicks.numerics.arrays import Matrix, Vector
 
-_WINDOW = 6
-_SHARE_AT_RANDOM = 0.1
 _NEGLIGIBLE = 14.0
 """How far below its peak a log density may be cut off."""
 
@@ -29,7 +27,7 @@ class HomeNodes:
 
     def draw(self, rng: Generator) -> Vector:
         """One node for each person. The nodes are close enough for smooth functions to average exactly."""
-        return _pick(self.nodes, self.weights, rng)
+        return pick(self.nodes, self.weights, rng)
 
 
 @dataclass(frozen=True)
@@ -47,27 +45,6 @@ class Belief:
         sites = SiteUtilities.of(covariates, tastes.alpha, tastes.beta)
         return cls(sites, problem.choices, covariates.traits @ tastes.gamma, float(draw[SIGMA2_PHI]))
 
-    def move(self, home_utilities: Vector, guesses: Vector, curvatures: Vector, rng: Generator) -> Vector:
-        """A Gibbs draw among a few evenly spaced values, one of which is the present one.
-
-        Each of them would have led to the same set with the same probability, so the posterior is unchanged.
-        Mostly the set is centred on a guess, and a person outside it stays put. In case the guess is poor, it
-        is sometimes placed at random.
-        """
-        spacings = rng.uniform(1.0, 1.6, len(home_utilities)) / np.sqrt(curvatures + 1.0 / self.variance)
-        chance = rng.random(len(home_utilities)) / _SHARE_AT_RANDOM
-        places = np.floor(
-            np.where(chance < 1.0, chance * _WINDOW, (home_utilities - guesses) / spacings + _WINDOW / 2)
-        )
-        nodes = home_utilities[:, None] + spacings[:, None] * (
-            np.arange(_WINDOW) - places.clip(0, _WINDOW)[:, None]
-        )
-        log_densities = self._log_densities(nodes)
-        picked = _pick(
-            nodes, np.exp(log_densities - log_densities.max(axis=1, keepdims=True).clip(-1e300)), rng
-        )
-        return np.where((places >= 0) & (places < _WINDOW), picked, home_utilities)
-
     def quadrature(self) -> HomeNodes:
         """The trapezoid rule, over a range that is narrowed until it just holds each person's posterior."""
         deviation, everyone = math.sqrt(self.variance), np.arange(len(self.means))
@@ -76,7 +53,7 @@ class Belief:
         upper = np.maximum(self.means, self.sites.top + 12.0) + 5.5 * deviation
         for _ in range(12):
             nodes = np.linspace(lower, upper, 16, axis=1)
-            log_densities = self._log_densities(nodes)
+            log_densities = self.log_densities(nodes)
             inside = log_densities >= log_densities.max(axis=1, keepdims=True) - _NEGLIGIBLE
             first, last = inside.argmax(axis=1), 15 - inside[:, ::-1].argmax(axis=1)
             lower, upper = (
@@ -87,27 +64,19 @@ class Belief:
                 break
         # A non-visitor's posterior is as wide as the prior, with one edge as steep as a choice probability.
         nodes = np.linspace(lower, upper, min(max(28, math.ceil(22 * deviation)), 200), axis=1)
-        log_densities = self._log_densities(nodes)
+        log_densities = self.log_densities(nodes)
         peaks = np.maximum(log_densities.max(axis=1), -1e300)
         weights = np.exp(log_densities - peaks[:, None]) + 1e-300
         totals = weights.sum(axis=1)
         masses = totals * (nodes[:, 1] - nodes[:, 0]) / (deviation * math.sqrt(2.0 * math.pi))
         return HomeNodes(nodes, weights / totals[:, None], peaks + np.log(masses))
 
-    def _log_densities(self, nodes: Matrix) -> Matrix:
+    def log_densities(self, nodes: Matrix) -> Matrix:
         log_densities = log_likelihoods(self.sites, self.choices, nodes)
         return log_densities - (nodes - self.means[:, None]) ** 2 * (0.5 / self.variance)
 
 
-def derivatives(sites: SiteUtilities, choices: Choices, home_utilities: Vector) -> tuple[Vector, Vector]:
-    """The first derivative of each person's log-likelihood in h, and minus the second."""
-    step = 0.2
-    nodes = home_utilities[:, None] + np.array([-step, 0.0, step])
-    below, here, above = log_likelihoods(sites, choices, nodes).clip(-1e300).T
-    return (above - below) / (2.0 * step), np.clip(2.0 * here - below - above, 0.0, 1e3) / step**2
-
-
-def _pick(nodes: Matrix, weights: Matrix, rng: Generator) -> Vector:
+def pick(nodes: Matrix, weights: Matrix, rng: Generator) -> Vector:
     cumulative = weights.cumsum(axis=1)
     places = (cumulative < cumulative[:, -1:] * (1.0 - rng.random((len(nodes), 1)))).sum(axis=1)
     return np.asarray(nodes[np.arange(len(nodes)), places])

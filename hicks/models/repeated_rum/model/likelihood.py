@@ -54,6 +54,7 @@ def _score(
     trips: Vector,
     stays: Vector,
 ) -> tuple[float, Singles, Vector]:
+    """Do the work of `score`, person by person."""
     people, sites = gaps.shape
     result, by_site, by_home = 0.0, np.empty((people, sites), dtype=np.float32), np.empty(people)
     rows, rests, own = np.empty(sites, dtype=np.int64), np.empty(sites, dtype=np.float32), np.zeros(sites)
@@ -108,6 +109,7 @@ def _log_likelihoods(
     trips: Vector,
     stays: Vector,
 ) -> Matrix:
+    """Do the work of `log_likelihoods`, person by person."""
     results = np.zeros(home_utilities.shape)
     rows, rests = np.empty(gaps.shape[1], dtype=np.int64), np.empty(gaps.shape[1], dtype=np.float32)
     of_sites, log_f, w = _blocks(), _blocks(), _blocks()
@@ -156,7 +158,10 @@ def _lowest_visited(gaps: Singles, i: int, starts: Indices, visited: Indices) ->
 
 @inline_kernel
 def _blocks_needed(ceiling: float, home: float, lowest: float, stays: float) -> int:
-    """An unlikely choice is made by meeting the best alternative half way. The grid must reach there."""
+    """How many blocks of nodes a person's grid needs.
+
+    An unlikely choice is made by meeting the best alternative half way. The grid must reach there.
+    """
     best = max(home, 0.0)
     lowest = min(lowest, home) if stays > 0.0 else lowest
     span = ceiling - min(best - _REACH, 0.5 * (best + lowest) - 3.4) + SPACING
@@ -167,7 +172,8 @@ def _blocks_needed(ceiling: float, home: float, lowest: float, stays: float) -> 
 def _integrate(
     table: Blocks, row: int, rest: float, log_f: Blocks, w: Blocks, first: int, count: int
 ) -> tuple[float, float]:
-    """log P of one alternative. Leaves a multiple of its integrand in `w`, and returns that sum too."""
+    """The log probability of one alternative. A multiple of its integrand is left in `w`, and the sum of
+    that is returned too."""
     mass, peak = 0.0, 0.0
     for b in range(first, count):
         integrand = exp(_log_integrand(table, row, rest, log_f, b))

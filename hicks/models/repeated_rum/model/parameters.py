@@ -26,12 +26,13 @@ class Tastes(NamedTuple):
 
 
 def in_raw_units(problem: TripProblem, draws: Matrix) -> Tastes:
-    """Draw x coefficient for each block. `alpha` has no columns in a model without site constants."""
+    """Each block of coefficients in the user's units, as draw x coefficient. `alpha` has no columns in a
+    model without site constants."""
     alpha, alpha0, beta, gamma = (draws[:, block] for block in problem.layout)
     attributes, traits = problem.coding.attribute_scaling, problem.coding.trait_scaling
     beta, gamma = beta / attributes.scales, gamma / traits.scales
     level = gamma @ traits.centres - beta @ attributes.centres
-    alpha0 = problem.sites.in_raw_units(alpha0)
+    alpha0 = problem.sites.scaling.in_raw_units(alpha0)
     alpha0[:, 0] += level
     return Tastes(alpha + level[:, None], alpha0, beta, gamma)
 

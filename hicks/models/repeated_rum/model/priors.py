@@ -50,7 +50,7 @@ def coded_prior(stated: RepeatedRumPriors, coding: Coding, sites: SiteCovariates
     sds = np.concatenate(
         [
             [stated.intercept_sd or 10.0],
-            deviations(stated.alpha0_sd, sites.scales, 1.0),
+            deviations(stated.alpha0_sd, sites.scaling.scales, 1.0),
             deviations(stated.beta_sd, coding.attribute_scaling.scales, 10.0),
             deviations(stated.gamma_sd, coding.trait_scaling.scales, 2.5),
         ]

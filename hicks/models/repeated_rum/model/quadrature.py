@@ -25,7 +25,8 @@ _LOG_CDF, _HAZARD, _ARGUMENT = 0, 4, 8
 
 
 def _table() -> Blocks:
-    """Row x (four coefficients for log Phi, four for lambda, and their argument) x node."""
+    """Tabulate cubics for log Phi and lambda, as row x entry x node. The entries are four coefficients for
+    each, and then their argument."""
     x = (np.arange(_LAST_ROW + 1)[:, None] - _ROW_OF_ZERO) * _ROW_SPACING - np.arange(WIDTH) * SPACING
     rests = 0.5 * _ROW_SPACING * np.polynomial.chebyshev.chebpts1(4)
     points, interpolate = x[:, None] + rests[:, None], np.linalg.inv(np.vander(rests, increasing=True))
@@ -64,7 +65,7 @@ def log_cdf(table: Blocks, row: int, rest: float, block: int) -> Lanes:
 
 @inline_kernel
 def hazard(table: Blocks, row: int, rest: float, block: int) -> Lanes:
-    """lambda = phi / Phi, the derivative of log Phi."""
+    """The hazard lambda = phi / Phi at a block of nodes. It is the derivative of log Phi."""
     return _cubic(table, row, rest, block, _HAZARD)
 
 
@@ -77,14 +78,14 @@ def _cubic(table: Blocks, row: int, rest: float, block: int, first: int) -> Lane
 
 @inline_kernel
 def argument(table: Blocks, row: int, rest: float, block: int) -> Lanes:
-    """t - mu."""
+    """The distance t - mu at a block of nodes."""
     start = (row - block * _ROWS_PER_BLOCK - _ROW_OF_ZERO) * _ROW_SPACING + rest
     return load(table, (_ROW_OF_ZERO, _ARGUMENT)) + start
 
 
 @inline_kernel
 def sites_log_cdf(table: Blocks, rows: Indices, rests: Singles, block: int) -> Lanes:
-    """log F over the sites alone."""
+    """The logarithm of F over the sites alone, at a block of nodes."""
     result = log_cdf(table, rows[0], rests[0], block)
     for j in range(1, rows.size):
         result += log_cdf(table, rows[j], rests[j], block)

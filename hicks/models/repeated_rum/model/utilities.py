@@ -17,7 +17,8 @@ SHARPNESS = 2.0
 
 
 class SiteUtilities(NamedTuple):
-    """Measured down from a person's best site, so that single precision serves whatever their level."""
+    """The sites' mean utilities, measured down from each person's best so that single precision serves
+    whatever their level."""
 
     top: Vector
     gaps: Singles

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from hicks.models.contract import Statistics
+from hicks.derived.kinds.checks import Statistics
 from hicks.models.repeated_rum.data.problem import TripProblem
 from hicks.models.repeated_rum.model.demand import Demand
 from hicks.models.repeated_rum.model.parameters import SIGMA2_PHI, Tastes

@@ -1,33 +1,28 @@
 """Elasticities of the sample's expected trips, when a variable rises by the same percentage for everybody."""
 
+from functools import partial
+
 import numpy as np
 
-from hicks.inference.posterior import Posterior
-from hicks.inference.summary import interval_rows
-from hicks.models.contract import Query
+from hicks.derived.quantities import Quantities
 from hicks.models.repeated_rum.data.problem import TripProblem
 from hicks.models.repeated_rum.model.demand import Demand
 from hicks.models.repeated_rum.model.parameters import SIGMA2_PHI, Tastes
 from hicks.models.repeated_rum.model.utilities import SiteUtilities
 from hicks.numerics.arrays import Vector
-from schemas.results import ResultTable
-
-_DRAWS = 100
 
 
-def elasticities(problem: TripProblem, posterior: Posterior, query: Query) -> ResultTable:
+def elasticities(problem: TripProblem, seed: int) -> Quantities:
     design, sites = problem.coding.attributes, problem.sites.sites
-    numeric = [design.names.index(column) for column, levels in design.levels.items() if levels is None]
+    numeric = [design.names.index(column) for column in design.numeric]
     pairs = [(None, None), *((None, site) for site in sites), *((site, site) for site in sites)]
     keys = [
         {"variable": design.names[k], "item": item, "with_respect_to": other}
         for k in numeric
         for item, other in pairs
     ]
-    values = np.array([_elasticities(problem, numeric, draw) for draw in posterior.thinned(_DRAWS)])
-    rows = interval_rows(keys, values, query.level)
-    warnings = ["A null marks a site with no expected trips."] * any(row["mean"] is None for row in rows)
-    return ResultTable(rows=rows, warnings=warnings)
+    at, cost = partial(_elasticities, problem, numeric), 80.0 * len(problem.people) * (len(sites) + 20)
+    return Quantities(keys, at, cost, lambda key: "The site has no expected trips.")
 
 
 def _elasticities(problem: TripProblem, numeric: list[int], draw: Vector) -> Vector:

@@ -1,25 +1,23 @@
 """What each person's trips say about that person."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from hicks.inference.posterior import Posterior
-from hicks.models.contract import Query
+from numpy.random import Generator
+
+from hicks.derived.kinds.individuals import PersonMoments
 from hicks.models.repeated_rum.data.problem import TripProblem
 from hicks.models.repeated_rum.model.home_utilities import Belief
-from hicks.models.shared.individuals import individual_table
-from schemas.results import ResultTable
-
-_PERSON_DRAWS = 120_000
-"""Given a draw, each person's moments are exact, and with many people the draws barely differ."""
+from hicks.numerics.arrays import Matrix
 
 
-def individuals(problem: TripProblem, posterior: Posterior, query: Query) -> ResultTable:
+def individuals(problem: TripProblem) -> PersonMoments:
     """Each person's phi, their taste for trips beyond what their covariates say."""
-    draws = posterior.thinned(min(max(_PERSON_DRAWS // len(problem.people), 20), 200))
-    moments = np.zeros((2, len(problem.people)))
-    for draw in draws:
-        belief = Belief.at(problem, draw)
-        quadrature = belief.quadrature()
-        phi = belief.means[:, None] - quadrature.nodes
-        moments += [(quadrature.weights * phi**power).sum(axis=1) / len(draws) for power in (1, 2)]
-    return individual_table(problem.people.ids, ["phi"], *moments)
+
+    def along(draws: Matrix, rng: Generator) -> Iterator[tuple[Matrix, Matrix]]:
+        for draw in draws:
+            belief = Belief.at(problem, draw)
+            quadrature = belief.quadrature()
+            phi = belief.means[:, None] - quadrature.nodes
+            yield (quadrature.weights * phi).sum(axis=1), (quadrature.weights * phi**2).sum(axis=1)
+
+    return PersonMoments(problem.people.ids, ["phi"], along, 3e4 * len(problem.people))

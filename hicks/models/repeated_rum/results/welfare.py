@@ -12,21 +12,19 @@ from hicks.models.repeated_rum.model.demand import Demand
 from hicks.models.repeated_rum.model.home_utilities import Belief
 from hicks.models.repeated_rum.model.parameters import SIGMA2_ALPHA, SIGMA2_PHI, Tastes
 from hicks.models.repeated_rum.model.utilities import SiteUtilities
+from hicks.models.shared.money import WRONG_SIGN, money_per_util
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Outcome, Valuation, Valuer
 from schemas.errors import InputError
+from schemas.findings import note, serious
 from schemas.scenarios import WelfareRequest
 
 FEATURES = frozenset({"conditional", "remove", "site_effects"})
 
-WRONG_SIGN = (
-    "The coefficient of the price is not negative there, so utility has no money value. Check the price "
-    "column, or add data."
-)
-
 
 def valuer(problem: TripProblem, counterfactual: Counterfactual, request: WelfareRequest) -> Valuer:
+    """Check a scenario, and return what values it at each draw."""
     redraw = request.site_effects == "redraw" and problem.site_constants
     if redraw and request.conditional:
         raise InputError(
@@ -39,22 +37,24 @@ def valuer(problem: TripProblem, counterfactual: Counterfactual, request: Welfar
     quality = problem.sites.change(counterfactual.tables)
     if not max(np.abs(values).max(initial=0.0) for values in (after.attributes, after.traits, quality)) < 1e9:
         raise InputError("It moves a column by a billion standard deviations or more. Check its units.")
-    warnings = []
+    findings = []
     if not (
         np.array_equal(before.traits, after.traits) and np.array_equal(before.occasions, after.occasions)
     ):
-        warnings.append(
+        text = (
             "A scenario changes person covariates or occasions. Its `cv` is the change in what access to the "
             "sites is worth, and leaves out what the change itself is worth to people."
         )
+        findings.append(serious("trait_change", text))
     if quality.any():
-        warnings.append(
+        text = (
             "The value of site quality rests on `alpha0`, which is biased if the site covariates are "
             "correlated with quality that is not observed."
         )
+        findings.append(note("unobserved_quality", text))
     if np.array_equal(before.attributes, after.attributes):
         after = replace(after, attributes=before.attributes)  # Many scenarios need not hold many copies.
-    return Valuer(_Comparison(problem, after, quality, redraw, bool(request.conditional)).evaluate, warnings)
+    return Valuer(_Comparison(problem, after, quality, redraw, bool(request.conditional)).evaluate, findings)
 
 
 class _Season(NamedTuple):
@@ -81,6 +81,7 @@ class _Comparison:
     conditional: bool
 
     def evaluate(self, draw: Vector, rng: Generator) -> Valuation:
+        """Each person's CV (eq. 37), trips and participation at one draw."""
         problem, tastes = self.problem, Tastes.of(self.problem, draw)
         phi, variance = np.zeros(len(problem.people)), float(draw[SIGMA2_PHI])
         if self.conditional:
@@ -92,7 +93,7 @@ class _Comparison:
         tastes = tastes._replace(alpha=tastes.alpha + self.quality @ tastes.alpha0)
         after = _Season.of(self.covariates, tastes, phi, variance)
 
-        money = problem.coding.attribute_scaling.scales[0] / -tastes.beta[0] if tastes.beta[0] < 0 else np.nan
+        money = money_per_util(tastes.beta[:1] / problem.coding.attribute_scaling.scales[0])
         cv = (after.access - before.access) * money
         unit, total = "price units per person and season", "price units per season"
         outcomes = [Outcome("cv", unit, cv, total_unit=total, undefined=WRONG_SIGN)]

@@ -8,8 +8,8 @@ from hicks.numerics.arrays import Matrix, Vector
 
 
 def constants_chart(covariates: SiteCovariates, constants: Matrix, coefficients: Matrix) -> Plot:
-    """From draws of the constants and of alpha0, both in the user's units."""
-    raw = covariates.matrix[:, 1:] * covariates.scales + covariates.centres
+    """Chart the constants against site quality, from draws of them and of alpha0 in the user's units."""
+    raw = covariates.raw
     fitted = coefficients[:, 0].mean() + raw @ coefficients[:, 1:].mean(axis=0)
     lower, upper = np.quantile(constants, [0.025, 0.975], axis=0)
 

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.tables.design import Design, refuse_collinear
 from hicks.tables.grid import site_matrix
+from hicks.tables.scaling import Scaling
 from hicks.tables.table import Tables
 from schemas.errors import InputError
 
@@ -20,8 +21,9 @@ class SiteCovariates:
     key: str
     sites: list[str]
     design: Design
-    centres: Vector
-    scales: Vector
+    raw: Matrix
+    """Site x covariate, in the user's units."""
+    scaling: Scaling
     matrix: Matrix
     """Site x (a column of ones, then each covariate less its centre, over its scale)."""
 
@@ -29,7 +31,7 @@ class SiteCovariates:
     def read(
         cls, tables: Tables, key: str, sites: list[str], columns: Sequence[str], centred: bool = True
     ) -> "SiteCovariates":
-        """Without a `sites` table there is only the intercept.
+        """Read the site covariates. Without a `sites` table there is only the intercept.
 
         With `centred` false the intercept keeps its raw meaning, so a prior on raw units stays independent.
         """
@@ -45,32 +47,25 @@ class SiteCovariates:
                 "sites. Use fewer covariates.",
                 _POINTER,
             )
-        if np.abs(raw).max(initial=0.0) > 1e100:
-            raise InputError("A site covariate is too large to compute with. Rescale it.", _POINTER)
         ones = np.ones((len(sites), 1))
         refuse_collinear(np.hstack([ones, raw]), ["intercept", *design.names], _POINTER, " across sites")
-        centres, scales = raw.mean(axis=0) * centred, raw.std(axis=0)
-        return cls(key, sites, design, centres, scales, np.hstack([ones, (raw - centres) / scales]))
+        scaling = Scaling.of(raw) if centred else Scaling.of(raw).uncentred()
+        return cls(key, sites, design, raw, scaling, scaling.with_intercept(raw))
 
     @property
     def names(self) -> list[str]:
         return [f"alpha0[{name}]" for name in ["intercept", *self.design.names]]
-
-    def in_raw_units(self, coefficients: Matrix) -> Matrix:
-        """Draw x coefficient, from the scale of `matrix` to that of the user's columns."""
-        slopes = coefficients[:, 1:] / self.scales
-        return np.column_stack([coefficients[:, 0] - slopes @ self.centres, slopes])
 
     def change(self, tables: Tables) -> Matrix:
         """What a scenario's tables add to `matrix`: exactly zero where they are the baseline's."""
         change = np.zeros_like(self.matrix)
         if self.design.levels:
             raw = site_matrix(tables["sites"], self.key, self.sites, self.design)
-            change[:, 1:] = (raw - self.centres) / self.scales - self.matrix[:, 1:]
+            change[:, 1:] = self.scaling.scaled(raw) - self.matrix[:, 1:]
         return change
 
     def redrawn(self, coefficients: Vector, variance: float, rng: Generator) -> Vector:
-        """Constants from the hierarchy alone, forgetting what the data say about each site."""
+        """Draw constants from the hierarchy alone, forgetting what the data say about each site."""
         return np.asarray(
             self.matrix @ coefficients + np.sqrt(variance) * rng.standard_normal(len(self.sites))
         )

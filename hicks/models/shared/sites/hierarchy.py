@@ -17,7 +17,7 @@ def draw_coefficients(
     prior_mean: Vector,
     prior_precision: Matrix,
 ) -> Vector:
-    """alpha0 given the constants and their variance."""
+    """Draw alpha0, given the constants and their variance (Abidoye et al. 2010, eq. 24)."""
     precision, shift = prior_precision.copy(), np.zeros(prior_mean.size)
     for a in range(shift.size):
         for b in range(shift.size):
@@ -33,7 +33,8 @@ def draw_coefficients(
 def draw_variance(
     rng: Generator, covariates: Matrix, constants: Vector, coefficients: Vector, shape: float, scale: float
 ) -> float:
-    """sigma2_alpha given the constants and alpha0, under an inverse gamma prior."""
+    """Draw sigma2_alpha, given the constants and alpha0, under an inverse gamma prior (Abidoye et al.
+    2010, eq. 25)."""
     for j in range(constants.size):
         residual = constants[j]
         for a in range(coefficients.size):

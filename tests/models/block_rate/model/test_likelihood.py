@@ -7,18 +7,13 @@ from scipy.special import logsumexp
 from hicks.inference.work import stream
 from hicks.models.block_rate.model.likelihood import draw_tastes
 from hicks.models.block_rate.model.posterior import Density
-from hicks.models.block_rate.results.individuals import individuals
 from hicks.models.block_rate.results.pointwise import pointwise
-from hicks.models.contract import Query
-from tests.models.block_rate.designs import (
-    MIXED,
-    STEPPED,
-    bills,
-    draw_at,
-    fixed_posterior,
-    model_of,
-    planned_use,
+from tests.models.block_rate.designs import MIXED, STEPPED, bills, model_of, planned_use
+from tests.support.calibration.block_rate import draw_at
+from tests.support.monte_carlo import (
+    assert_mean,
 )
+from tests.support.results import fit_at
 from tests.support.studies.block_rate import EQUATION_28
 
 PRIORS = [
@@ -109,11 +104,12 @@ def test_every_position_is_separable_and_the_bound_is_tight():
             assert worst == pytest.approx(0.0, abs=1e-12) if eta == -5.0 else worst < 0.0
 
 
+@pytest.mark.statistical
 def test_a_households_taste_has_the_moments_that_bayes_rule_gives():
     data, reported = bills(12), (-0.6, 0.3, 0.9, 0.2, 0.35)
-    problem = model_of(data).problem
-    draw = draw_at(problem, *reported)
-    rows = individuals(problem, fixed_posterior(draw), Query(stream(0))).rows
+    model = model_of(data)
+    problem, draw = model.problem, draw_at(model.problem, *reported)
+    rows = fit_at(model, [draw] * 8).individuals().rows
     drawn = draw_tastes(problem.sample, draw, stream(0), 20_000)[1][problem.people.of_row]
     assert [row["person"] for row in rows] == [str(number + 1) for number in range(12)]
     for row, found, tastes in zip(data.iter_rows(named=True), rows, drawn, strict=True):
@@ -121,4 +117,6 @@ def test_a_households_taste_has_the_moments_that_bayes_rule_gives():
         mean = np.average(errors, weights=np.exp(joint))
         sd = np.average((errors - mean) ** 2, weights=np.exp(joint)) ** 0.5
         assert (found["mean"], found["sd"]) == pytest.approx((mean, sd), abs=1e-5)
-        assert (tastes.mean(), tastes.std()) == pytest.approx((mean, sd), abs=0.03 * sd)
+        assert_mean(
+            np.column_stack([tastes - mean, (tastes - mean) ** 2 / (2 * sd)]), [0, sd / 2], catches=0.05 * sd
+        )

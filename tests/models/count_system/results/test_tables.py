@@ -16,6 +16,12 @@ from tests.models.count_system.designs import (
     prepared,
     system,
 )
+from tests.support.monte_carlo import (
+    assert_mean,
+    assert_near,
+    by_chain,
+    chain_mean,
+)
 from tests.support.results import pick, value
 
 COST, AGE, TRIPS = columns()
@@ -61,18 +67,22 @@ def test_willingness_to_pay_needs_a_price():
         known(price=None, cross_price=False).wtp()
 
 
+@pytest.mark.statistical
 def test_a_persons_errors_are_those_of_simulated_people_with_the_same_counts():
-    found = known(copies=100).individuals().frame()
-    tastes = np.random.default_rng(1).multivariate_normal(np.zeros(3), DEMAND.correlation, 100_000)
+    found = known(copies=200).individuals().frame()
+    tastes = np.random.default_rng(1).multivariate_normal(np.zeros(3), DEMAND.correlation, 1_000_000)
     for person in range(8):
         lower, upper = box(person)
         alike = tastes[((lower < tastes) & (tastes <= upper)).all(axis=1)]
         rows = found.filter(person=str(person + 1))
         assert rows["parameter"].to_list() == [f"error[{lake}]" for lake in LAKES]
-        assert rows["mean"].to_numpy() == pytest.approx(alike.mean(axis=0), abs=0.15)
-        assert rows["sd"].to_numpy() == pytest.approx(alike.std(axis=0), abs=0.1)
+        # The table's 800 passes over the errors are worth at least 500 independent ones.
+        error = alike.std(axis=0) * (1 / 500 + 1 / len(alike)) ** 0.5
+        assert_near(rows["mean"].to_numpy(), alike.mean(axis=0), error, catches=0.25)
+        assert_near(rows["sd"].to_numpy(), alike.std(axis=0), error, catches=0.25)
 
 
+@pytest.mark.statistical
 def test_a_persons_likelihood_is_the_normal_probability_of_a_box():
     data = system().tables["data"].with_columns(pl.when(pl.int_range(pl.len()) > 0).then("trips"))
     problem = prepared(data).problem
@@ -81,14 +91,16 @@ def test_a_persons_likelihood_is_the_normal_probability_of_a_box():
     boxes[0][:, 0] = -np.inf, np.inf
     normal = stats.multivariate_normal(cov=DEMAND.correlation, seed=1)
     gaps = found[:40] - np.log([normal.cdf(upper, lower_limit=lower) for lower, upper in boxes])
-    assert np.abs(gaps).max() < 0.05
-    assert abs(gaps.mean()) < 0.005
+    assert gaps.std() < 0.02
+    assert_mean(gaps, 0.0, catches=0.015)
 
 
+@pytest.mark.statistical
 def test_the_bayes_factor_is_the_ratio_of_densities_at_zero():
     priors = {"variances": {"alpha0[clarity]": 0.25}}
-    estimation = {"seed": 1, "chains": 1, "draws": 3000, "thin": 1}
+    estimation = {"seed": 1, "chains": 1, "draws": 12000, "thin": 1}
     fit = hicks.fit({"model": system().model | {"priors": priors}, "estimation": estimation}, system().tables)
-    near_zero = (fit.draws()["alpha0[clarity]"].abs() < 0.1).mean() / 0.2
+    [share], [error] = chain_mean(np.abs(by_chain(fit, "alpha0[clarity]")) < 0.1)
     [row] = fit.bayes_factor("alpha0[clarity]").rows
-    assert row["bayes_factor"] == pytest.approx(near_zero / stats.norm.pdf(0.0, scale=0.5), rel=0.25)
+    implied = 0.2 * row["bayes_factor"] * stats.norm.pdf(0.0, scale=0.5)
+    assert_near(implied, share, error, catches=0.4 * share, bias=0.05 * share)

@@ -18,6 +18,10 @@ from tests.models.count_system.designs import (
     latent_means,
     system,
 )
+from tests.support.monte_carlo import (
+    assert_near,
+    limit,
+)
 from tests.support.results import pick, value
 
 COST, AGE, _ = columns()
@@ -55,6 +59,7 @@ def brute_force(cost=COST, lift=0.0, closed=OPEN):
     return {measure: values.mean(axis=1) for measure, values in found.items()}
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     ("changes", "world"),
     [
@@ -76,7 +81,7 @@ def test_every_measure_matches_simulated_step_demand_curves(changes, world):
         for item, values in (by_item | {None: simulated.sum(axis=1)}).items():
             row = pick(results, measure, item=item)
             error = np.sqrt(values.var() / len(values) + row["sd"] ** 2 / 200)
-            assert abs(row["mean"] - values.mean()) <= 4.0 * error + 1e-9, (measure, item)
+            assert abs(row["mean"] - values.mean()) <= limit(20) * error + 1e-9, (measure, item)
 
 
 def test_a_fee_costs_the_trips_that_pay_it_although_other_sites_curves_shift():
@@ -98,6 +103,7 @@ def test_a_closure_costs_the_area_under_that_sites_own_curve():
     assert pick(results, "cv")["mean"] == pytest.approx(-pick(results, "surplus", item="B")["mean"])
 
 
+@pytest.mark.statistical
 def test_exits_are_much_less_noisy_than_a_count_of_simulated_switchers():
     row = pick(value(known(copies=100), {"column": "cost", "multiply": 1.4}, draws=100), "p_exit")
     assert 0.0 < row["sd"] < 0.25 * brute_force(cost=1.4 * COST)["p_exit"].std()
@@ -122,6 +128,7 @@ def test_counts_that_start_above_zero_or_skip_values_are_valued_at_what_they_are
     assert any("Nobody reports zero" in warning for warning in results.warnings)
 
 
+@pytest.mark.statistical
 def test_redrawn_constants_come_from_the_hierarchy():
     fit = known(copies=400)
     row = pick(value(fit, site_effects="redraw", draws=400), "quantity", item="A")
@@ -129,7 +136,7 @@ def test_redrawn_constants_come_from_the_hierarchy():
     average_person = (OWN[0] + 2 * DEMAND.beta["cross_price"][0]) * COST.mean()
     means += -0.4 + CLARITY_EFFECT * (CLARITY[0] - CLARITY.mean()) - average_person
     expected = ndtr(means / np.sqrt(1.0 + CONSTANT_VARIANCE)).mean()
-    assert row["mean"] == pytest.approx(expected, abs=4 * row["sd"] / 20)
+    assert_near(row["mean"], expected, row["sd"] / 20, catches=0.03)
 
 
 def with_own_price(coefficient):

@@ -5,11 +5,14 @@ import polars as pl
 import pytest
 
 import hicks
-from benchmarks.calibration.study import coverage
 from hicks.models.mdc.model.parameters import Curves, DrawLayout
 from hicks.models.mdc.simulate import long_table
 from tests.models.mdc.designs import objective_of, shoppers, spec
 from tests.support.calibration import mdc as calibration
+from tests.support.calibration.study import smoke_test_coverage
+from tests.support.monte_carlo import (
+    assert_recovered,
+)
 from tests.support.results import by_parameter
 from tests.support.studies.mdc import experiment
 
@@ -99,6 +102,7 @@ def test_a_weight_of_two_counts_a_person_twice():
     )
 
 
+@pytest.mark.statistical
 def test_an_unbalanced_panel_with_satiation_covariates_is_recovered():
     fit = hicks.fit(spec(covariance="diagonal"), shoppers(1500))
     truth = {
@@ -113,9 +117,10 @@ def test_an_unbalanced_panel_with_satiation_covariates_is_recovered():
     rows = by_parameter(fit)
     assert fit.summary().converged
     assert "clic" in fit.summary().fit
-    assert all(abs(rows[name]["mean"] - true) < 3 * rows[name]["sd"] for name, true in truth.items())
+    assert_recovered(rows, truth)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("approximation", ["mendell_elston", "solow_joe"])
 def test_the_five_good_experiment_is_recovered(approximation):
     simulation = experiment(5, 0, people=2000)
@@ -123,15 +128,14 @@ def test_the_five_good_experiment_is_recovered(approximation):
     rows = by_parameter(hicks.fit(job, simulation.tables))
     truth = {"mean[z2]": -1, "beta[z5]": -0.5, "sd[z2]": 1, "corr[z1,z2]": 0.6, "gamma[3]": 1}
     truth |= {"cov[3,3]": 1.21, "cov[4,5]": 0.6, "cov[5,5]": 1}
-    assert all(abs(rows[name]["mean"] - true) < 3 * rows[name]["sd"] for name, true in truth.items())
+    assert_recovered(rows, truth)
     assert (rows["cov[2,2]"]["mean"], rows["cov[2,2]"]["sd"]) == (1, 0)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("study", [calibration.GUMBEL, calibration.PROBIT], ids=["ml", "macml"])
-def test_intervals_cover_the_truth_in_a_few_replications(study):
-    converged, mean_coverage, *_ = coverage(study, 6)
-    assert converged.value == 6
-    assert mean_coverage.value > 85
+def test_a_short_coverage_study_as_a_smoke_test(study):
+    smoke_test_coverage(study, 6)
 
 
 def test_solow_joe_owns_up_to_people_far_in_the_tails():
@@ -140,7 +144,7 @@ def test_solow_joe_owns_up_to_people_far_in_the_tails():
         objective_of(spec(), table, approximation=a) for a in ("mendell_elston", "solow_joe")
     )
     position = default.start(np.random.default_rng(0), 0)
-    assert not regression.warnings(position, None)
+    assert not regression.findings(position, None)
     default.problem.layout.split(position).constants[:] += 6
-    assert "off by a factor" in regression.warnings(position, None)[0]
-    assert not default.warnings(position, None)
+    assert "off by a factor" in regression.findings(position, None)[0].message
+    assert not default.findings(position, None)

@@ -23,6 +23,7 @@ def test_mdcev_reproduces_lloyd_smiths_estimates(reference_data, profile):
         assert rows[ours]["mean"] == pytest.approx(estimate, abs=0.001 + 0.05 * error), name
 
 
+@pytest.mark.statistical
 def test_mdcev_comes_close_to_lloyd_smiths_welfare(reference_data):
     found = published_welfare(reference_data)
     assert found["all"] == pytest.approx(-126, abs=0.5)

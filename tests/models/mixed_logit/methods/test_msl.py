@@ -4,17 +4,17 @@ import pytest
 from scipy import special
 
 import hicks
-from benchmarks.calibration.study import coverage
 from hicks.engine.fit import prepare
 from hicks.inference.work import stream
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
-from hicks.models.mixed_logit.methods.msl import SimulatedLikelihood
+from hicks.models.mixed_logit.methods.msl import objective
 from hicks.models.mixed_logit.model import people_in_lanes, sequence_log_likelihoods
-from hicks.models.shared.choice.methods.starting import starting_draw
 from hicks.numerics.quasi_random import cell_normals
 from hicks.numerics.simd.lanes import WIDTH, zero_blocks
+from schemas.estimation import Estimation
 from tests.contract.cases import example
 from tests.support.calibration import mixed_logit as calibration
+from tests.support.calibration.study import smoke_test_coverage
 from tests.support.results import by_parameter
 
 MODEL, FULL = example("mixed_logit").model, example("mixed_logit").tables["data"]
@@ -41,12 +41,10 @@ def reference(problem, utilities):
 @pytest.mark.parametrize("size", [1.0, 20.0, 1e4])
 def test_single_precision_lanes_agree_with_double_precision_however_extreme_the_utilities(size):
     problem = prepare({"model": MODEL}, {"data": RAGGED}).problem
-    rejections, spans, lanes = people_in_lanes(problem.tasks, problem.chosen)
-    utilities, gradient, log_likelihoods = (
-        zero_blocks(len(spans), rows, rejections.gaps) for rows in (5, 5, 1)
-    )
+    logit, spans, lanes = people_in_lanes(problem.tasks, problem.chosen)
+    utilities, gradient, log_likelihoods = (zero_blocks(len(spans), rows, logit.gaps) for rows in (5, 5, 1))
     utilities[:] = size * stream(1).standard_normal(utilities.shape)
-    sequence_log_likelihoods(rejections, spans, utilities, log_likelihoods, gradient)
+    sequence_log_likelihoods(logit, spans, utilities, log_likelihoods, gradient)
     people = (lanes // WIDTH, slice(None), lanes % WIDTH)
     expected, slopes = reference(problem, utilities[people][:, None].astype(np.float64))
     np.testing.assert_allclose(log_likelihoods[people], expected, rtol=2e-6, atol=2e-6 * size)
@@ -73,10 +71,16 @@ def test_the_simulated_likelihood_and_its_scores_are_right_for_every_distributio
     covariates = {"cost": ["age"], "constants": ["age"]}
     data = RAGGED.with_columns(age=pl.col("commuter") % 11)
     problem = prepare({"model": MODEL | changes | {"mean_covariates": covariates}}, {"data": data}).problem
-    population, rng, likelihood = problem.population, stream(1), SimulatedLikelihood(problem, 300, 1)
-    draw = starting_draw(problem, rng, 0.0) + 0.2 * rng.standard_normal(population.size)
+    population, rng, likelihood = (
+        problem.population,
+        stream(1),
+        objective(problem, Estimation(simulation_draws=300)),
+    )
+    draw = problem.mixing.start(rng, 0.0) + 0.2 * rng.standard_normal(population.size)
     log_likelihoods, scores = likelihood.evaluate(draw)
-    normals = cell_normals()[likelihood.cells.T ^ likelihood.shifts[:, None]].astype(np.float64)
+    normals = cell_normals()[likelihood.quadrature.cells.T ^ likelihood.quadrature.shifts[:, None]].astype(
+        np.float64
+    )
     logs = reference(
         problem, population.marginal_utilities(population.tastes(draw, problem.covariates, normals))
     )[0]
@@ -119,13 +123,15 @@ def test_a_shift_in_a_fixed_coefficient_is_an_interaction():
     assert shifted["beta[cost]"]["mean"] == pytest.approx(at_average, rel=1e-4)
 
 
+@pytest.mark.statistical
 def test_too_few_draws_are_warned_of_and_enough_are_not():
     assert any(
         "not stable at 8 draws" in text for text in msl(estimation={"simulation_draws": 8}).summary().warnings
     )
-    assert msl().summary().warnings == []
+    assert msl(estimation={"simulation_draws": 4000}).summary().warnings == []
 
 
+@pytest.mark.statistical
 def test_several_starts_find_the_same_peak():
     log_likelihoods = [
         msl(estimation={"simulation_draws": 256, "starts": n}).summary().fit["log_likelihood"] for n in (1, 3)
@@ -133,7 +139,6 @@ def test_several_starts_find_the_same_peak():
     assert log_likelihoods[0] - 1e-6 <= log_likelihoods[1] < log_likelihoods[0] + 1.5
 
 
-def test_intervals_cover_the_truth():
-    figures = list(coverage(calibration.MSL, 6))
-    assert figures[0].value == 6
-    assert figures[1].value > 85
+@pytest.mark.statistical
+def test_a_short_coverage_study_as_a_smoke_test():
+    smoke_test_coverage(calibration.MSL, 6)

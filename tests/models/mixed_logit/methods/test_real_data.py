@@ -20,12 +20,14 @@ def plain(model, data):
     )
 
 
+@pytest.mark.statistical
 def test_hb_reproduces_trains_table():
-    fit = hicks.fit(job({}, priors="paper"), electricity())
+    fit = hicks.fit(job({"target_ess": 2000}, priors="paper"), electricity())
     assert fit.summary().converged
-    assert gap_from_table_12_1(fit) < 0.75
+    assert gap_from_table_12_1(fit) < 0.75  # Of the table's own error and ours, ours is 0.02 sd.
 
 
+@pytest.mark.statistical
 def test_msl_matches_the_published_electricity_estimates_within_simulation_error():
     fit = hicks.fit(job({"method": "msl", "simulation_draws": 600}), electricity())
     assert fit.summary().converged

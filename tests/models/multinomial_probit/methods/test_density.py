@@ -8,6 +8,9 @@ from hicks.models.multinomial_probit.methods.gibbs.sampler import GibbsSampler
 from hicks.models.multinomial_probit.model.ghk import ghk_normals_from_errors, log_weights
 from hicks.models.multinomial_probit.results.pointwise import pointwise
 from tests.models.multinomial_probit.references import error_covariance, row_probabilities, taste_quadrature
+from tests.support.monte_carlo import (
+    assert_mean,
+)
 
 RANDOM = {"price": "fixed", "quality": "normal"}
 BOTH_RANDOM = {"price": "normal", "quality": "normal"}
@@ -101,18 +104,20 @@ def test_a_hopeless_choice_has_its_exact_log_probability(at_a_draw):
     np.testing.assert_allclose(found[real], expected[real], rtol=1e-9, atol=1e-10)
 
 
+@pytest.mark.statistical
 @covariances
 def test_each_persons_likelihood_matches_quadrature(at_a_draw, covariance):
     problem, draw = at_a_draw(covariance=covariance, constants=True)
     tastes = np.tile(draw[:5], (len(problem.people), 1, 1))
     chosen = row_probabilities(problem.tasks, tastes, error_covariance(problem, draw))[problem.choices, 0]
     rng, expected = np.random.default_rng(1), np.log(chosen).reshape(-1, 3).sum(axis=1)
-    gaps = np.array([pointwise(problem, draw[None], rng)[0] - expected for _ in range(100)])
+    gaps = np.array([pointwise(problem, draw[None], rng)[0] - expected for _ in range(300)])
     assert gaps.std() < 0.05
-    np.testing.assert_allclose(np.exp(gaps).mean(axis=0), 1.0, atol=0.03)
-    assert np.exp(gaps).mean() == pytest.approx(1.0, abs=0.002)
+    assert_mean(np.exp(gaps), 1.0, catches=0.1, bias=1e-4)
+    assert_mean(np.exp(gaps).mean(axis=1), 1.0, catches=0.002)
 
 
+@pytest.mark.statistical
 @covariances
 def test_each_persons_likelihood_with_random_tastes_matches_quadrature(at_a_draw, covariance):
     problem, draw = at_a_draw(
@@ -120,5 +125,5 @@ def test_each_persons_likelihood_with_random_tastes_matches_quadrature(at_a_draw
     )
     expected = np.log(taste_quadrature(problem, draw)[1].sum(axis=1))
     gaps = pointwise(problem, draw[None], np.random.default_rng(1))[0] - expected
-    assert np.abs(gaps).max() < 0.25
-    assert abs(gaps.mean()) < 0.03
+    assert gaps.std() < 0.1
+    assert_mean(np.exp(gaps), 1.0, catches=0.07)

@@ -7,8 +7,13 @@ from hicks.models.multinomial_probit.methods.gibbs import hamiltonian
 from hicks.models.multinomial_probit.methods.gibbs.sampler import GibbsSampler
 from tests.models.multinomial_probit.references import both_below
 from tests.support.calibration.multinomial_probit import FULL, INDEPENDENT
-from tests.support.calibration.study import adjusted, rank_p_values
-from tests.support.results import by_parameter, disagreements
+from tests.support.calibration.study import smoke_test_ranks
+from tests.support.monte_carlo import (
+    assert_moments,
+    assert_near,
+    assert_same_posterior,
+)
+from tests.support.results import by_parameter
 from tests.support.studies.multinomial_probit import against_published, detergent
 
 
@@ -21,7 +26,7 @@ def tiny(small):
     )
     prices = tables["data"]["price"].to_numpy().reshape(-1, 3)
     chosen, rng = tables["data"]["chosen"].to_numpy().reshape(-1, 3), np.random.default_rng(1)
-    covariances = stats.invwishart(6, 0.5 * (np.eye(2) + 1)).rvs(6000, rng)
+    covariances = stats.invwishart(6, 0.5 * (np.eye(2) + 1)).rvs(60_000, rng)
     covariances /= covariances[:, :1, :1]
     slopes = rng.normal(-1.0, 0.3, len(covariances))
     weights = np.ones(len(slopes))
@@ -39,6 +44,7 @@ def tiny(small):
     )
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("alone", ["layers", "hamiltonian"])
 def test_each_half_of_a_sweep_alone_gives_the_exact_posterior(tiny, monkeypatch, alone):
     job, tables, means, sds = tiny
@@ -48,47 +54,61 @@ def test_each_half_of_a_sweep_alone_gives_the_exact_posterior(tiny, monkeypatch,
         )
     else:
         monkeypatch.setattr(GibbsSampler, "draw_conditionals", lambda self, rng, point: point)
-    estimation = {"seed": 1, "chains": 1, "draws": 3000, "thin": 5 if alone == "layers" else 1}
+    estimation = {"seed": 1, "chains": 1, "draws": 6000, "thin": 5 if alone == "layers" else 1}
     draws = hicks.fit(job | {"estimation": estimation}, tables).draws()
     values = draws.select("beta[price]", "cov[b,c]", "cov[c,c]").to_numpy().copy()
     values[:, 2] = np.log(values[:, 2])
-    np.testing.assert_allclose((values.mean(axis=0) - means) / sds, 0.0, atol=0.15)
-    np.testing.assert_allclose(values.std(axis=0), sds, rtol=0.1)
+    assert_moments(
+        values[None], means, sds, shift=0.2, width=0.2, bias=0.03
+    )  # The bias is the reference's error.
 
 
+@pytest.mark.statistical
 def test_the_layers_and_the_hamiltonian_move_agree_on_random_coefficients(small, monkeypatch):
     coefficients = {"price": "normal", "quality": {"distribution": "normal", "zero_mean": True}}
     options = {"correlated": True, "mean_covariates": ["age"], "priors": {"mean_sd": 0.3, "scale": 0.5}}
     job, tables = small(people=16, tasks=4, coefficients=coefficients, **options)
     with monkeypatch.context() as patch:
         patch.setattr(hamiltonian, "move", lambda blocks, parameterisation, state, rng, point, *_: point)
-        layers = hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 2000, "thin": 4}}, tables)
+        conditionals = hicks.fit(
+            job | {"estimation": {"seed": 1, "chains": 1, "draws": 3000, "thin": 6}}, tables
+        )
     monkeypatch.setattr(GibbsSampler, "draw_conditionals", lambda self, rng, point: point)
-    moves = hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 2000}}, tables)
-    assert not disagreements(layers, moves, standard_errors=3.5)
+    moves = hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 3000}}, tables)
+    assert_same_posterior(conditionals, moves, shift=0.45, width=0.4)
 
 
+@pytest.mark.statistical
 def test_two_alternatives_give_the_binary_probits_maximum_likelihood(small):
     job, tables = small(people=700, count=2, spread=0.0, covariance="full")
     gaps = np.diff(tables["data"].select("price", "quality").to_numpy().reshape(-1, 2, 2), axis=1)[:, 0]
     signs = np.where(tables["data"]["chosen"].to_numpy()[1::2], 1.0, -1.0)
     best = optimize.minimize(lambda beta: -stats.norm.logcdf(signs * (gaps @ beta)).sum(), np.zeros(2))
-    rows = by_parameter(hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 800}}, tables))
+    z = signs * (gaps @ best.x)
+    hazards = stats.norm.pdf(z) / stats.norm.cdf(z)
+    curvature = gaps.T * (hazards * (hazards + z)) @ gaps
+    rows = by_parameter(hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 2500}}, tables))
     assert list(rows) == ["beta[price]", "beta[quality]"]
-    for row, estimate, variance in zip(rows.values(), best.x, best.hess_inv.diagonal(), strict=True):
-        assert row["mean"] == pytest.approx(estimate, abs=0.2 * row["sd"])
-        assert row["sd"] == pytest.approx(variance**0.5, rel=0.15)
+    for row, estimate, variance in zip(
+        rows.values(), best.x, np.linalg.inv(curvature).diagonal(), strict=True
+    ):
+        # The biases are those of the normal approximation, at this sample size.
+        assert_near(row["mean"], estimate, row["mcse"], catches=0.2 * row["sd"], bias=0.08 * row["sd"])
+        assert_near(row["sd"] / variance**0.5, 1.0, row["ess_tail"] ** -0.5, catches=0.15, bias=0.02)
 
 
+@pytest.mark.statistical
 def test_the_detergent_posterior_is_near_the_published_one(reference_data):
     """MNP's rescaling moves its means by about half a standard deviation, as the detergent study shows."""
     job = {"model": detergent(reference_data), "estimation": {"seed": 1, "chains": 2, "draws": 500}}
-    table = against_published(hicks.fit(job).summary(), reference_data)
+    summary = hicks.fit(job).summary()
+    table, error = against_published(summary, reference_data), summary.convergence()["ess"] ** -0.5
     assert len(table) == 20
-    assert table["gap"].abs().max() < 0.7
-    assert table["ratio"].is_between(0.8, 1.3).all()
+    assert_near(table["gap"].to_numpy(), 0.0, error, catches=0.95, bias=0.55)
+    assert_near(np.log(table["ratio"].to_numpy()), 0.0, error / 2**0.5, catches=0.45, bias=0.15)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("study", [FULL, INDEPENDENT], ids=["full", "iid"])
-def test_the_truth_ranks_uniformly_among_the_draws(study):
-    assert adjusted(rank_p_values(study, replications=8)) > 0.01
+def test_a_short_calibration_as_a_smoke_test(study):
+    smoke_test_ranks(study, 8)

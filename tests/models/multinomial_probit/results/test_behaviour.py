@@ -7,6 +7,10 @@ from scipy.stats import norm
 from hicks.models.multinomial_probit.model.errors import Errors, independent_covariance
 from hicks.models.multinomial_probit.results.behaviour import ProbitBehaviour
 from tests.models.multinomial_probit.references import error_covariance, row_probabilities, taste_quadrature
+from tests.support.monte_carlo import (
+    assert_mean,
+    assert_near,
+)
 
 tolerances = pytest.mark.parametrize(("covariance", "tolerance"), [("iid", 1e-6), ("full", 5e-3)])
 
@@ -62,15 +66,19 @@ def test_responses_are_the_derivatives_of_exact_probabilities(at_a_draw, covaria
         np.testing.assert_allclose(found[place, :, other], expected, atol=tolerance)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("covariance", ["iid", "full"])
 def test_simulated_choices_have_the_exact_frequencies(at_a_draw, covariance):
     problem, draw = at_a_draw(covariance=covariance, people=8)
     tastes, behaviour, rng = some_tastes(problem)[:, :1], ProbitBehaviour(problem), np.random.default_rng(1)
     expected = row_probabilities(problem.tasks, tastes, error_covariance(problem, draw))[:, 0]
-    rows = np.concatenate([behaviour.choose(draw, tastes[:, 0], rng) for _ in range(3000)])
-    np.testing.assert_allclose(np.bincount(rows, minlength=len(expected)) / 3000, expected, atol=0.032)
+    rows = np.concatenate([behaviour.choose(draw, tastes[:, 0], rng) for _ in range(8000)])
+    # On the arcsine scale a frequency has the same error whatever its probability.
+    found = np.arcsin(np.sqrt(np.bincount(rows, minlength=len(expected)) / 8000))
+    assert_near(found, np.arcsin(np.sqrt(expected)), 0.5 / 8000**0.5, catches=0.032)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("spread", [0.4, 2.0])
 def test_conditional_tastes_from_a_cold_start_match_quadrature(at_a_draw, spread):
     coefficients = {"price": "fixed", "quality": "normal"}
@@ -81,11 +89,12 @@ def test_conditional_tastes_from_a_cold_start_match_quadrature(at_a_draw, spread
     means = np.sum(weights * nodes, axis=1, keepdims=True)
     sds = np.sqrt(np.sum(weights * (nodes - means) ** 2, axis=1, keepdims=True))
     behaviour, rng = ProbitBehaviour(problem), np.random.default_rng(1)
-    tastes = np.hstack([next(behaviour.condition(draw[None], 8, rng))[..., 1] for _ in range(40)])
-    ghk_normals = (tastes - means) / sds
-    assert np.abs(ghk_normals.mean(axis=1)).max() < 0.5
-    assert abs(np.mean(ghk_normals * np.sign(means))) < 0.06
-    assert ghk_normals.std() == pytest.approx(1.0, abs=0.06)
+    tastes = np.hstack([next(behaviour.condition(draw[None], 8, rng))[..., 1] for _ in range(60)])
+    z = (tastes - means) / sds
+    runs = z.reshape(len(z), 60, 8).transpose(1, 0, 2)  # Only the runs are independent.
+    assert_mean(runs.mean(axis=2), 0.0, catches=0.75)
+    assert_mean(np.mean(runs * np.sign(means), axis=(1, 2)), 0.0, catches=0.08)
+    assert_mean(np.mean(runs**2, axis=(1, 2)), 1.0, catches=0.12)
 
 
 def test_new_alternatives_are_independent_where_the_old_ones_are():

@@ -5,7 +5,10 @@ import pytest
 import hicks
 from hicks.engine.fit import prepare
 from hicks.models.shared.charts import Heatmap
-from tests.support.results import by_parameter, pick, value
+from tests.support.monte_carlo import (
+    assert_near,
+)
+from tests.support.results import by_parameter, messages, pick, value
 
 SHORT = {"estimation": {"seed": 1, "chains": 1, "warmup": 100, "draws": 100}}
 RANDOM = {"price": "fixed", "quality": "normal"}
@@ -39,6 +42,7 @@ def test_removing_an_alternative_is_pricing_it_out(fitted):
     assert pick(removed, "share", item="a")["mean"] == 0
 
 
+@pytest.mark.statistical
 def test_an_exact_copy_splits_the_share_and_adds_variety(fitted):
     results = value(fitted[0], {"new_alternative": "twin", "like": "b"})
     twin, original = (pick(results, "share", item=name)["mean"] for name in ("twin", "b"))
@@ -48,6 +52,7 @@ def test_an_exact_copy_splits_the_share_and_adds_variety(fitted):
     assert any("new alternative's error" in warning for warning in results.warnings) == is_full
 
 
+@pytest.mark.statistical
 def test_an_elasticity_predicts_a_small_scenario(fitted):
     results = value(fitted[0], {"column": "price", "multiply": 1.01, "alternatives": ["b"]}, draws=100)
     rows = {
@@ -80,6 +85,7 @@ def test_an_unknown_alternative_in_other_data_needs_independent_errors(small):
     )
 
 
+@pytest.mark.statistical
 def test_conditioning_brings_each_groups_share_towards_its_choices(small):
     job, tables = small(tasks=10, spread=1.0, coefficients=RANDOM)
     chosen_quality = (pl.col("quality") * pl.col("chosen")).sum().over("person")
@@ -90,16 +96,20 @@ def test_conditioning_brings_each_groups_share_towards_its_choices(small):
     assert indifferent + 0.3 < pick(value(fit, better), "cv")["mean"] < keen - 0.3
 
 
+@pytest.mark.statistical
 def test_another_base_gives_the_same_welfare(small):
     values = []
     for base in "ac":
         job, tables = small(people=300, covariance="full", constants={"base": base})
-        fit = hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 300}}, tables)
-        values.append(pick(value(fit, {"remove": ["b"]}, draws=150), "cv"))
+        fit = hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 1000}}, tables)
+        values.append(pick(value(fit, {"remove": ["b"]}, draws=400), "cv"))
     assert {"cov[a,b]", "cov[d,d]", "constant[a]"} <= set(by_parameter(fit))
-    assert values[0]["mean"] == pytest.approx(values[1]["mean"], abs=0.4 * values[0]["sd"])
+    # The priors differ a little with the base. Each mean is over 400 draws that are nearly independent.
+    sd = values[0]["sd"]
+    assert_near(values[0]["mean"], values[1]["mean"], sd * (2 / 400) ** 0.5, catches=0.5 * sd, bias=0.15 * sd)
 
 
+@pytest.mark.statistical
 def test_the_checks_catch_tastes_that_were_wrongly_taken_as_fixed(small):
     job, tables = small(people=100, tasks=8, spread=1.0)
     rows = {row["statistic"]: row for row in hicks.fit(job | SHORT, tables).checks().rows}
@@ -107,6 +117,7 @@ def test_the_checks_catch_tastes_that_were_wrongly_taken_as_fixed(small):
     assert rows["share choosing b"]["observed"] == tables["data"].filter(alternative="b")["chosen"].mean()
 
 
+@pytest.mark.statistical
 def test_the_charts_show_the_estimates(small):
     job, tables = small(
         covariance="full", coefficients={"price": "normal", "quality": "normal"}, correlated=True
@@ -153,4 +164,4 @@ def test_a_full_covariance_for_unlabelled_alternatives_is_refused(small):
     ],
 )
 def test_a_covariance_that_rests_on_its_prior_is_flagged(small, model, warning):
-    assert any(warning in text for text in prepare(*small(covariance="full", **model)).problem.warnings)
+    assert any(warning in text for text in messages(prepare(*small(covariance="full", **model)).problem))

@@ -5,6 +5,7 @@ import pytest
 import hicks
 from hicks.engine.fit import prepare
 from tests.contract.cases import example
+from tests.support.results import messages
 
 DATA, MODEL = example("mixed_logit").tables["data"], example("mixed_logit").model
 COEFFICIENTS = MODEL["coefficients"]
@@ -92,7 +93,7 @@ def test_without_a_person_each_task_is_one_and_without_a_task_each_person_has_on
     for changes in ({"person": None}, {"person": "trip", "task": None}):
         found = problem(numbered, **changes)
         assert len(found.people) == len(found.tasks) == 2400
-        assert any("Each person has one task" in warning for warning in found.warnings)
+        assert any("Each person has one task" in warning for warning in messages(found))
 
 
 def test_categories_constants_and_covariates_are_named():
@@ -110,5 +111,5 @@ def test_categories_constants_and_covariates_are_named():
 
 
 def test_a_distribution_of_the_wrong_sign_is_warned_of():
-    [warning] = problem(coefficients=COEFFICIENTS | {"cost": "lognormal"}).warnings
+    [warning] = messages(problem(coefficients=COEFFICIENTS | {"cost": "lognormal"}))
     assert "`cost` allows only positive values" in warning

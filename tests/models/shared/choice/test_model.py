@@ -5,11 +5,9 @@ import pytest
 from scipy import stats
 
 from hicks.engine.fit import prepare
-from hicks.inference.posterior import Posterior
 from hicks.inference.work import stream
-from hicks.models.contract import Query
-from hicks.models.shared.choice.results.wtp import willingness_to_pay
 from tests.support.calibration.mixed_logit import Design, quantiles, simulated
+from tests.support.results import fit_at
 
 KINDS = [
     "negative_lognormal",
@@ -61,9 +59,7 @@ def test_the_summary_describes_the_coefficients_themselves(crowd):
 @pytest.mark.parametrize("space", ["preference", "wtp"])
 def test_willingness_to_pay_is_that_of_the_crowd(crowd, space):
     model, draw = at_the_truth(space)
-    table = willingness_to_pay(
-        model.problem, Posterior([np.array([draw, draw])], True, 0.0), Query(stream(1))
-    )
+    table = fit_at(model, [draw, draw]).wtp()
     assert len(table.rows) == 24
     for row in table.rows:
         values = crowd[row["attribute"]] / (1.0 if space == "wtp" else -crowd["price"])

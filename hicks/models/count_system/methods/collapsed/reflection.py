@@ -7,9 +7,9 @@ sites that share no visitors a slow random walk; reflected ones keep pushing it 
 
 import numpy as np
 
-from hicks.models.count_system.model.ordinal import cdf, quantile
 from hicks.numerics.arrays import Singles, Vector
 from hicks.numerics.compile import fast_kernel
+from hicks.numerics.simd.loop_math import loop_cdf, loop_quantile
 
 EDGE = 1e-14
 """Keeps a rank that single precision has rounded past 0 or 1 inside."""
@@ -21,7 +21,7 @@ def reflected_ranks(latents: Singles, index: Singles) -> Vector:
     ranks = np.empty(index.size)
     for i in range(index.size):
         mean = np.float64(index[i])
-        ranks[i] = min(max(1.0 - cdf(latents[i] - mean) / cdf(-mean), EDGE), 1.0 - EDGE)
+        ranks[i] = min(max(1.0 - loop_cdf(latents[i] - mean) / loop_cdf(-mean), EDGE), 1.0 - EDGE)
     return ranks
 
 
@@ -30,4 +30,4 @@ def place_at_ranks(ranks: Vector, index: Singles, latents: Singles) -> None:
     """Write the negative latents that have these ranks, for unit normals around `index`."""
     for i in range(index.size):
         mean = np.float64(index[i])
-        latents[i] = min(mean + quantile(ranks[i] * cdf(-mean)), 0.0)
+        latents[i] = min(mean + loop_quantile(ranks[i] * loop_cdf(-mean)), 0.0)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from hicks.inference.mcmc import divergences, metric, step_size
 from hicks.inference.mcmc.chains import Sweeps
 from hicks.models.count_system.methods.base import CountSampler
 from hicks.models.count_system.methods.collapsed.hamiltonian import curvature, shear
@@ -12,8 +13,9 @@ from hicks.models.count_system.methods.hierarchy import draw_hierarchy
 from hicks.models.count_system.methods.state import State, state_of
 from hicks.numerics.arrays import Arrays
 from hicks.numerics.linear import inverse
+from schemas.findings import Finding
 
-ACCEPTANCE = 0.8
+_FIRST_STEP = 0.3
 
 
 class Collapsed(CountSampler):
@@ -22,27 +24,38 @@ class Collapsed(CountSampler):
         sites, width = state["coefficients"].shape
         size = width + sites + int(self.problem.observed.categories.max()) - 2
         shape = (sites, size, size)
-        state |= {"steps": np.full(sites, 0.3), "axes": np.zeros(shape), "curvature": np.zeros(shape)}
+        state |= {"axes": np.zeros(shape), "curvature": np.zeros(shape), "tally": divergences.empty_tally()}
+        state["steps"] = step_size.starting_from(np.full(sites, _FIRST_STEP))
         self._learn_axes(state, state_of(state), 1.0)
         return state
 
     def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
         observed, prior, current = self.problem.observed, self.problem.prior, state_of(state)
         for sweep in range(sweeps.first, sweeps.first + sweeps.length):
-            acceptance = move_sites(rng, observed, prior, current, state["axes"], state["steps"])
+            adapting = sweep < sweeps.warmup
+            move_sites(rng, observed, prior, current, state["axes"], state["steps"], state["tally"], adapting)
             if sweep % self._joint_period == 0:
                 draw_coefficients(rng, observed, self.cross_products, current)
                 draw_covariance(rng, observed, prior, self.covariance_degrees, current)
             draw_hierarchy(rng, prior, current)
-            if sweep < sweeps.warmup:
-                state["steps"] *= np.exp(2.0 * (sweep + 4) ** -0.6 * (acceptance - ACCEPTANCE))
-                if sweep < 0.8 * sweeps.warmup and sweep % (4 if sweep < 24 else 16) == 3:
-                    self._learn_axes(state, current, max(0.15, 16.0 / (16.0 + sweep)))
+            if sweep < 0.8 * sweeps.warmup and sweep % (4 if sweep < 24 else 16) == 3:
+                self._learn_axes(state, current, max(0.15, 16.0 / (16.0 + sweep)))
+            if adapting and metric.place_in_window(sweep, sweeps.warmup)[1]:
+                step_size.restart(state["steps"])
+
+    def findings(self, states: list[Arrays]) -> list[Finding]:
+        return divergences.findings(states, "tally")
+
+    def upgraded(self, state: Arrays, version: int) -> Arrays:
+        return {"tally": divergences.empty_tally()} | super().upgraded(state, version)
 
     @property
     def _joint_period(self) -> int:
-        """The paper's steps move all sites at once, which strong correlations need. They run every few
-        sweeps, and less often where factorising the precision of all coefficients would outweigh the rest."""
+        """How many sweeps pass between two runs of the paper's joint steps.
+
+        The paper's steps move all sites at once, which strong correlations need. They run every few sweeps,
+        and less often where factorising the precision of all coefficients would outweigh the rest.
+        """
         sites, width, people = self.problem.observed.design.shape
         return int(max(4, (sites * width) ** 3 // (100 * sites * people)))
 
@@ -59,6 +72,5 @@ class Collapsed(CountSampler):
             shear(observed, current.residuals, site, sheared)
             mean = state["curvature"][site, :size, :size]
             mean += weight * (0.5 * sheared @ (hessian + hessian.T) @ sheared.T - mean)
-            moving = np.flatnonzero(np.arange(size) != width + site)
-            values, vectors = np.linalg.eigh(mean[np.ix_(moving, moving)])
-            state["axes"][site][np.ix_(moving, moving)] = (vectors / np.sqrt(np.abs(values) + 0.5)).T
+            moving = np.ix_(*[np.flatnonzero(np.arange(size) != width + site)] * 2)
+            state["axes"][site][moving] = metric.inverse_root(mean[moving], ridge=0.5).T

@@ -38,7 +38,8 @@ def position_of(state: State, omega: Matrix, site: int, categories: int) -> Vect
 
 @kernel
 def store_position(state: State, omega: Matrix, site: int, position: Vector) -> tuple[float, Vector]:
-    """The reverse of `position_of`, which also keeps `omega` the inverse of R. Returns sd, and cuts / sd."""
+    """Write a site's position into the state, and keep `omega` the inverse of R. Returns sd, and cuts /
+    sd."""
     sites, width = state.coefficients.shape
     g, cuts, row = position[width : width + sites], _cuts_from(position[width + sites :]), np.empty(sites)
     sd = _conditional_sd(state.correlation, g, row)
@@ -68,7 +69,7 @@ def _cuts_from(log_gaps: Vector) -> Vector:
 
 @fast_kernel
 def _conditional_sd(correlation: Matrix, g: Vector, row: Vector) -> float:
-    """R g goes to `row`."""
+    """The sd of a site's error given the other sites' errors. The product R g is written to `row`."""
     explained = 0.0
     for k in range(g.size):
         total = 0.0
@@ -90,7 +91,11 @@ def log_density(
     gradient: Vector,
     index: Singles,
 ) -> float:
-    """Right only if `valued`. The `gradient` and each person's `index` are written either way."""
+    """The log posterior of one site's position, given the other sites' residuals: eq. 39 plus the priors.
+
+    Its gradient is written to `gradient`, and each person's latent mean to `index`. The value itself costs a
+    logarithm per person, so it is computed only if `valued`, and is meaningless otherwise.
+    """
     sites, width = state.coefficients.shape
     psi, g, log_gaps = position[:width], position[width : width + sites], position[width + sites :]
     cuts, free = _cuts_from(log_gaps), log_gaps.size

@@ -108,7 +108,11 @@ def draw_conditionals(
     normals: Blocks,
     deviations: Blocks,
 ) -> None:
-    """Nobody's tastes change, so the normals are solved for anew and the likelihood stands."""
+    """Draw the population's means and covariance, given everybody's tastes (Train 2009, 12.6.1, steps 1
+    and 2).
+
+    Nobody's tastes change, so the normals are solved for anew and the likelihood stands.
+    """
     rows, entries, size = conditionals.rows, conditionals.entries, conditionals.rows.size
     covariance, scatter = np.zeros((size, size)), np.zeros((size, size))
     for i in range(size):

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from hicks.inference.mcmc import divergences, step_size
 from hicks.inference.mcmc.mixing_distributions import SpreadPrior, root_log_prior
 from hicks.models.mixed_logit.methods.hb.people import squared_length, step_jitter
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, Tuning, copy_blocks, evaluate
@@ -64,7 +65,10 @@ def log_posterior(
     scratch: Scratch,
     gradient: Vector,
 ) -> float:
-    """With its gradient along the shear. Each person's part of that is left in the scratch."""
+    """The joint log posterior of the draw and everybody's normals, with its gradient along the shear.
+
+    Each person's part of that gradient is left in the scratch.
+    """
     normal_scores, scores, size = scratch.normal_scores, scratch.element_scores, latents.normals.shape[1]
     score_normals(panel.structure, draw, latents.normals, latents.slopes, normal_scores)
     score_elements(panel.structure, draw, panel.covariates, latents.normals, latents.slopes, scores)
@@ -117,7 +121,7 @@ def _drift(root: Matrix, first: int, last: int, time: float, momentum: Vector, d
 
 @kernel
 def _kick(root: Matrix, time: float, gradient: Vector, momentum: Vector) -> float:
-    """Gives the kinetic energy after it."""
+    """Push the momentum along the gradient for this time, and give its kinetic energy afterwards."""
     keep_compact()
     energy = 0.0
     for j in range(momentum.size):
@@ -160,19 +164,20 @@ def move_together(
     latents: Latents,
     tuning: Tuning,
     scratch: Scratch,
-    gain: float,
+    adapting: bool,
 ) -> None:
-    """`gain` is how far the step adapts toward its target acceptance."""
+    """Make a Hamiltonian move of the draw, carrying everybody's normals along the shear."""
     keep_compact()
     root, shear, trial = tuning.population_root, tuning.shear, scratch.trial
     first, last = prior.means.size, prior.means.size + latents.normals.shape[1]
     moved, momentum, gradient = draw.copy(), np.zeros(draw.size), np.zeros(draw.size)
-    fall = -log_posterior(panel, prior, draw, latents, shear, scratch, gradient)
+    energy = -log_posterior(panel, prior, draw, latents, shear, scratch, gradient)
     for p in range(draw.size):
         momentum[p] = rng.standard_normal()
-        fall += 0.5 * momentum[p] * momentum[p]
-    leaps = math.ceil(min(_TRAJECTORY / tuning.population_step[0], _MOST_LEAPS))
-    step, density = tuning.population_step[0] * step_jitter(rng), -math.inf
+        energy += 0.5 * momentum[p] * momentum[p]
+    step = step_size.current(tuning.population_step, 0, adapting)
+    leaps = math.ceil(min(_TRAJECTORY / step, _MOST_LEAPS))
+    step, density = step * step_jitter(rng), -math.inf
     for leap in range(leaps):
         _kick(root, step if leap else 0.5 * step, gradient, momentum)
         if not _drift(root, first, last, step, momentum, moved):
@@ -181,11 +186,14 @@ def move_together(
         _apply_shear(shear, draw, moved, latents.normals, trial.normals)
         evaluate(panel, moved, trial, scratch.utilities, scratch.gradient)
         density = log_posterior(panel, prior, moved, trial, shear, scratch, gradient)
-    fall += density - _kick(root, 0.5 * step, gradient, momentum)
-    if fall + rng.standard_exponential() > 0.0:
+    energy_error = _kick(root, 0.5 * step, gradient, momentum) - density - energy
+    if energy_error < rng.standard_exponential():
         _accept(moved, trial, draw, latents)
-    acceptance = math.exp(min(fall, 0.0)) if fall > -50.0 else 0.0
-    tuning.population_step[0] *= math.exp(gain * (acceptance - _ACCEPTANCE))
+    if adapting:
+        acceptance = step_size.acceptance_of(energy_error)
+        step_size.adapt(tuning.population_step, 0, acceptance, _ACCEPTANCE, math.inf)
+    else:
+        divergences.count(tuning.population_tally, energy_error)
 
 
 @kernel

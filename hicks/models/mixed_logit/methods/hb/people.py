@@ -2,14 +2,15 @@
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
+from hicks.inference.mcmc import divergences, step_size
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, Tuning, copy_blocks, evaluate
 from hicks.models.shared.choice.model.coefficients import score_normals
-from hicks.numerics.arrays import Vector
+from hicks.numerics.arrays import Singles, Vector
 from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.simd.lane_math import exp
-from hicks.numerics.simd.lanes import Blocks, Lanes, add_to, filled, if_above, load, store
+from hicks.numerics.simd.lanes import Blocks, Lanes, add_to, filled, if_above, keep_compact, load, store
 from hicks.numerics.simd.random import fill_exponential, fill_normal
 
 _ACCEPTANCE = 0.8
@@ -18,7 +19,8 @@ _LONGEST_STEP = 1.1
 
 @inline_kernel
 def step_jitter(rng: Generator) -> float:
-    """Mostly near 1, and now and then small enough to leave a corner where the usual step always fails."""
+    """A random multiple of the step size. It is mostly near 1, and now and then small enough to leave a
+    corner where the usual step always fails."""
     return 1.2 * math.exp(-0.25 * rng.standard_exponential())
 
 
@@ -30,8 +32,8 @@ def squared_length(vectors: Blocks, b: int, zero: Lanes) -> Lanes:
 
 
 @kernel
-def _kick(tuning: Tuning, length: float, scores: Blocks, momenta: Blocks) -> None:
-    roots, steps, size = tuning.roots, tuning.steps, momenta.shape[1]
+def _kick(roots: Blocks, steps: Blocks, length: float, scores: Blocks, momenta: Blocks) -> None:
+    size = momenta.shape[1]
     for b in range(momenta.shape[0]):
         step = length * load(steps, (b, 0))
         for j in range(size):
@@ -66,10 +68,11 @@ def move_people(
     latents: Latents,
     tuning: Tuning,
     scratch: Scratch,
-    gain: float,
+    adapting: bool,
 ) -> None:
-    """`gain` is how far each person's step adapts toward its target acceptance."""
-    structure, trial, steps = panel.structure, scratch.trial, tuning.steps
+    """Make a Hamiltonian move of every person's normals at once, with the step sizes in `scratch`. Its
+    target is Train's (2009) eq. 12.5."""
+    structure, trial, steps = panel.structure, scratch.trial, scratch.steps
     momenta, energies, scores = scratch.momenta, scratch.energies, scratch.normal_scores
     thresholds, is_person = scratch.thresholds, panel.covariates
     blocks, size = momenta.shape[:2]
@@ -83,22 +86,41 @@ def move_people(
     length, leaps = step_jitter(rng), 2 if size <= 10 else 3
     score_normals(structure, draw, latents.normals, latents.slopes, scores)
     for leap in range(leaps):
-        _kick(tuning, length if leap else 0.5 * length, scores, momenta)
+        _kick(tuning.roots, steps, length if leap else 0.5 * length, scores, momenta)
         for b in range(blocks):
             add_correlated(tuning.roots, momenta, b, length * load(steps, (b, 0)), trial.normals)
         evaluate(panel, draw, trial, scratch.utilities, scratch.gradient)
         score_normals(structure, draw, trial.normals, trial.slopes, scores)
-    _kick(tuning, 0.5 * length, scores, momenta)
+    _kick(tuning.roots, steps, 0.5 * length, scores, momenta)
     for b in range(blocks):
-        fall = load(energies, (b, 0)) - _energy(trial, momenta, b)
-        margin = fall + load(thresholds, (b, 0))
+        energy_error = _energy(trial, momenta, b) - load(energies, (b, 0))
+        margin = load(thresholds, (b, 0)) - energy_error
         _keep(trial.normals, latents.normals, b, margin)
         _keep(trial.log_likelihoods, latents.log_likelihoods, b, margin)
         _keep(trial.slopes, latents.slopes, b, margin)
-        if gain > 0.0:
-            acceptance = if_above(fall, 0.0, 1.0, if_above(fall, -50.0, exp(fall), 0.0))
-            step = load(steps, (b, 0)) * exp(gain * (acceptance - _ACCEPTANCE))
-            store(steps, (b, 0), if_above(step, _LONGEST_STEP, _LONGEST_STEP, step))
+        store(energies, (b, 0), energy_error)
+    _learn_from(energies.reshape(-1)[: panel.people], tuning, adapting)
+
+
+@kernel
+def _learn_from(energy_errors: Singles, tuning: Tuning, adapting: bool) -> None:
+    """Adapt each person's step size during warm-up, and count divergences after it."""
+    keep_compact()
+    for lane in range(energy_errors.size):
+        error = np.float64(energy_errors[lane])
+        if adapting:
+            step_size.adapt(tuning.steps, lane, step_size.acceptance_of(error), _ACCEPTANCE, _LONGEST_STEP)
+        else:
+            divergences.count(tuning.tally, error)
+
+
+@kernel
+def fill_steps(tuning: Tuning, adapting: bool, steps: Blocks) -> None:
+    """Put each person's step size in that person's lane."""
+    keep_compact()
+    flat = steps.reshape(-1)
+    for lane in range(flat.size):
+        flat[lane] = step_size.current(tuning.steps, lane, adapting)
 
 
 @inline_kernel

@@ -7,7 +7,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from hicks.inference.mcmc.chains import Sweeps
+from hicks.inference.mcmc import divergences, metric, step_size
+from hicks.inference.mcmc.chains import Sampler, Sweeps
+from hicks.inference.work import renamed
 from hicks.models.mixed_logit.methods.hb import warm_up
 from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals, draw_conditionals
 from hicks.models.mixed_logit.methods.hb.interweaving import (
@@ -16,16 +18,16 @@ from hicks.models.mixed_logit.methods.hb.interweaving import (
     move_together,
     rescale_small_spreads,
 )
-from hicks.models.mixed_logit.methods.hb.people import move_people
+from hicks.models.mixed_logit.methods.hb.people import fill_steps, move_people
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, evaluate, new_scratch
 from hicks.models.mixed_logit.methods.hb.warm_up import Window, record_people, record_population
 from hicks.models.mixed_logit.model import people_in_lanes
 from hicks.models.shared.choice.data.problem import ChoiceProblem
-from hicks.models.shared.choice.methods.starting import starting_draw
 from hicks.models.shared.choice.model.coefficients import Structure, score_normals
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lanes import WIDTH, Blocks, keep_compact, zero_blocks
+from schemas.findings import Finding
 
 Part = TypeVar("Part", Latents, Tuning, Window)
 
@@ -43,19 +45,23 @@ def run_sweeps(
     latents: Latents,
     tuning: Tuning,
     window: Window,
-    gains: Vector,
+    count: int,
+    adapting: bool,
     moves_population: bool,
     records: bool,
 ) -> None:
-    """One sweep for each of `gains`, which is how fast the step sizes adapt in it."""
+    """Run `count` sweeps. With `records`, add their gradients to the window from which proposals are
+    learnt."""
     keep_compact()
     scratch, gradient = new_scratch(panel.structure, panel.covariates), np.zeros(draw.size)
-    for gain in gains:
+    for sweep in range(count):
         if latents.normals.shape[1]:
-            move_people(rng, panel, draw, latents, tuning, scratch, gain)
+            if adapting or sweep == 0:
+                fill_steps(tuning, adapting, scratch.steps)
+            move_people(rng, panel, draw, latents, tuning, scratch, adapting)
         if moves_population:
             draw_conditionals(rng, panel, conditionals, draw, latents.normals, scratch.deviations)
-            move_together(rng, panel, prior, draw, latents, tuning, scratch, gain)
+            move_together(rng, panel, prior, draw, latents, tuning, scratch, adapting)
             if prior.spread.correlated:
                 rescale_small_spreads(rng, panel, prior, draw, latents, tuning, scratch)
         if records:
@@ -72,16 +78,21 @@ def _part(kind: type[Part], state: Arrays) -> Part:
     return kind._make(state[name] for name in kind._fields)
 
 
-class HierarchicalBayes:
-    """With `is_conditional` the population stays where it is put, and only people's tastes move."""
+def _empty_tallies() -> Arrays:
+    return {"tally": divergences.empty_tally(), "population_tally": divergences.empty_tally()}
+
+
+class HierarchicalBayes(Sampler):
+    """The sampler of the method `hb`. With `is_conditional` the population stays where it is put, and only
+    people's tastes move."""
 
     def __init__(self, problem: ChoiceProblem, is_conditional: bool = False) -> None:
         population, prior = problem.population, problem.prior
-        rejections, spans, self.lanes = people_in_lanes(problem.tasks, problem.choices)
-        covariates = zero_blocks(len(spans), problem.covariates.shape[1], rejections.gaps)
+        logit, spans, self.lanes = people_in_lanes(problem.tasks, problem.choices)
+        covariates = zero_blocks(len(spans), problem.covariates.shape[1], logit.gaps)
         covariates[self.lanes // WIDTH, :, self.lanes % WIDTH] = problem.covariates
         self.problem, self.is_conditional = problem, is_conditional
-        self.panel = Panel(Structure.of(population), rejections, spans, covariates, len(problem.people))
+        self.panel = Panel(Structure.of(population), logit, spans, covariates, len(problem.people))
         self.conditionals = Conditionals.of(problem)
         self.prior = Prior(prior.means, prior.precisions, prior.spread, *population.entries)
         self.size = len(population.random)
@@ -89,32 +100,42 @@ class HierarchicalBayes:
         self.sheared = 0 if is_conditional else sheared
 
     def start(self, rng: Generator) -> Arrays:
-        return self._state_at(starting_draw(self.problem, rng, 0.5))
+        return self._state_at(self.problem.mixing.start(rng, 0.5))
 
     def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
         first, end = sweeps.first, sweeps.first + sweeps.length
         if first >= sweeps.warmup:
-            self._run(state, rng, np.zeros(sweeps.length), not self.is_conditional, False)
+            self._run(state, rng, sweeps.length, moves_population=not self.is_conditional)
             return
-        ends = warm_up.window_ends(sweeps.warmup)
-        settled = min(_SETTLING_SWEEPS, sweeps.warmup)
-        stops = sorted({first, end, *(stop for stop in (settled, *ends) if first < stop < end)})
+        edges, settled = metric.window_edges(sweeps.warmup), min(_SETTLING_SWEEPS, sweeps.warmup)
+        stops = sorted({first, end, *(stop for stop in (settled, *edges) if first < stop < end)})
         for begin, stop in pairwise(stops):
-            ages = np.arange(begin, stop) - max([0, *(past for past in ends if past <= begin)])
-            gains = np.where(np.arange(begin, stop) < sweeps.warmup, 2.0 * (ages + 3.0) ** -0.7, 0.0)
-            records = settled <= begin < max(ends, default=0)
-            self._run(state, rng, gains, begin >= settled and not self.is_conditional, records)
-            if stop in ends:
-                self._retune(state, is_last=stop == ends[-1])
+            moves_population = begin >= settled and not self.is_conditional
+            records = bool(edges) and max(settled, edges[0]) <= begin < edges[-1]
+            self._run(state, rng, stop - begin, True, moves_population, records)
+            if stop in edges[1:]:
+                self._retune(state, is_last=stop == edges[-1])
 
     def position(self, state: Arrays) -> Vector:
         return state["draw"]
 
-    def warnings(self, states: list[Arrays]) -> list[str]:
-        return []
+    def findings(self, states: list[Arrays]) -> list[Finding]:
+        findings = divergences.findings(states, "population_tally")
+        return findings + divergences.findings(states, "tally", "moves of one person's tastes")
+
+    def upgraded(self, state: Arrays, version: int) -> Arrays:
+        if version > 1:
+            return state
+        names = {"heights": "log_likelihoods", "pulls": "normal_scores", "pull_products": "normal_products"}
+        state = renamed(state, followers="shear", **names)
+        state |= {name: step_size.starting_from(state[name]) for name in ("steps", "population_step")}
+        # Format 1 ended its last window sooner, so a chain that is still warming up may need one again.
+        window = {} if len(state["scores"]) else self._empty_window(len(self.panel.spans))
+        return state | window | _empty_tallies()
 
     def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
-        """For each draw, person x `count` x coefficient tastes from a chain per person."""
+        """Sample each person's tastes given their choices. It yields person x `count` x coefficient for
+        each draw."""
         state = self.warmed(draws.mean(axis=0), rng, _CONDITIONAL_WARMUP)
         for draw in draws:
             normals = [self.by_person(state["normals"]) for _ in self.visit(state, draw, count, rng)]
@@ -129,31 +150,38 @@ class HierarchicalBayes:
         """Put the population at this draw, let people settle, and pause after each of `count` more sweeps."""
         self._place(state, draw)
         for number in range(count):
-            self._run(state, rng, np.zeros(1 if number else 2 * _SETTLING_SWEEPS), False, False)
+            self._run(state, rng, 1 if number else 2 * _SETTLING_SWEEPS)
             yield
 
     def by_person(self, blocks: Blocks) -> Matrix:
-        """Person x row."""
+        """Rearrange blocks of lanes as person x row."""
         return blocks[self.lanes // WIDTH, :, self.lanes % WIDTH].astype(np.float64)
 
     def _run(
-        self, state: Arrays, rng: Generator, gains: Vector, moves_population: bool, records: bool
+        self,
+        state: Arrays,
+        rng: Generator,
+        count: int,
+        adapting: bool = False,
+        moves_population: bool = False,
+        records: bool = False,
     ) -> None:
-        latents, tuning, window = _part(Latents, state), _part(Tuning, state), _part(Window, state)
-        fixed = (self.panel, self.conditionals, self.prior)
-        run_sweeps(rng, *fixed, state["draw"], latents, tuning, window, gains, moves_population, records)
+        changing = _part(Latents, state), _part(Tuning, state), _part(Window, state)
+        fixed = self.panel, self.conditionals, self.prior
+        run_sweeps(rng, *fixed, state["draw"], *changing, count, adapting, moves_population, records)
 
     def _state_at(self, draw: Vector) -> Arrays:
-        """Everybody at the population's centre, with cautious proposals."""
+        """A chain's state with everybody at the population's centre, and cautious proposals."""
         like, size, tasks = self.panel.covariates, self.size, self.problem.tasks
         rows = {"normals": size, "log_likelihoods": 1, "slopes": 3 * len(self.problem.population.names)}
-        rows |= {"roots": size * size, "steps": 1, "shear": self.sheared * size}
+        rows |= {"roots": size * size, "shear": self.sheared * size}
         state: Arrays = {name: zero_blocks(len(like), count, like) for name, count in rows.items()}
         lengths = np.diff(self.panel.spans)[:, :, None]
         state["roots"][:, :: size + 1] = 1.0 / np.sqrt(1.0 + 0.2 * lengths)
-        state["steps"][:] = warm_up.PERSON_STEP
+        state["steps"] = step_size.starting_from(np.full(len(like) * WIDTH, warm_up.PERSON_STEP))
         state["population_root"] = np.eye(draw.size) / np.sqrt(len(tasks))
-        state["population_step"] = np.array([warm_up.POPULATION_STEP])
+        state["population_step"] = step_size.starting_from(warm_up.POPULATION_STEP)
+        state |= _empty_tallies()
         self._place(state, draw)
         return state | self._empty_window(len(like))
 

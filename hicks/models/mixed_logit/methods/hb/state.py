@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hicks.models.mixed_logit.model import Rejections, sequence_log_likelihoods
+from hicks.models.mixed_logit.model import LogitKernel, sequence_log_likelihoods
 from hicks.models.shared.choice.model.coefficients import Structure, apply_chain_rule, form_utilities
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
@@ -11,7 +11,7 @@ from hicks.numerics.simd.lanes import Blocks, keep_compact, load, store, zero_bl
 
 class Panel(NamedTuple):
     structure: Structure
-    rejections: Rejections
+    logit: LogitKernel
     spans: Indices
     covariates: Blocks
     """Row 0 is 1 for a person, and 0 in the lanes that pad the last block."""
@@ -32,6 +32,7 @@ class Scratch(NamedTuple):
     gradient: Blocks
     momenta: Blocks
     deviations: Blocks
+    steps: Blocks
     energies: Blocks
     thresholds: Blocks
     normal_scores: Blocks
@@ -39,15 +40,18 @@ class Scratch(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """The proposals. They are learnt in warm-up, and never change after it."""
+    """The proposals, which are learnt in warm-up and then frozen, and how often they have diverged."""
 
     roots: Blocks
     """Row i R + j: a lower factor of the covariance of a person's normals, given the population."""
-    steps: Blocks
+    steps: Matrix
+    """The state of each lane's step size."""
     shear: Blocks
     """Row p R + r: how a person's normal r falls back when element p of the draw rises, to keep fitting."""
     population_root: Matrix
-    population_step: Vector
+    population_step: Matrix
+    tally: Vector
+    population_tally: Vector
 
 
 @kernel
@@ -64,6 +68,7 @@ def new_scratch(structure: Structure, like: Blocks) -> Scratch:
         gradient=zero_blocks(blocks, count, like),
         momenta=zero_blocks(blocks, random, like),
         deviations=zero_blocks(blocks, random, like),
+        steps=zero_blocks(blocks, 1, like),
         energies=zero_blocks(blocks, 1, like),
         thresholds=zero_blocks(blocks, 1, like),
         normal_scores=zero_blocks(blocks, random, like),
@@ -75,7 +80,7 @@ def new_scratch(structure: Structure, like: Blocks) -> Scratch:
 def evaluate(panel: Panel, draw: Vector, latents: Latents, utilities: Blocks, gradient: Blocks) -> None:
     """Bring the point's heights and slopes up to date with its normals."""
     form_utilities(panel.structure, draw, panel.covariates, latents.normals, utilities, latents.slopes)
-    sequence_log_likelihoods(panel.rejections, panel.spans, utilities, latents.log_likelihoods, gradient)
+    sequence_log_likelihoods(panel.logit, panel.spans, utilities, latents.log_likelihoods, gradient)
     apply_chain_rule(panel.structure, utilities, gradient, latents.slopes)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hicks.inference.mcmc import metric, step_size
 from hicks.models.mixed_logit.methods.hb.state import Scratch
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
@@ -36,13 +37,9 @@ class Window(NamedTuple):
 
 
 def sheared_elements(terms: int, rows: int, size: int) -> int:
-    """Each costs a number per person and random coefficient, so only a large L's diagonal is followed."""
+    """The elements of the draw that people's normals follow. Each costs a number per person and random
+    coefficient, so of a large L only the diagonal is taken."""
     return size if rows <= _MOST_SHEARED_ROWS else terms + rows
-
-
-def window_ends(warmup: int) -> list[int]:
-    """Each window is about twice the last, and the final fifth of warm-up settles the step sizes."""
-    return sorted({end for share in (0.05, 0.1, 0.2, 0.4, 0.8) if (end := int(share * warmup)) >= 12})
 
 
 @kernel
@@ -83,7 +80,7 @@ def record_population(window: Window, scratch: Scratch, gradient: Vector) -> Non
 
 
 def _by_lane(blocks: Blocks, *shape: int) -> Tensor:
-    """Lane x `shape`, in double precision."""
+    """Rearrange blocks as lane x `shape`, in double precision."""
     return blocks.transpose(0, 2, 1).reshape(len(blocks) * WIDTH, *shape).astype(np.float64)
 
 
@@ -92,19 +89,23 @@ def _by_block(values: Tensor) -> Tensor:
 
 
 def retune_people(state: Arrays, window: Window) -> Tensor:
-    """Gives each lane's covariance. One whose gradients overflowed starts again from the prior's."""
+    """Set each person's proposal from a window's gradients, and give each lane's covariance.
+
+    A person whose gradients overflowed starts again from the prior's.
+    """
     size, count = window.normal_scores.shape[1], window.gradient_products[-1, -1]
     products, identity = _by_lane(window.normal_products, size, size), np.eye(size)
     products[~np.isfinite(products).all(axis=(1, 2))] = 0.0
     ridge = identity * (products * (1e-4 + _SHRINKAGE / count) + _SHRINKAGE + 0.1 * count)
     covariances = np.linalg.inv((products + ridge) / (count + _SHRINKAGE))
     state["roots"][:] = _by_block(np.linalg.cholesky(covariances))
-    state["steps"][:] = PERSON_STEP
+    state["steps"] = step_size.starting_from(np.full(len(covariances), PERSON_STEP))
     return covariances
 
 
 def retune_population(state: Arrays, window: Window, covariances: Tensor, people: int, floor: Vector) -> None:
-    """`floor` is the least precision of each element."""
+    """Set the joint move's shear and metric from a window's gradients. `floor` is the least precision of
+    each element."""
     if not all(np.isfinite(sums).all() for sums in window):
         return
     size, sheared, count = (
@@ -123,10 +124,9 @@ def retune_population(state: Arrays, window: Window, covariances: Tensor, people
     by_sweeps *= np.where(np.eye(len(floor), dtype=bool), 1.0, count / (count + len(floor)))
     # People's scores give a far steadier estimate, but miss the prior and need many people per element.
     share = people / (people + 2.0 * len(floor))
-    values, vectors = np.linalg.eigh(share * by_people + (1.0 - share) * by_sweeps + np.diag(floor))
-    values = np.maximum(np.abs(values), 1e-10 * values[-1])
-    state["population_root"][:] = np.linalg.cholesky(vectors / values @ vectors.T)
-    state["population_step"][:] = POPULATION_STEP
+    root = metric.inverse_root(share * by_people + (1.0 - share) * by_sweeps + np.diag(floor))
+    state["population_root"][:] = np.linalg.cholesky(root @ root.T)
+    state["population_step"] = step_size.starting_from(POPULATION_STEP)
 
 
 def _symmetric(lower: Matrix) -> Matrix:

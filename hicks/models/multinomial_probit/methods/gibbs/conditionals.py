@@ -125,7 +125,10 @@ def _shift_tastes(
     means: Tensor,
     errors: Tensor,
 ) -> None:
-    """`shifts` comes in as the prior's gradient in each person's tastes, and leaves as their change."""
+    """Draw the change in each person's tastes, and apply it to the gaps' means and errors.
+
+    `shifts` comes in as the prior's gradient in each person's tastes, and leaves as their change.
+    """
     count, rivals, size, _ = weighted.shape
     lanes = np.empty(LANES)
     for block in range(count):

@@ -10,18 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from hicks.inference.mcmc import adaptation
+from hicks.inference.mcmc import divergences, metric, step_size
 from hicks.models.multinomial_probit.methods.gibbs.density import Parameterisation, log_density
 from hicks.models.multinomial_probit.model.task_blocks import TaskBlocks
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
 from hicks.numerics.compile import fast_kernel, kernel
 
 ACCEPTANCE = 0.8
-MOST_STEPS = 100
+LONGEST_STEP, MOST_STEPS = 1.0, 100
 DURATIONS = (2.0, 4.5)
 """The range of a trajectory's length, in posterior standard deviations."""
-
-_DIVERGENT = 1000.0
 
 
 class Coordinates(NamedTuple):
@@ -104,11 +102,11 @@ def start_tuning(point: Coordinates, covariance: Matrix) -> Arrays:
     return {
         "factor": np.linalg.cholesky(covariance),
         "speeds": np.ones_like(point.normals),
-        "tuning": adaptation.restarted_tuning(0.2),
+        "step": step_size.starting_from(0.2),
         "means": np.zeros((2, size)),
         "scatters": np.zeros((2, size, size)),
         "curvatures": np.zeros_like(point.normals),
-        "tally": np.zeros(2),
+        "tally": divergences.empty_tally(),
     }
 
 
@@ -124,19 +122,19 @@ def move(
     """The point after one transition. It adapts while `sweep < warmup`."""
     adapting = sweep < warmup
     # A step that varies gets through the places where the usual one is too long.
-    step = min(adaptation.step_size(state["tuning"], adapting), 1.0) * rng.uniform(0.6, 1.2)
+    step = min(step_size.current(state["step"], 0, adapting), LONGEST_STEP) * rng.uniform(0.6, 1.2)
     steps = math.ceil(min(rng.uniform(*DURATIONS) / max(step, 1e-9), MOST_STEPS))
     proposal = Coordinates(*(part.copy() for part in point))
     momenta = Coordinates(*(rng.standard_normal(part.shape) for part in point))
     error = travel(blocks, parameterisation, proposal, momenta, state["factor"], state["speeds"], step, steps)
-    acceptance = math.exp(-max(error, 0.0))
+    acceptance = step_size.acceptance_of(error)
     if rng.random() < acceptance:
         point = proposal
     if adapting:
-        adaptation.tune_step(state["tuning"], ACCEPTANCE - acceptance)
+        step_size.adapt(state["step"], 0, acceptance, ACCEPTANCE, LONGEST_STEP)
         _learn_scales(blocks, parameterisation, state, point, sweep, warmup)
     else:
-        state["tally"] += (1, error > _DIVERGENT)
+        divergences.count(state["tally"], error)
     return point
 
 
@@ -148,30 +146,20 @@ def _learn_scales(
     sweep: int,
     warmup: int,
 ) -> None:
-    edges = adaptation.window_edges(warmup)
-    if not edges or not edges[0] <= sweep < edges[-1]:
+    """Add the point to the warm-up window, and set a new metric when the window ends."""
+    count, is_last = metric.place_in_window(sweep, warmup)
+    if not count:
         return
     _, gradient, by_normals = log_density(blocks, parameterisation, *point, np.empty_like(point.ghk_normals))
-    count = sweep + 1 - max(edge for edge in edges if edge <= sweep)
     means, scatters, curvatures = state["means"], state["scatters"], state["curvatures"]
-    adaptation.record(count, means, scatters, np.stack([point.position, gradient]))
+    metric.record(count, means, scatters, point.position, gradient)
     curvatures += (by_normals - point.normals) ** 2
-    if sweep + 1 not in edges:
+    if not is_last:
         return
     # The parameters' own covariance is the best metric, but it takes many draws to learn. Gradients help.
-    steady = adaptation.fitted_factor(state["factor"], scatters)
+    steady = metric.fitted_factor(state["factor"], scatters)
     covariance = (scatters[0] + len(steady) * steady @ steady.T) / (count + len(steady))
     state["factor"][:] = np.linalg.cholesky(covariance)
     state["speeds"][:] = np.maximum(curvatures / count, 1.0) ** -0.5
-    state["tuning"][:] = adaptation.restarted_tuning(adaptation.step_size(state["tuning"], adapting=False))
-    means[:], scatters[:], curvatures[:] = 0.0, 0.0, 0.0
-
-
-def warnings(states: list[Arrays]) -> list[str]:
-    moves, diverged = np.sum([state["tally"] for state in states], axis=0)
-    if diverged <= 0.05 * moves:
-        return []
-    return [
-        f"{diverged / moves:.0%} of the Hamiltonian moves diverged, so the chains may have missed part of "
-        "the posterior. Check the attributes for outliers, and rerun with a longer `warmup`."
-    ]
+    step_size.restart(state["step"])
+    curvatures[:] = 0.0

@@ -18,7 +18,8 @@ _FROM_ANOTHER_DRAW = 8
 def conditional_normals(
     problem: ProbitProblem, draws: Matrix, count: int, rng: Generator
 ) -> Iterator[Tensor]:
-    """For each draw, person x `count` x random coefficient standardised tastes. It is all one chain."""
+    """Sample each person's standardised tastes, in one chain through all draws. It yields person x `count`
+    x random coefficient for each draw."""
     blocks, population = problem.blocks, problem.population
     normals = np.zeros((len(problem.people), len(population.random)))
     ghk_normals, warmup = rng.standard_normal(blocks.offered.shape), _FROM_THE_PRIOR

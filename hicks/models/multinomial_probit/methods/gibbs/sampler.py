@@ -7,9 +7,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy.linalg import block_diag
 
-from hicks.inference.mcmc.chains import Sweeps
+from hicks.inference.mcmc import divergences
+from hicks.inference.mcmc.chains import Sampler, Sweeps
 from hicks.inference.mcmc.conjugate import draw_normal
 from hicks.inference.mcmc.mixing_distributions import draw_covariance
+from hicks.inference.work import renamed
 from hicks.models.multinomial_probit.data import ProbitProblem
 from hicks.models.multinomial_probit.methods.gibbs import hamiltonian
 from hicks.models.multinomial_probit.methods.gibbs.conditionals import Utilities, draw_error_factor
@@ -20,13 +22,14 @@ from hicks.models.multinomial_probit.model.ghk import ghk_normals_from_errors
 from hicks.numerics.arrays import Arrays, Matrix, Vector
 from hicks.numerics.linear import cholesky
 from schemas.estimation import Estimation
+from schemas.findings import Finding
 
 # A difference of two logit errors has this many times the standard deviation of the probit's first.
 _LOGIT_SCALE = 1.8
 
 
 @dataclass(frozen=True)
-class GibbsSampler:
+class GibbsSampler(Sampler):
     problem: ProbitProblem
     estimation: Estimation
 
@@ -119,5 +122,10 @@ class GibbsSampler:
             [self.problem.population.pack(terms, tastes), errors[*self.parameterisation.error_cells.T]]
         )
 
-    def warnings(self, states: list[Arrays]) -> list[str]:
-        return hamiltonian.warnings(states)
+    def findings(self, states: list[Arrays]) -> list[Finding]:
+        return divergences.findings(states, "tally")
+
+    def upgraded(self, state: Arrays, version: int) -> Arrays:
+        if version > 1:
+            return state
+        return renamed(state | {"tuning": state["tuning"][None]}, scores="ghk_normals", tuning="step")

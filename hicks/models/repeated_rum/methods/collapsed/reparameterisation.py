@@ -47,7 +47,10 @@ class Anchors(NamedTuple):
 
 
 class Reparameterised:
-    """A position is a draw's coefficients followed by log sigma_phi. sigma2_alpha stays as it is."""
+    """The log posterior as a function of a position.
+
+    A position is a draw's coefficients followed by log sigma_phi. sigma2_alpha stays as it is.
+    """
 
     def __init__(
         self,

@@ -6,20 +6,23 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
-from hicks.inference.mcmc.chains import Sweeps
+from hicks.inference.mcmc.chains import Sampler, Sweeps
 from hicks.inference.mcmc.nuts import Nuts
+from hicks.inference.work import renamed
 from hicks.models.repeated_rum.data.problem import TripProblem
 from hicks.models.repeated_rum.methods import regression
+from hicks.models.repeated_rum.methods.collapsed.people import derivatives, move_people
 from hicks.models.repeated_rum.methods.collapsed.reparameterisation import (
     Anchors,
     Reparameterised,
     approximate_information,
 )
-from hicks.models.repeated_rum.model.home_utilities import Belief, derivatives
+from hicks.models.repeated_rum.model.home_utilities import Belief
 from hicks.models.repeated_rum.model.parameters import SIGMA2_PHI, Tastes
 from hicks.models.repeated_rum.model.utilities import SHARPNESS, SiteUtilities
 from hicks.numerics.arrays import Arrays, Vector
 from schemas.estimation import Estimation
+from schemas.findings import Finding
 
 NUTS = Nuts(acceptance=0.75, max_depth=7, adapt_mass=False)
 
@@ -30,7 +33,7 @@ _SWEEPS_PER_NUTS = 8
 length, and keep the chain moving when it is not."""
 
 
-class Collapsed:
+class Collapsed(Sampler):
     def __init__(self, problem: TripProblem, estimation: Estimation) -> None:
         self.problem = problem
 
@@ -67,8 +70,11 @@ class Collapsed:
     def position(self, state: Arrays) -> Vector:
         return state["draw"]
 
-    def warnings(self, states: list[Arrays]) -> list[str]:
-        return NUTS.warnings(states)
+    def findings(self, states: list[Arrays]) -> list[Finding]:
+        return NUTS.findings(states)
+
+    def upgraded(self, state: Arrays, version: int) -> Arrays:
+        return NUTS.upgraded(renamed(state, homes="home_utilities"), version)
 
     def _guess(self, rng: Generator) -> Arrays:
         """A rough first state, which about matches each site's and each person's number of trips."""
@@ -101,7 +107,9 @@ class Collapsed:
         belief = Belief(sites, self.problem.choices, means, draw[SIGMA2_PHI])
         anchors = Anchors(*state["anchors"])
         guesses = anchors.guesses(sites.inclusive()[0], means)
-        state["home_utilities"] = belief.move(state["home_utilities"], guesses, anchors.curvature, rng)
+        state["home_utilities"] = move_people(
+            belief, state["home_utilities"], guesses, anchors.curvature, rng
+        )
         regression.draw_variances(self.problem, draw, means - state["home_utilities"], rng)
 
     def _learn(self, state: Arrays, sites: SiteUtilities, rate: float, metric: bool) -> None:

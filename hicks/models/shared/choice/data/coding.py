@@ -9,12 +9,11 @@ from hicks.models.shared.choice.model.population import Population
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.tables.design import Design, refuse_collinear
 from hicks.tables.people import People
-from hicks.tables.table import Table
+from hicks.tables.scaling import Scaling
+from hicks.tables.table import LARGEST, Table
 from schemas.errors import InputError, suggestion
 from schemas.families.choice import ChoiceSpec, Coefficient, in_full
 from schemas.limits import enforce
-
-_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -24,8 +23,7 @@ class Coding:
     """The alternatives that have a constant."""
     scales: Vector
     covariate_design: Design
-    centres: Vector
-    covariate_scales: Vector
+    covariate_scaling: Scaling
 
     @classmethod
     def learn(cls, spec: ChoiceSpec, table: Table, alternatives: list[str]) -> "Coding":
@@ -46,39 +44,38 @@ class Coding:
         needed = 8 * len(table) * width * (6 + 3 * len(covariates.names))
         enforce("max_job_bytes", needed, "bytes of memory", "Use fewer coefficients or covariates", "/model")
         count = len(covariates.names)
-        return cls(design, constants, np.ones(width), covariates, np.zeros(count), np.ones(count))
+        return cls(design, constants, np.ones(width), covariates, Scaling(np.zeros(count), np.ones(count)))
 
     def attributes(self, table: Table, likes: Indices) -> Matrix:
-        """Row x coefficient. `likes` says whose constant each row takes."""
+        """A table's standardised attributes, as row x coefficient. `likes` says whose constant each row
+        takes."""
         values = _moderate(self.design.matrix(table), self.design.names, "/model/coefficients")
         return np.ascontiguousarray(np.hstack([values, likes[:, None] == self.constants]) / self.scales)
 
     def covariates(self, table: Table, people: People) -> Matrix:
-        """Person x covariate, after a column of ones."""
+        """A table's standardised covariates, as person x covariate after a column of ones."""
         design, pointer = self.covariate_design, "/model/mean_covariates"
         cure = "A mean covariate describes the person. Interact anything else with an attribute in `derived`."
-        blocks = [np.zeros((len(people), 0))]
-        for column, levels in design.levels.items():
-            blocks.append(people.constant(Design({column: levels}).matrix(table), column, pointer, cure))
-        values = _moderate(np.hstack(blocks), design.names, pointer)
-        return np.column_stack([np.ones(len(people)), (values - self.centres) / self.covariate_scales])
+        values = _moderate(design.per_person(table, people, cure), design.names, pointer)
+        return self.covariate_scaling.with_intercept(values)
 
     def standardised(self, deviations: Matrix, covariates: Matrix, weights: Vector) -> "Coding":
-        """Attributes to unit variance within tasks; covariates to mean zero and unit variance."""
+        """This coding, with attributes scaled to unit variance within tasks and covariates to mean zero
+        and unit variance."""
         refuse_collinear(
             covariates, ["the intercept", *self.covariate_design.names], "/model/mean_covariates"
         )
         return replace(
             self,
             scales=np.sqrt(np.mean(deviations**2, axis=0)),
-            centres=np.average(covariates[:, 1:], axis=0, weights=weights),
-            covariate_scales=covariates[:, 1:].std(axis=0),
+            covariate_scaling=Scaling.of(covariates[:, 1:], weights),
         )
 
     def names(self, alternatives: list[str]) -> list[str]:
         return self.design.names + [f"constant={alternatives[j]}" for j in self.constants.tolist()]
 
     def population(self, spec: ChoiceSpec, alternatives: list[str]) -> Population:
+        """The distribution of tastes that the spec describes, and the layout of its draws."""
         stated, names = stated_coefficients(spec), self.names(alternatives)
         owned = [(column, stated[column]) for column in stated for _ in self.design.names_of(column)]
         owned += [("constants", in_full(spec.constants))] * len(self.constants)
@@ -105,7 +102,7 @@ class Coding:
             term_coefficient=term_coefficient,
             term_covariate=term_covariate,
             covariate_names=covariates,
-            covariate_scales=np.concatenate([[1.0], self.covariate_scales]),
+            covariate_scales=np.concatenate([[1.0], self.covariate_scaling.scales]),
             correlated=spec.correlated and len(kinds) - kinds.count(Kind.FIXED) > 1,
             price=price,
             in_money=spec.space == "wtp",
@@ -149,6 +146,6 @@ def _shifts(spec: ChoiceSpec, is_random: dict[str, bool]) -> dict[str, list[str]
 
 def _moderate(values: Matrix, names: list[str], pointer: str) -> Matrix:
     sizes = np.abs(values).max(axis=0, initial=0.0)
-    for k in np.flatnonzero((sizes > _LARGEST) | ((sizes > 0) & (sizes < 1 / _LARGEST))).tolist():
-        raise InputError(f"`{names[k]}` is too large or too small to compute with. Rescale it.", pointer)
+    if (tiny := np.flatnonzero((sizes > 0) & (sizes < 1 / LARGEST))).size:
+        raise InputError(f"`{names[tiny[0]]}` is too small to compute with. Rescale it.", pointer)
     return values

@@ -62,7 +62,10 @@ def _evaluate(tasks: Tasks, gaps: Vector) -> tuple[float, Vector]:
 
 
 def _refuse_separating(gaps: Vector, direction: Vector, names: list[str]) -> None:
-    """Along a direction that never favours a rejected alternative, the likelihood rises for ever."""
+    """Refuse a direction that separates the chosen alternatives from the rejected.
+
+    Along a direction that never favours a rejected alternative, the likelihood rises for ever.
+    """
     if gaps.min() < 0 and gaps.max() <= -1e-7 * gaps.min():
         involved = np.flatnonzero(np.abs(direction) > 1e-3 * np.abs(direction).max())
         _refuse_separation([names[k] for k in involved.tolist()], "below")

@@ -9,13 +9,15 @@ from hicks.models.contract import Problem
 from hicks.models.shared.choice.data.coding import Coding
 from hicks.models.shared.choice.data.plain_logit import PlainLogit, fit_plain_logit
 from hicks.models.shared.choice.data.tasks import Index, Tasks
-from hicks.models.shared.choice.model.parameters import parameter_names
+from hicks.models.shared.choice.model.normal_mixing import NormalMixing
 from hicks.models.shared.choice.model.population import Population
 from hicks.models.shared.choice.model.priors import Priors, read_priors
+from hicks.models.shared.choice.model.protocols import Mixing
 from hicks.numerics.arrays import Indices, Mask, Matrix
 from hicks.tables.table import Table, Tables
 from schemas.errors import InputError, counted, listing
 from schemas.families.choice import ChoiceSpec
+from schemas.findings import Finding, caution, note, serious
 from schemas.limits import enforce
 
 
@@ -34,6 +36,10 @@ class ChoiceProblem(Problem):
     plain: PlainLogit
 
     @property
+    def mixing(self) -> Mixing:
+        return NormalMixing(self.population, self.covariates, self.plain)
+
+    @property
     def choices(self) -> Indices:
         if self.chosen is None:
             raise InputError(
@@ -48,7 +54,7 @@ ProblemT = TypeVar("ProblemT", bound=ChoiceProblem)
 
 
 def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
-    """`title` opens the description: "A mixed logit"."""
+    """Check choice data and standardise them. `title` opens the description, as in "A mixed logit"."""
     table = tables["data"]
     index = Index.read(table, spec.layout(), spec.weight, [])
     offered = index.on_offer(table)
@@ -77,11 +83,11 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
     plain, prior = fit_plain_logit(tasks, chosen, covariates, population), read_priors(spec, population)
     return ChoiceProblem(
         people=index.people,
-        names=parameter_names(population),
+        names=NormalMixing(population, covariates, plain).names,
         counts={"n_tasks": len(tasks), "n_alternatives": len(index.alternatives)},
         description=_description(title, tasks, population),
         priors=prior.stated,
-        warnings=_warnings(spec, tasks, coding, population, plain),
+        findings=_findings(spec, tasks, coding, population, plain),
         spec=spec,
         index=index,
         coding=coding,
@@ -152,7 +158,8 @@ def _refuse_unvarying(tasks: Tasks, deviations: Matrix, coding: Coding) -> None:
             "/model/task",
         )
     flat = np.abs(deviations).max(axis=0) <= 1e-12 * np.abs(tasks.attributes).max(axis=0)
-    for k in np.flatnonzero(flat).tolist():
+    if flat.any():
+        k = int(flat.argmax())
         name = coding.names(tasks.alternatives)[k]
         if k >= len(coding.design.names):
             raise InputError(
@@ -169,38 +176,43 @@ def _refuse_unvarying(tasks: Tasks, deviations: Matrix, coding: Coding) -> None:
 
 def _description(title: str, tasks: Tasks, population: Population) -> str:
     kinds = [
-        f"{name} ({'negative ' * bool(sign < 0)}{kind.name.lower().replace('_', ' ')})"
+        f"{name} ({'negative ' if sign < 0 else ''}{kind.name.lower().replace('_', ' ')})"
         for name, kind, sign in zip(population.names, population.kinds, population.signs, strict=True)
     ]
     people = counted(len(tasks.first_tasks) - 1, "person", "people")
     return (
         f"{title} of {counted(len(tasks), 'choice')} by {people} among {len(tasks.alternatives):,} "
         f"alternatives. Its coefficients are {listing(kinds, 20)}."
-        + " The random ones are correlated." * population.correlated
-        + " All but that of the price are amounts of money." * population.in_money
+        + (" The random ones are correlated." if population.correlated else "")
+        + (" All but that of the price are amounts of money." if population.in_money else "")
     )
 
 
-def _warnings(
+def _findings(
     spec: ChoiceSpec, tasks: Tasks, coding: Coding, population: Population, plain: PlainLogit
-) -> list[str]:
-    warnings = coding.design.notes + coding.covariate_design.notes
+) -> list[Finding]:
+    """What in the data or the spec makes results doubtful."""
+    findings = coding.design.notes + coding.covariate_design.notes
     if population.term_covariate.any():
-        warnings.append("Means, medians and spreads describe people whose `mean_covariates` are average.")
+        text = "Means, medians and spreads describe people whose `mean_covariates` are average."
+        findings.append(note("average_covariates", text, "summary", "draws"))
     if population.random.size and len(tasks) == len(tasks.first_tasks) - 1:
-        warnings.append(
+        text = (
             "Each person has one task, which says little about how tastes vary. If people made several "
             "choices, name them in `person`."
         )
+        findings.append(caution("one_task_each", text))
     if spec.correlated and not population.correlated:
-        warnings.append("`correlated` has no effect with fewer than two random coefficients.")
+        text = "`correlated` has no effect with fewer than two random coefficients."
+        findings.append(note("unused_field", text, "summary"))
     z_values = plain.terms / np.sqrt(np.abs(np.linalg.inv(plain.information).diagonal()))
     for k, c, z in zip(population.term_coefficient, population.term_covariate, z_values, strict=True):
         if c == 0 and population.kinds[k].is_skewed and z * population.signs[k] < -3.0:
             allowed, found = ("negative", "positive") if z > 0 else ("positive", "negative")
-            warnings.append(
+            text = (
                 f"The distribution of `{population.names[k]}` allows only {allowed} values, but a plain "
                 f"logit finds its effect clearly {found}. Turn it over (`negative_lognormal`, or "
                 "`negative`), or choose another."
             )
-    return warnings
+            findings.append(serious("wrong_sign", text))
+    return findings

@@ -36,22 +36,23 @@ class Tasks:
 
     @cached_property
     def starts(self) -> Indices:
-        """Task t has rows `starts[t]` to `starts[t + 1] - 1`."""
+        """Where each task's rows begin: task t has rows `starts[t]` to `starts[t + 1] - 1`."""
         return np.searchsorted(self.task, np.arange(len(self) + 1))
 
     @cached_property
     def first_tasks(self) -> Indices:
-        """Person n has tasks `first_tasks[n]` to `first_tasks[n + 1] - 1`."""
+        """Where each person's tasks begin: person n has tasks `first_tasks[n]` to `first_tasks[n + 1] -
+        1`."""
         return np.searchsorted(self.person, np.arange(self.person[-1] + 2))
 
     def grid(self, values: NDArray[Any], absent: float = 0) -> NDArray[Any]:
-        """Task x alternative (x coefficient) from row (x coefficient)."""
+        """Arrange values by row as task x alternative, keeping any further axis."""
         result = np.full((len(self), len(self.alternatives), *values.shape[1:]), absent, dtype=values.dtype)
         result[self.task, self.alternative] = values
         return result
 
     def shares(self, probabilities: Vector) -> Matrix:
-        """Person x alternative: the average over each person's tasks of a value per row."""
+        """Average a value by row over each person's tasks, giving person x alternative."""
         panel, width = np.diff(self.first_tasks), len(self.alternatives)
         cells = self.person[self.task] * width + self.alternative
         totals = np.bincount(cells, probabilities, len(panel) * width)
@@ -81,7 +82,8 @@ class Index:
 
     @classmethod
     def read(cls, table: Table, layout: Layout, weight: str | None, known: list[str]) -> "Index":
-        """Alternatives are numbered as in `known`, and any others follow."""
+        """Find each row's task and alternative. Alternatives are numbered as in `known`, and any others
+        follow."""
         if not len(table):
             raise InputError("`data` has no rows. Check the file, and `where` if it is set.", "/model/data")
         people = People.read(table, layout.person or "", weight)
@@ -98,7 +100,8 @@ class Index:
         return index
 
     def describe(self, which: Indices) -> str:
-        """Such as "chid 17, 240, 981", with the person wherever the task's label alone is ambiguous."""
+        """Name some tasks in a message, such as "chid 17, 240, 981". The person is added wherever a task's
+        label is ambiguous."""
         layout, ids = self.layout, self.people.ids
         if layout.occasion is None:
             return f"{layout.person} {listing([ids[n] for n in self.person[which].tolist()])}"

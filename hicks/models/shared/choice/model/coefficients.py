@@ -85,7 +85,8 @@ def _bounded(kind: int, z: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline_kernel
 def _truncated(a: Lanes, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """q with Phi(-q) = Phi(-z) Phi(a), and its derivatives in a and z."""
+    """The truncated normal's quantile q, at which Phi(-q) = Phi(-z) Phi(a), and its derivatives in a and
+    z."""
     log_kept, log_above = log_normal_cdf(a), log_normal_cdf(0.0 - z)
     below = exp(log_normal_cdf(0.0 - a)) + exp(log_kept + log_normal_cdf(z))
     q = normal_quantile(log(below), log_kept + log_above)
@@ -94,7 +95,7 @@ def _truncated(a: Lanes, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 @inline_kernel
 def _taste(kind: int, m: Lanes, d: Lanes, s: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """g(m, d, s) and its three derivatives."""
+    """A taste g(m, d, s) from its location, deviation and scale, and its derivative in each."""
     zero, one = filled(m, 0.0), filled(m, 1.0)
     if kind == _NORMAL:
         return m + d, one, one, zero
@@ -122,6 +123,7 @@ def form_utilities(
     utilities: Blocks,
     slopes: Blocks,
 ) -> None:
+    """Write the marginal utilities that these normals give, and the slopes that the chain rule needs."""
     kinds, signs, random, owner, factor, terms, price = structure
     scales = scales_of(structure, draw)
     for b in range(utilities.shape[0]):

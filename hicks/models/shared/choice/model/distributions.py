@@ -28,7 +28,7 @@ class Kind(IntEnum):
 
     @property
     def half_width(self) -> float | None:
-        """Of a bounded distribution, in standard deviations."""
+        """Half the width of a bounded distribution, in standard deviations."""
         return {Kind.UNIFORM: ROOT_3, Kind.TRIANGULAR: ROOT_6}.get(self)
 
 
@@ -73,7 +73,7 @@ _PROJECTION = (
 
 
 def hermite_loadings(kind: Kind, location: Vector, scale: Vector) -> Matrix:
-    """Draw x term: the correlation of the coefficient with each Hermite polynomial of its normal."""
+    """The correlation of a coefficient with each Hermite polynomial of its normal, as draw x term."""
     if kind == Kind.LOGNORMAL:
         logs = _POWERS * np.log(scale[:, None]) - 0.5 * np.log(factorial(_POWERS))
         return np.asarray(np.exp(logs - 0.5 * (scale**2 + np.log(-np.expm1(-(scale**2))))[:, None]))

@@ -23,7 +23,8 @@ def parameter_names(population: Population) -> list[str]:
 
 
 def parameter_values(population: Population, draws: Matrix) -> Matrix:
-    """Draw x named parameter. Whatever a draw holds beyond the population's own elements is ignored."""
+    """The reported parameters at each draw. Whatever a draw holds beyond the population's own elements is
+    ignored."""
     with np.errstate(over="ignore", invalid="ignore"):
         return np.column_stack([values for _, values in _named(population, draws)])
 

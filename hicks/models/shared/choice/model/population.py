@@ -13,7 +13,8 @@ LEAST_SCALE = 1e-12
 
 @dataclass(frozen=True)
 class Population:
-    """Person n's coefficient k is sign_k g_k(m_nk, s_k, z_nk), in standardised units.
+    """The distribution of tastes over people. Person n's coefficient k is sign_k g_k(m_nk, s_k, z_nk), in
+    standardised units.
 
     The location m_nk adds up terms, each a parameter times one of the person's covariates, the first of which
     is 1. With e_n standard normal, s_k z_nk is row k of L e_n, so s_k is the length of that row.
@@ -61,25 +62,30 @@ class Population:
         return np.concatenate([terms, root[self.entries]])
 
     def loadings(self, draws: Tensor) -> Tensor:
-        """(Draw x) covariate x coefficient. Row 0 holds the locations of a person with average covariates."""
+        """The effect of each covariate on each coefficient's location, at one draw or at each of several.
+
+        Row 0 holds the locations of a person with average covariates.
+        """
         result = np.zeros((*draws.shape[:-1], len(self.covariate_names), len(self.names)))
         result[..., self.term_covariate, self.term_coefficient] = draws[..., : self.terms]
         return result
 
     def root(self, draws: Tensor) -> Tensor:
-        """(Draw x) L."""
+        """The lower factor L of the underlying normals' covariance, at one draw or at each of several."""
         result = np.zeros((*draws.shape[:-1], len(self.random), len(self.random)))
         result[(..., *self.entries)] = draws[..., self.terms : self.size]
         return result
 
     def scales(self, draws: Tensor) -> Tensor:
-        """(Draw x) coefficient. A fixed coefficient has none to speak of."""
+        """Each coefficient's scale, at one draw or at each of several. That of a fixed coefficient is
+        negligible."""
         result = np.zeros((*draws.shape[:-1], len(self.names)))
         result[..., self.random] = np.linalg.norm(self.root(draws), axis=-1)
         return np.maximum(result, LEAST_SCALE)
 
     def tastes(self, draw: Vector, covariates: Matrix, normals: Tensor) -> Tensor:
-        """Person x taste draw x coefficient, from person x taste draw x random coefficient normals."""
+        """Turn standard normals into tastes, from person x taste draw x random coefficient to person x
+        taste draw x coefficient."""
         locations, scales = covariates @ self.loadings(draw), self.scales(draw)
         tastes = np.repeat(locations[:, None, :], normals.shape[1], axis=1)
         z = np.tensordot(self.root(draw) / scales[self.random, None], normals, (1, 2))

@@ -27,6 +27,7 @@ class Priors:
 
 
 def read_priors(spec: ChoiceSpec, population: Population) -> Priors:
+    """The spec's priors in standardised units, with the defaults filled in."""
     if isinstance(spec.priors, ChoicePriors):
         given = spec.priors
     else:
@@ -34,7 +35,8 @@ def read_priors(spec: ChoiceSpec, population: Population) -> Priors:
             ChoicePriors(units="raw", spread="inverse_wishart") if spec.priors == "paper" else ChoicePriors()
         )
     names, random, half_t = population.names, population.random, given.spread == "half_t"
-    for name in given.means.keys() - set(names):
+    if unknown := given.means.keys() - set(names):
+        name = min(unknown)
         raise InputError(
             f"There is no coefficient `{name}`. {suggestion(name, names)}", "/model/priors/means"
         )

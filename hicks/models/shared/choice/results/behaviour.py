@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
-import numpy as np
 from numpy.random import Generator
 
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.data.tasks import Tasks
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
-from hicks.numerics.quasi_random import shifted_normals
 
 
 class Prediction(NamedTuple):
@@ -29,7 +27,10 @@ class Behaviour(Protocol):
     def problem(self) -> ChoiceProblem: ...
 
     def predict(self, draw: Vector, tasks: Tasks, utilities: Tensor, seed: int) -> Prediction:
-        """Baseline and scenario come with the same tasks, list of alternatives and seed, in other rows."""
+        """Predict choices and expected maximum utility at these tastes.
+
+        Baseline and scenario come with the same tasks, list of alternatives and seed, in other rows.
+        """
 
     def responses(
         self, draw: Vector, utilities: Tensor, columns: Indices, weights: Vector, seed: int
@@ -41,17 +42,5 @@ class Behaviour(Protocol):
         """Draw errors, and give the row chosen in each task. `utilities` are person x coefficient."""
 
     def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
-        """For each draw, person x `count` x coefficient tastes given that person's choices."""
-
-
-def taste_count(problem: ChoiceProblem) -> int:
-    """Enough tastes per person that simulating them adds nothing visible to the interval of an average."""
-    if not problem.population.random.size:
-        return 1
-    return int(2 ** np.clip(np.ceil(np.log2(10_000 / len(problem.people))), 4, 7))
-
-
-def population_tastes(problem: ChoiceProblem, draw: Vector, count: int, rng: Generator) -> Tensor:
-    """Person x `count` x coefficient tastes that take no account of anybody's choices."""
-    normals = shifted_normals(rng, len(problem.people), count, problem.population.random.size)
-    return problem.population.tastes(draw, problem.covariates, normals)
+        """Sample each person's tastes given their choices. It yields person x `count` x coefficient for
+        each draw."""

@@ -11,7 +11,7 @@ from hicks.models.shared.charts import Chart, Heatmap, Plot, Series
 from hicks.models.shared.choice.model.distributions import quantile
 from hicks.models.shared.choice.model.parameters import parameter_names, parameter_values
 from hicks.models.shared.choice.model.population import Population
-from hicks.models.shared.choice.results.behaviour import Behaviour, population_tastes
+from hicks.models.shared.choice.results.behaviour import Behaviour
 from hicks.numerics.arrays import Matrix, Vector
 
 _DRAWS = 100
@@ -37,8 +37,7 @@ def _shares(behaviour: Behaviour, draws: Matrix) -> Plot:
     problem, rng = behaviour.problem, stream(0)
     tasks, choices = problem.tasks, [problem.choices]
     for draw in draws:
-        utilities = problem.population.marginal_utilities(population_tastes(problem, draw, 1, rng))
-        choices.append(behaviour.choose(draw, utilities[:, 0], rng))
+        choices.append(behaviour.choose(draw, problem.mixing.sample(draw, rng), rng))
     counts = np.array(
         [np.bincount(tasks.alternative[rows], minlength=len(tasks.alternatives)) for rows in choices]
     )

@@ -6,17 +6,20 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from hicks.models.contract import Statistics
+from hicks.derived.kinds.checks import Statistics
 from hicks.models.shared.choice.data.problem import ChoiceProblem
-from hicks.models.shared.choice.results.behaviour import Behaviour, population_tastes
+from hicks.models.shared.choice.results.behaviour import Behaviour
 from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
 
 MOST_OF_A_KIND = 20
 
 
 def choice_statistics(behaviour: Behaviour) -> Statistics:
-    """Shares and average attributes, which any fit should match; how often the extremes are chosen, which
-    tests the functional form; and, in a panel, how much people differ, which tests the mixing."""
+    """The statistics that `checks` compares with those of simulated choices.
+
+    Any fit should match the shares and average attributes. How often the extremes are chosen tests the
+    functional form. In a panel, how much people differ tests the mixing.
+    """
     problem = behaviour.problem
     tasks = problem.tasks
     values = tasks.attributes[:, : min(problem.population.first_constant, MOST_OF_A_KIND)]
@@ -25,8 +28,8 @@ def choice_statistics(behaviour: Behaviour) -> Statistics:
     measure = partial(_statistics, problem, np.sort(common), tasks.deviations(values), lowest)
 
     def replicate(draw: Vector, rng: Generator) -> Vector:
-        utilities = problem.population.marginal_utilities(population_tastes(problem, draw, 1, rng))
-        return np.array([value for _, value in measure(behaviour.choose(draw, utilities[:, 0], rng))])
+        chosen = behaviour.choose(draw, problem.mixing.sample(draw, rng), rng)
+        return np.array([value for _, value in measure(chosen)])
 
     observed = list(measure(problem.choices))
     return Statistics([name for name, _ in observed], np.array([value for _, value in observed]), replicate)

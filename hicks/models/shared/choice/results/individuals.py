@@ -1,18 +1,19 @@
 """Each person's tastes, given that person's choices."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from hicks.inference.posterior import Posterior
-from hicks.models.contract import Query
+import numpy as np
+from numpy.random import Generator
+
+from hicks.derived.kinds.individuals import PersonMoments
 from hicks.models.shared.choice.results.behaviour import Behaviour
-from hicks.models.shared.individuals import individual_table
+from hicks.numerics.arrays import Matrix
 from schemas.errors import InputError
-from schemas.results import ResultTable
 
 _TASTES_PER_DRAW = 20
 
 
-def individual_tastes(behaviour: Behaviour, posterior: Posterior, query: Query) -> ResultTable:
+def individual_tastes(behaviour: Behaviour) -> PersonMoments:
     """The mean and sd of every random coefficient, with the population's own uncertainty included."""
     problem = behaviour.problem
     population, random = problem.population, problem.population.random
@@ -21,11 +22,11 @@ def individual_tastes(behaviour: Behaviour, posterior: Posterior, query: Query) 
             "Every coefficient is fixed, so nobody's choices say anything about their own tastes. Give a "
             "coefficient a distribution, such as `normal`."
         )
-    draws = posterior.thinned(int(np.clip(2e7 / len(problem.tasks.task), 50, 200)))
-    means, squares = np.zeros((2, len(problem.people), random.size))
-    for tastes in behaviour.condition(draws, _TASTES_PER_DRAW, query.rng):
-        values = tastes[..., random] * population.units[random]
-        means += values.mean(axis=1) / len(draws)
-        squares += np.mean(values**2, axis=1) / len(draws)
+
+    def along(draws: Matrix, rng: Generator) -> Iterator[tuple[Matrix, Matrix]]:
+        for tastes in behaviour.condition(draws, _TASTES_PER_DRAW, rng):
+            values = tastes[..., random] * population.units[random]
+            yield values.mean(axis=1), np.mean(values**2, axis=1)
+
     names = [population.names[k] for k in random.tolist()]
-    return individual_table(problem.people.ids, names, means, squares)
+    return PersonMoments(problem.people.ids, names, along, 200.0 * len(problem.tasks.task))

@@ -6,18 +6,15 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.models.shared.choice.data.tasks import Tasks
-from hicks.models.shared.choice.results.behaviour import Behaviour, population_tastes, taste_count
-from hicks.models.shared.choice.results.money import (
-    NO_FINITE_MEAN,
-    NO_PRICE,
-    WRONG_SIGN,
-    has_finite_mean,
-    has_wrong_sign,
-)
+from hicks.models.shared.choice.model.protocols import Segment
+from hicks.models.shared.choice.results.behaviour import Behaviour
+from hicks.models.shared.choice.results.money import NO_FINITE_MEAN, NO_PRICE
 from hicks.models.shared.choice.results.scenarios import scenario_tasks
+from hicks.models.shared.money import WRONG_SIGN
 from hicks.numerics.arrays import Matrix, Tensor, Vector
 from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Outcome, Valuation, Valuer
+from schemas.findings import serious
 from schemas.scenarios import WelfareRequest
 
 FEATURES = frozenset({"conditional", "remove", "new_alternative"})
@@ -41,35 +38,46 @@ class _Comparison:
     conditional: bool
 
     def evaluate(self, draw: Vector, rng: Generator) -> Valuation:
-        problem = self.behaviour.problem
-        if self.conditional:
-            tastes = next(self.behaviour.condition(draw[None], _CONDITIONAL_TASTES, rng))
-        else:
-            tastes = population_tastes(problem, draw, taste_count(problem), rng)
-        utilities, seed = problem.population.marginal_utilities(tastes), int(rng.integers(2**62))
-        before = self.behaviour.predict(draw, self.before, utilities, seed)
-        after = self.behaviour.predict(draw, self.after, utilities, seed)
-        shares, names = self.after.shares(after.probabilities), self.after.alternatives
+        mixing, names = self.behaviour.problem.mixing, self.after.alternatives
+        segments, seed = self._segments(draw, rng), int(rng.integers(2**62))
+        old, new = np.zeros((2, len(self.behaviour.problem.people), len(names)))
+        values, weights = [], []
+        for shares, utilities in segments:
+            before = self.behaviour.predict(draw, self.before, utilities, seed)
+            after = self.behaviour.predict(draw, self.after, utilities, seed)
+            old += shares[:, None] * self.before.shares(before.probabilities)
+            new += shares[:, None] * self.after.shares(after.probabilities)
+            values.append(self._in_money(after.surplus - before.surplus, utilities))
+            weights.append(np.broadcast_to(shares[:, None] / utilities.shape[1], values[-1].shape))
         outcomes = [
-            *self._money(draw, after.surplus - before.surplus, utilities),
-            Outcome("share", "share of choices", shares, names),
-            Outcome(
-                "share_change", "share of choices", shares - self.before.shares(before.probabilities), names
-            ),
+            *self._money(draw, np.hstack(values), np.hstack(weights)),
+            Outcome("share", "share of choices", new, names),
+            Outcome("share_change", "share of choices", new - old, names),
         ]
-        return Valuation(outcomes, [WRONG_SIGN] * has_wrong_sign(problem, draw))
+        return Valuation(outcomes, [serious("wrong_sign", WRONG_SIGN)] if mixing.has_wrong_sign(draw) else [])
 
-    def _money(self, draw: Vector, gains: Matrix, utilities: Tensor) -> list[Outcome]:
+    def _segments(self, draw: Vector, rng: Generator) -> list[Segment]:
         problem = self.behaviour.problem
-        price, values, reason = problem.population.price, np.full_like(gains, np.nan), NO_PRICE
-        if price is not None:
-            reason = NO_FINITE_MEAN
-            with np.errstate(all="ignore"):
-                money = 0.0 - utilities[..., price] * problem.population.units[price]
-                values = np.where(gains == 0, 0.0, gains / money)
-        means = values.mean(axis=1) if has_finite_mean(problem, draw) else np.full(len(values), np.nan)
-        total = "price units per choice task"
+        if not self.conditional:
+            return problem.mixing.segments(draw, rng)
+        tastes = next(self.behaviour.condition(draw[None], _CONDITIONAL_TASTES, rng))
+        return [Segment(np.ones(len(tastes)), problem.population.marginal_utilities(tastes))]
+
+    def _in_money(self, gains: Matrix, utilities: Tensor) -> Matrix:
+        """Each gain in expected utility, over the marginal utility of money (Train 2009, section 3.5)."""
+        population = self.behaviour.problem.population
+        if population.price is None:
+            return np.full_like(gains, np.nan)
+        with np.errstate(all="ignore"):
+            money = 0.0 - utilities[..., population.price] * population.units[population.price]
+            return np.where(gains == 0, 0.0, gains / money)
+
+    def _money(self, draw: Vector, values: Matrix, weights: Matrix) -> list[Outcome]:
+        problem = self.behaviour.problem
+        reason = NO_PRICE if problem.population.price is None else NO_FINITE_MEAN
+        has_mean = problem.mixing.has_finite_mean(draw)
+        means = (values * weights).sum(axis=1) if has_mean else np.full(len(values), np.nan)
         return [
-            Outcome("cv", _MONEY, means, total_unit=total, undefined=reason),
-            Outcome("cv_median", _MONEY, values, statistic="median", undefined=reason),
+            Outcome("cv", _MONEY, means, total_unit="price units per choice task", undefined=reason),
+            Outcome("cv_median", _MONEY, values, node_weights=weights, undefined=reason),
         ]

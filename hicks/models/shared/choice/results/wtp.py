@@ -4,30 +4,24 @@ from functools import partial
 
 import numpy as np
 
-from hicks.inference.posterior import Posterior
-from hicks.models.contract import Query
+from hicks.derived.quantities import Quantities
+from hicks.inference.work import stream
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.distributions import Kind, moments
-from hicks.models.shared.choice.results.money import (
-    NO_FINITE_MEAN,
-    NO_PRICE,
-    WRONG_SIGN,
-    has_finite_mean,
-    has_wrong_sign,
-)
-from hicks.models.shared.choice.results.reporting import rows_over_draws
+from hicks.models.shared.choice.results.money import NO_FINITE_MEAN, NO_PRICE
+from hicks.models.shared.money import WRONG_SIGN
 from hicks.numerics.arrays import Matrix, Tensor, Vector
 from hicks.numerics.quasi_random import cell_normals, sobol_cells
 from schemas.errors import InputError
-from schemas.results import ResultTable
+from schemas.results import Row
 
 _QUANTILES = {"median": 0.5, "lower_quartile": 0.25, "upper_quartile": 0.75}
 _POINTS = 2048
-_DRAWS = 1000
 
 
-def willingness_to_pay(problem: ChoiceProblem, posterior: Posterior, query: Query) -> ResultTable:
-    population, price = problem.population, problem.population.price
+def willingness_to_pay(problem: ChoiceProblem, seed: int) -> Quantities:
+    """The mean and quartiles over people of each attribute's value in money."""
+    population, price, rng = problem.population, problem.population.price, stream(seed, 2)
     if price is None:
         raise InputError(NO_PRICE)
     keys = [
@@ -42,23 +36,28 @@ def willingness_to_pay(problem: ChoiceProblem, posterior: Posterior, query: Quer
         for statistic in ("mean", *_QUANTILES)
     ]
     # Each pair of opposite points belongs to a person picked in proportion to the survey weights.
-    half = cell_normals()[sobol_cells(_POINTS // 2, population.random.size, query.rng)].astype(np.float64)
+    half = cell_normals()[sobol_cells(_POINTS // 2, population.random.size, rng)].astype(np.float64)
     shares = np.cumsum(problem.people.weights) / problem.people.weights.sum()
-    people = query.rng.permutation(np.searchsorted(shares, (np.arange(len(half)) + 0.5) / len(half)))
+    people = rng.permutation(np.searchsorted(shares, (np.arange(len(half)) + 0.5) / len(half)))
     compute = partial(
         _statistics, problem, price, problem.covariates[people], np.stack([half, -half], axis=1)
     )
-    rows = rows_over_draws(keys, compute, posterior, _DRAWS, query.level)
-    warnings = [NO_FINITE_MEAN] * any(row["mean"] is None for row in rows)
-    if share := np.mean([has_wrong_sign(problem, draw) for draw in posterior.thinned(_DRAWS)]):
-        warnings.append(f"{WRONG_SIGN} ({share:.1%} of draws)")
-    return ResultTable(rows=rows, warnings=warnings)
+    has_mean = population.in_money or population.kinds[price] in (Kind.FIXED, Kind.LOGNORMAL)
+
+    def undefined(key: Row) -> str:
+        return WRONG_SIGN if has_mean or key["statistic"] != "mean" else NO_FINITE_MEAN
+
+    return Quantities(
+        keys, compute, 100.0 * (_POINTS + len(problem.people)) * len(population.names), undefined
+    )
 
 
 def _statistics(
     problem: ChoiceProblem, price: int, covariates: Matrix, normals: Tensor, draw: Vector
 ) -> Vector:
     population = problem.population
+    if problem.mixing.has_wrong_sign(draw):
+        return np.full((len(population.names) - 1) * (1 + len(_QUANTILES)), np.nan)
     values = population.tastes(draw, covariates, normals).reshape(_POINTS, -1).T.copy()
     with np.errstate(all="ignore"):
         if not population.in_money:
@@ -72,7 +71,8 @@ def _statistics(
 
 
 def _means(problem: ChoiceProblem, price: int, draw: Vector, simulated: Vector) -> Vector:
-    """Exact wherever there is a formula, because simulation misses the long tail of a lognormal.
+    """The mean willingness to pay for each attribute. It is exact wherever there is a formula, because
+    simulation misses the long tail of a lognormal.
 
     Dividing by a lognormal tilts the other normals: E[g(u) exp(-v)] = E[exp(-v)] E[g(u - cov(u, v))].
     """
@@ -80,7 +80,7 @@ def _means(problem: ChoiceProblem, price: int, draw: Vector, simulated: Vector) 
     locations, scales = problem.covariates @ population.loadings(draw), population.scales(draw)
     tilts, reciprocal = np.zeros(len(scales)), np.ones(len(locations))
     if not population.in_money:
-        if not has_finite_mean(problem, draw):
+        if not problem.mixing.has_finite_mean(draw):
             return np.full(len(scales), np.nan)
         if population.kinds[price] == Kind.FIXED:
             reciprocal = -1.0 / locations[:, price]

@@ -7,11 +7,15 @@ import pytest
 
 from hicks.engine.local import run
 from hicks.inference.likelihood.maximisation import Likelihood
+from hicks.inference.likelihood.search import Objective
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
 from hicks.inference.summary import summarise
 from schemas.errors import NumericalError
 from schemas.estimation import Estimation
+from tests.support.monte_carlo import (
+    assert_mean,
+)
 
 RNG = np.random.default_rng(0)
 X = np.column_stack([np.ones(400), RNG.standard_normal((400, 2))])
@@ -24,7 +28,7 @@ def linear(position):
 
 
 @dataclass
-class Regression:
+class Regression(Objective):
     """Least squares, with coefficients that are any function of the position."""
 
     coefficients: object = linear
@@ -44,9 +48,6 @@ class Regression:
         residuals = Y - X @ coefficients
         return -0.5 * residuals**2, residuals[:, None] * X @ jacobian
 
-    def warnings(self, estimate, covariance):
-        return []
-
 
 def maximise(objective, time_is_up=lambda: False, **settings):
     method = Likelihood(lambda problem, estimation: problem)
@@ -54,6 +55,7 @@ def maximise(objective, time_is_up=lambda: False, **settings):
     return Posterior.from_arrays(run(method.work(objective, estimation, LABELLING), 2, time_is_up).carried)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("weighted", [False, True])
 def test_least_squares_gets_whites_standard_errors(weighted):
     objective = Regression(weighted=weighted)
@@ -62,10 +64,11 @@ def test_least_squares_gets_whites_standard_errors(weighted):
     estimate = bread @ (X.T * weights) @ Y
     covariance = bread @ (X.T * (weights * (Y - X @ estimate)) ** 2 @ X) @ bread
     assert posterior.converged
-    assert not posterior.warnings
+    assert not posterior.findings
     assert posterior.estimate == pytest.approx(estimate, abs=1e-5)
     assert posterior.covariance == pytest.approx(covariance, rel=1e-3)
-    assert np.cov(posterior.draws[0].T) == pytest.approx(covariance, abs=2e-3)
+    gaps = posterior.draws[0] - estimate
+    assert_mean(gaps[:, :, None] * gaps[:, None], covariance, catches=0.12 * covariance.max())
     assert posterior.fit["aic"] == pytest.approx(weights @ (Y - X @ estimate) ** 2 / weights.mean() + 6)
 
 
@@ -95,7 +98,7 @@ def test_a_ridge_gives_null_errors_and_names_the_parameters_on_it(coefficients):
     posterior = maximise(Regression(coefficients, first=(0.5, -1.0, 0.5)))
     rows, _ = summarise(posterior, LABELLING, 0.95)
     assert [row["sd"] is None for row in rows] == [False, True, True]
-    assert "do not identify b, c" in posterior.warnings[0]
+    assert "do not identify b, c" in posterior.findings[0].message
 
 
 def squared(sign):
@@ -123,15 +126,29 @@ def test_of_several_peaks_the_highest_is_kept():
 
     one, many = (maximise(Regression(wavy, first=(1, 3.7, 0.5)), starts=starts) for starts in (1, 8))
     assert many.fit["log_likelihood"] > one.fit["log_likelihood"] + 10
-    assert "several peaks" in many.warnings[0]
+    assert "several peaks" in many.findings[0].message
 
 
 def test_running_out_of_time_gives_results_marked_as_not_converged():
     posterior = maximise(Regression(), max_seconds=1e-9)
     assert not posterior.converged
-    assert "max_seconds" in posterior.warnings[0]
+    assert "max_seconds" in posterior.findings[0].message
 
 
 def test_a_likelihood_that_is_nowhere_finite_fails_plainly():
     with pytest.raises(NumericalError, match="every starting point"):
         maximise(Regression(lambda p: (p * np.nan, np.eye(3))))
+
+
+def test_an_objective_may_be_maximised_in_other_coordinates_than_its_draws():
+    class InLogs(Regression):
+        def to_draw(self, positions):
+            return np.column_stack([np.exp(positions[:, 0]), positions[:, 1:]])
+
+    def positive(p):
+        return np.array([np.exp(p[0]), p[1], p[2]]), np.diag([np.exp(p[0]), 1, 1])
+
+    plain, logs = maximise(Regression()), maximise(InLogs(positive))
+    assert logs.estimate == pytest.approx(plain.estimate, abs=1e-4)
+    assert logs.covariance == pytest.approx(plain.covariance, rel=1e-2, abs=1e-6)
+    assert np.median(logs.draws[0], axis=0) == pytest.approx(plain.estimate, abs=0.02)

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.random import Generator
 
-from hicks.models.shared.choice.data.problem import ChoiceProblem
+from hicks.models.shared.choice.data.plain_logit import PlainLogit
 from hicks.models.shared.choice.model.distributions import Kind
+from hicks.models.shared.choice.model.population import Population
 from hicks.numerics.arrays import Vector
 
 
-def starting_draw(problem: ChoiceProblem, rng: Generator, scatter: float) -> Vector:
-    """`scatter` is about the relative distance from the best guess."""
-    population, plain = problem.population, problem.plain
+def starting_draw(population: Population, plain: PlainLogit, rng: Generator, scatter: float) -> Vector:
+    """A first draw, at about the relative distance `scatter` from the best guess."""
     owner, is_shift = population.term_coefficient, population.term_covariate > 0
     values, vectors = np.linalg.eigh(plain.information)
     errors = vectors / np.sqrt(np.maximum(values, 4.0)) @ vectors.T @ rng.standard_normal(population.terms)

@@ -1,6 +1,4 @@
-"""How Hamiltonian Monte Carlo learns its step size and its mass matrix during warm-up."""
-
-import math
+"""How Hamiltonian moves learn their metric, the inverse of the mass matrix, during warm-up."""
 
 import numpy as np
 
@@ -11,26 +9,6 @@ FEWEST_FOR_MASS = 20
 
 _FIRST_WINDOW = 10
 _RIDGE = 1e-3
-
-
-def restarted_tuning(step: float) -> Vector:
-    """Dual averaging's state: moves seen, summed shortfall, and the first, latest and averaged log step."""
-    return np.array([0.0, 0.0, *[math.log(step)] * 3])
-
-
-def tune_step(tuning: Vector, shortfall: float) -> None:
-    """One update of dual averaging (Hoffman and Gelman 2014, section 3.2), given target less acceptance.
-
-    The gain is a quarter of theirs: with wild swings, the averaged step ends up needlessly small.
-    """
-    count, total, first, _, averaged = tuning.tolist()
-    count, total = count + 1.0, total + shortfall
-    latest = first - math.sqrt(count) / 0.2 * total / (count + 10.0)
-    tuning[:] = count, total, first, latest, averaged + count**-0.75 * (latest - averaged)
-
-
-def step_size(tuning: Vector, adapting: bool) -> float:
-    return math.exp(tuning[3 if adapting else 4])
 
 
 def window_edges(warmup: int) -> list[int]:
@@ -47,12 +25,32 @@ def window_edges(warmup: int) -> list[int]:
     return [*edges, last]
 
 
-def record(count: int, means: Matrix, scatters: Tensor, observed: Matrix) -> None:
-    """Welford's update with the `count`th position and gradient. Scatters of one row hold only diagonals."""
-    gaps = observed - means
+def place_in_window(sweep: int, warmup: int) -> tuple[int, bool]:
+    """This sweep's number within its window, from 1, and whether it is the last. Outside windows it is 0."""
+    edges = window_edges(warmup)
+    if not edges or not edges[0] <= sweep < edges[-1]:
+        return 0, False
+    return sweep + 1 - max(edge for edge in edges if edge <= sweep), sweep + 1 in edges
+
+
+def record(count: int, means: Matrix, scatters: Tensor, position: Vector, gradient: Vector) -> None:
+    """Add a window's `count`th point by Welford's update. Scatters of one row hold only diagonals."""
+    if count == 1:
+        means[:], scatters[:] = 0.0, 0.0
+    gaps = np.stack([position, gradient]) - means
     means += gaps / count
     products = gaps[:, None, :] * (gaps[:, None, :] if scatters.shape[1] == 1 else gaps[:, :, None])
     scatters += products * (count - 1) / count
+
+
+def inverse_root(curvature: Matrix, least: float = 0.0, ridge: float = 0.0) -> Matrix:
+    """A factor F for which F F' is the inverse of a curvature that may not be positive definite.
+
+    Each eigenvalue counts by its size, plus `ridge`, and as no less than `least`.
+    """
+    values, vectors = np.linalg.eigh(curvature)
+    sizes = np.abs(values) + ridge
+    return np.asarray(vectors / np.sqrt(np.maximum(sizes, max(least, 1e-11 * sizes.max()))))
 
 
 def fitted_factor(factor: Matrix, scatters: Tensor) -> Matrix:

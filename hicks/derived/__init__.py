@@ -1,0 +1,1 @@
+"""Tables derived from a finished estimation. Each module in `kinds` defines one."""

@@ -1,0 +1,129 @@
+"""Maximum simulated likelihood: any kernel, averaged over the nodes of any mixing (Train 2009, 6.6)."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.inference.likelihood.search import Objective
+from hicks.inference.work import stream
+from hicks.models.shared.choice.data.problem import ChoiceProblem
+from hicks.models.shared.choice.model.protocols import ChoiceKernel, Quadrature
+from hicks.numerics.arrays import Indices, Matrix, Vector
+from hicks.numerics.compile import kernel
+from hicks.numerics.simd.lane_math import exp
+from hicks.numerics.simd.lanes import WIDTH, add_to, filled, load, store, total, zero_blocks
+from hicks.numerics.threads import map_blocks
+from schemas.findings import Finding, caution, serious
+
+DEFAULT_DRAWS = 1000
+_BLOCKS_AT_ONCE = 16
+_MORE_DRAWS = 4
+_NOTABLE_RISE = 1.0
+_NOTABLE_MOVE = 0.25
+
+
+@kernel
+def _simulate_people(
+    choices: ChoiceKernel,
+    quadrature: Quadrature,
+    first_tasks: Indices,
+    coefficients: int,
+    draw: Vector,
+    start: int,
+    stop: int,
+    values: Vector,
+    scores: Matrix,
+) -> None:
+    """Fill in the log-likelihood and the scores of people `start` to `stop - 1`."""
+    nodes = quadrature.nodes
+    rounds = -(-nodes // (_BLOCKS_AT_ONCE * WIDTH))
+    blocks, like = -(-nodes // (rounds * WIDTH)), np.zeros((0, 0, WIDTH))
+    work, spans = quadrature.workspace(blocks), np.zeros((blocks, 2), dtype=np.int64)
+    logs, log_weights = zero_blocks(blocks, 1, like), zero_blocks(blocks, 1, like)
+    gradient, parts = zero_blocks(blocks, coefficients, like), zero_blocks(blocks, draw.size, like)
+    for n in range(start, stop):
+        for b in range(blocks):
+            spans[b, 0], spans[b, 1] = first_tasks[n], first_tasks[n + 1]
+        top, mass = -math.inf, 0.0
+        for first in range(0, nodes, blocks * WIDTH):
+            utilities = quadrature.place(draw, n, first, work, log_weights)
+            choices.score_choices(draw, spans, utilities, logs, gradient, parts)
+            quadrature.differentiate(draw, work, gradient, parts)
+            for b in range(blocks):
+                add_to(logs, (b, 0), load(log_weights, (b, 0)))
+            earlier, used = top, min(blocks * WIDTH, nodes - first)
+            for i in range(used):
+                top = max(top, logs[i >> 4, 0, i & 15])
+            for i in range(used, blocks * WIDTH):
+                logs[i >> 4, 0, i & 15] = -math.inf
+            discount = math.exp(earlier - top)
+            mass *= discount
+            for b in range(blocks):
+                weights = exp(load(logs, (b, 0)) - top)
+                store(logs, (b, 0), weights)
+                mass += total(weights)
+            for p in range(draw.size):
+                weighted = filled(load(logs, (0, 0)), 0.0)
+                for b in range(blocks):
+                    weighted += load(logs, (b, 0)) * load(parts, (b, p))
+                scores[n, p] = discount * scores[n, p] + total(weighted)
+        values[n] = top + math.log(mass / nodes)
+        for p in range(draw.size):
+            scores[n, p] /= mass
+
+
+@dataclass(frozen=True)
+class SimulatedLikelihood(Objective):
+    """The likelihood of a problem's mixing over a kernel. It is exact where the mixing's nodes are."""
+
+    problem: ChoiceProblem
+    choices: ChoiceKernel
+    draws: int
+    seed: int
+    kernel_start: Vector = field(default_factory=lambda: np.zeros(0))
+    """The kernel's own elements of a first draw."""
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        return self.problem.mixing.quadrature(self.draws, stream(self.seed, 3, self.draws))
+
+    @property
+    def weights(self) -> Vector:
+        return self.problem.people.weights
+
+    def start(self, rng: Generator, number: int) -> Vector:
+        return np.concatenate([self.problem.mixing.start(rng, 0.7 if number else 0.0), self.kernel_start])
+
+    def evaluate(self, position: Vector) -> tuple[Vector, Matrix]:
+        people, tasks = len(self.problem.people), self.problem.tasks
+        values, scores = np.zeros(people), np.zeros((people, position.size))
+        model = self.choices, self.quadrature, tasks.first_tasks, tasks.attributes.shape[1]
+        fill = partial(_simulate_people, *model, np.array(position), values=values, scores=scores)
+        map_blocks(
+            fill, people, max(1, int(4e5 * people / (tasks.task.size * max(self.quadrature.nodes, WIDTH))))
+        )
+        return values, scores
+
+    def findings(self, estimate: Vector, covariance: Matrix) -> list[Finding]:
+        """Whether more draws would move the optimum, judged by one Newton step with other draws."""
+        if self.problem.mixing.is_exact:
+            return []
+        finer = replace(self, draws=_MORE_DRAWS * self.draws)
+        values, scores = finer.evaluate(estimate)
+        rise = float(self.weights @ (values - self.evaluate(estimate)[0]))
+        known = np.flatnonzero(covariance.diagonal() > 0)
+        step = covariance[np.ix_(known, known)] @ (self.weights @ scores)[known]
+        # Unequal weights widen the sandwich by this factor over the inverse Hessian that the step needs.
+        widening = np.mean(self.weights**2)
+        move = np.abs(step / np.sqrt(covariance.diagonal()[known])).max(initial=0.0) / widening
+        if abs(rise) < _NOTABLE_RISE and move < _NOTABLE_MOVE:
+            return []
+        text = (
+            f"The fit is not stable at {self.draws:,} draws: with {finer.draws:,}, the log-likelihood "
+            f"moves by {rise:+.1f} and estimates by up to about {move:.1f} standard errors. Raise "
+            "`simulation_draws`, or use `hb`."
+        )
+        return [(caution if move < 2.0 * _NOTABLE_MOVE else serious)("simulation_error", text)]

@@ -1,0 +1,28 @@
+"""The kinds of job, and all that the store and the routes need to know about each.
+
+The code of each kind is in the module of its name in `hicks.service.kinds`.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["estimation", "welfare"]
+
+
+@dataclass(frozen=True)
+class JobKind:
+    document: str
+    """The name of its stored result, which holds its findings."""
+    links: tuple[str, ...]
+    head_start: float
+    """A new job starts this many seconds of work ahead of those that have been running."""
+    shares: float
+    """Its claim on the workers beside other running jobs."""
+    keeps: str | None = None
+    """The name under which what its last review carried is kept, if it is."""
+
+
+KINDS: dict[str, JobKind] = {
+    "estimation": JobKind("summary", ("summary", "draws", "report", "welfare"), 10, 1, keeps="posterior"),
+    "welfare": JobKind("results", ("results", "report"), 60, 4),
+}
