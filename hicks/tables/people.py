@@ -42,15 +42,18 @@ class People:
             )
         return People(self.ids, self.of_row, weights / weights.mean())
 
+    def describe(self, which: Indices) -> str:
+        """Name some people in a message, such as "2 people (17, 240)"."""
+        return f"{counted(len(which), 'person', 'people')} ({listing([self.ids[i] for i in which])})"
+
     def constant(self, values: NDArray[Scalar], column: str, pointer: str, cure: str = "") -> NDArray[Scalar]:
         """One value per person from one per row, refusing a column that varies within a person."""
         result = np.empty((len(self), *values.shape[1:]), dtype=values.dtype)
         result[self.of_row] = values
         differs = (result[self.of_row] != values).reshape(len(values), -1).any(axis=1)
         if differs.any():
-            ids = [self.ids[i] for i in np.unique(self.of_row[differs])]
             raise InputError(
-                f"`{column}` varies within {counted(len(ids), 'person', 'people')} ({listing(ids)}). "
+                f"`{column}` varies within {self.describe(np.unique(self.of_row[differs]))}. "
                 f"{cure or 'It must be the same in every row of a person.'}",
                 pointer,
             )

@@ -9,6 +9,7 @@ import polars as pl
 from numpy.random import Generator
 
 from hicks.models.contract import Simulation
+from hicks.models.shared.long_tables import long_table
 from hicks.numerics.arrays import Matrix, Vector
 
 
@@ -54,13 +55,8 @@ def simulate(demand: Demand, columns: Mapping[str, Matrix], people: int, rng: Ge
     trips = np.column_stack(
         [np.searchsorted([0.0, *cuts], latents[:, j]) for j, cuts in enumerate(demand.cuts)]
     )
-    data = pl.DataFrame(
-        {
-            "household": np.repeat(np.arange(1, people + 1), shape[1]),
-            "lake": np.tile(demand.sites, people),
-            "trips": trips.ravel(),
-            **{name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()},
-        }
+    data = long_table(
+        shape, household=np.arange(people)[:, None] + 1, lake=demand.sites, trips=trips, **columns
     )
     model: dict[str, Any] = {
         "family": "count_system",

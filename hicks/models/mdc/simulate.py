@@ -1,14 +1,13 @@
 """Consumption from utility maximisation, and the examples."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.random import Generator
 
 from hicks.inference.work import stream
 from hicks.models.contract import Simulation
+from hicks.models.shared.long_tables import long_table
 from hicks.numerics.arrays import Matrix, Vector
 
 
@@ -39,11 +38,6 @@ class Consumers:
             if self.outside_alpha is not None:
                 spending += np.exp(np.minimum(-multipliers / (1.0 - self.outside_alpha), 300.0))
             multipliers, step = multipliers + np.where(spending > self.budgets, step, -step), step / 2
-
-
-def long_table(shape: tuple[int, int], **columns: Any) -> pl.DataFrame:
-    """One row per occasion and good, from arrays that broadcast to occasion x good."""
-    return pl.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
 
 
 ACTIVITIES = ["beach", "camping", "fishing", "golf", "hiking"]

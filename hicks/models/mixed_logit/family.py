@@ -9,11 +9,8 @@ from hicks.models.mixed_logit.results.pointwise import pointwise
 from hicks.models.mixed_logit.simulate import example
 from hicks.models.shared.choice.data.problem import ChoiceProblem, prepare, transfer
 from hicks.models.shared.choice.results.charts import choice_charts
-from hicks.models.shared.choice.results.checks import choice_statistics
-from hicks.models.shared.choice.results.elasticities import share_elasticities
-from hicks.models.shared.choice.results.individuals import individual_tastes
+from hicks.models.shared.choice.results.tables import choice_tables
 from hicks.models.shared.choice.results.welfare import FEATURES, choice_valuer
-from hicks.models.shared.choice.results.wtp import willingness_to_pay
 from schemas.families.mixed_logit import MixedLogitSpec
 
 MIXED_LOGIT: Family[MixedLogitSpec, ChoiceProblem] = Family(
@@ -30,14 +27,7 @@ MIXED_LOGIT: Family[MixedLogitSpec, ChoiceProblem] = Family(
     welfare_features=FEATURES,
     charts=lambda problem, posterior: choice_charts(LogitBehaviour(problem), posterior),
     example=example,
-    tables={
-        "checks": lambda problem: choice_statistics(LogitBehaviour(problem)),
-        "individuals": lambda problem: individual_tastes(LogitBehaviour(problem)),
-        "wtp": willingness_to_pay,
-        "elasticities": lambda problem, seed: share_elasticities(LogitBehaviour(problem), seed),
-        "bayes-factor": "Its priors are too vague for one to mean much. Read a parameter's interval, or "
-        "compare fits with and without it.",
-    },
+    tables=choice_tables(LogitBehaviour),
     pointwise=pointwise,
     transfer=transfer,
 )

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from hicks.inference.work import stream
 from hicks.models.contract import Simulation
+from hicks.models.shared.long_tables import choice_table
 from hicks.numerics.arrays import Tensor, Vector
 
 
@@ -19,11 +20,8 @@ def simulate_choices(
     utility = rng.gumbel(size=shape)
     for name, coefficient in tastes.items():
         utility += np.reshape(coefficient, (-1, 1, 1)) * attributes[name]
-    person, task, alternative = np.indices(shape).reshape(3, -1)
-    keys = {"person": person + 1, "task": task + 1, "alternative": np.array(labels)[alternative]}
-    chosen = (utility == utility.max(axis=2, keepdims=True)).ravel().astype(np.int64)
-    columns = {name: np.broadcast_to(values, shape).ravel() for name, values in attributes.items()}
-    return pl.DataFrame(keys | {"chosen": chosen} | columns)
+    chosen = (utility == utility.max(axis=2, keepdims=True)).astype(np.int64)
+    return choice_table(("person", "task", "alternative"), labels, {"chosen": chosen, **attributes})
 
 
 def example() -> Simulation:

@@ -10,11 +10,8 @@ from hicks.models.multinomial_probit.results.charts import charts
 from hicks.models.multinomial_probit.results.pointwise import pointwise
 from hicks.models.multinomial_probit.results.welfare import valuer
 from hicks.models.multinomial_probit.simulate import example
-from hicks.models.shared.choice.results.checks import choice_statistics
-from hicks.models.shared.choice.results.elasticities import share_elasticities
-from hicks.models.shared.choice.results.individuals import individual_tastes
+from hicks.models.shared.choice.results.tables import choice_tables
 from hicks.models.shared.choice.results.welfare import FEATURES
-from hicks.models.shared.choice.results.wtp import willingness_to_pay
 from schemas.families.multinomial_probit import MultinomialProbitSpec
 
 MULTINOMIAL_PROBIT = Family[MultinomialProbitSpec, ProbitProblem](
@@ -29,14 +26,7 @@ MULTINOMIAL_PROBIT = Family[MultinomialProbitSpec, ProbitProblem](
     welfare_features=FEATURES,
     charts=charts,
     example=example,
-    tables={
-        "checks": lambda problem: choice_statistics(ProbitBehaviour(problem)),
-        "individuals": lambda problem: individual_tastes(ProbitBehaviour(problem)),
-        "wtp": willingness_to_pay,
-        "elasticities": lambda problem, seed: share_elasticities(ProbitBehaviour(problem), seed),
-        "bayes-factor": "Its default priors are deliberately wide, and a Bayes factor would mostly measure "
-        "their width. Fit the model with and without the attribute, and compare the two jobs.",
-    },
+    tables=choice_tables(ProbitBehaviour),
     pointwise=pointwise,
     transfer=transfer,
 )

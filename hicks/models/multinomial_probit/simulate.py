@@ -1,12 +1,10 @@
 """Choices generated from behaviour: draw tastes and errors, and take the best alternative on offer."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
-import polars as pl
 from numpy.random import Generator
 
 from hicks.models.contract import Simulation
+from hicks.models.shared.long_tables import choice_table
 from hicks.numerics.arrays import Mask, Matrix, Tensor
 
 
@@ -24,16 +22,6 @@ def simulate_choices(
     return np.asarray(utilities == utilities.max(axis=2, keepdims=True))
 
 
-def long_table(
-    keys: tuple[str, str, str], alternatives: Sequence[str], columns: Mapping[str, Tensor | Mask]
-) -> pl.DataFrame:
-    """One row per person, task and alternative, from columns that broadcast to that shape."""
-    arrays = np.broadcast_arrays(*columns.values())
-    person, task, alternative = np.indices(arrays[0].shape).reshape(3, -1)
-    ids = dict(zip(keys, (person + 1, task + 1, np.array(alternatives)[alternative]), strict=True))
-    return pl.DataFrame(ids | {name: array.ravel() for name, array in zip(columns, arrays, strict=True)})
-
-
 def example() -> Simulation:
     """Commuters, five days each. Bus and rail share an error, and people differ in their value of time."""
     rng, modes = np.random.default_rng(11), ["bus", "car", "rail"]
@@ -46,7 +34,7 @@ def example() -> Simulation:
     per_minute = rng.normal(-0.04, 0.02, (shape[0], 1, 1))
     systematic = np.array([0.0, 0.6, 0.2]) - 0.3 * cost + per_minute * minutes
     chosen = simulate_choices(rng, systematic, np.array([[1.0, 0.2], [0.2, 0.5]]), available)
-    table = long_table(
+    table = choice_table(
         ("commuter", "day", "mode"),
         modes,
         {

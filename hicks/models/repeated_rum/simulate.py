@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from hicks.inference.work import stream
 from hicks.models.contract import Simulation
+from hicks.models.shared.long_tables import long_table
 from hicks.numerics.arrays import Indices, Matrix, Vector
 
 
@@ -43,17 +44,12 @@ def simulate(world: World, rng: Generator) -> Simulation:
     home = sum((values * gamma for values, gamma in world.person_covariates.values()), np.zeros(people))
     trips = choose(np.column_stack([going, home]), world.occasions, rng)[:, :-1]
 
-    labels = pl.Series("site", world.sites)
-    data = pl.DataFrame(
-        {
-            "person": np.repeat(np.arange(1, people + 1), sites),
-            "site": labels.gather(np.tile(np.arange(sites), people)),
-            "trips": trips.ravel(),
-            **{name: values.ravel() for name, (values, _) in world.attributes.items()},
-            **{name: values.repeat(sites) for name, (values, _) in world.person_covariates.items()},
-        }
+    columns = {name: values for name, (values, _) in world.attributes.items()}
+    columns |= {name: values[:, None] for name, (values, _) in world.person_covariates.items()}
+    data = long_table(
+        (people, sites), person=np.arange(people)[:, None] + 1, site=world.sites, trips=trips, **columns
     )
-    table = pl.DataFrame({"site": labels} | {name: q for name, (q, _) in world.site_covariates.items()})
+    table = pl.DataFrame({"site": world.sites} | {name: q for name, (q, _) in world.site_covariates.items()})
     price, *attributes = world.attributes
     model = {
         "family": "repeated_rum",

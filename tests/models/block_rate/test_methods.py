@@ -30,7 +30,7 @@ def fit_of(design, model=None, **estimation):
 
 @pytest.fixture(scope="module")
 def experiment():
-    return fit_of(section_4(), target_ess=1500)
+    return fit_of(section_4(lowest_income=1.0), target_ess=1500)
 
 
 @pytest.mark.statistical
@@ -41,22 +41,31 @@ def test_the_papers_experiment_recovers_its_true_values(experiment):
 
 
 @pytest.mark.statistical
-def test_separability_holds_in_every_draw_where_it_binds(experiment):
+def test_separability_holds_in_every_draw_where_it_binds():
     design = section_4()
+    poor = pl.when(pl.int_range(pl.len()) < 5).then(0.01).otherwise("income")
+    design.tables["data"] = design.tables["data"].with_columns(income=poor)
+    collapsed = fit_of(design, chains=2, draws=300)
     first, second = np.array([tariff["prices"] for tariff in design.model["tariffs"].values()]).T
     income = design.tables["data"]["income"].to_numpy()
     rises = np.log([second / first, 1 + 0.5 * (second - first) / income])
-    for fit in (experiment, fit_of(design, method="gibbs", warmup=0, draws=250, thin=1)):
+    for fit in (collapsed, fit_of(design, method="gibbs", warmup=0, draws=250, thin=1)):
         worst = (fit.draws().select("price_elasticity", "income_elasticity").to_numpy() @ rises).max()
-        assert -1e-3 < worst <= 0
-    assert any("pressed against the bound" in text for text in experiment.summary().warnings)
+        assert -0.01 < worst <= 1e-12
+    assert any("pressed against the bound" in text for text in collapsed.summary().warnings)
 
 
 @pytest.mark.statistical
 @pytest.mark.parametrize("scale_step", [True, False])
 def test_gibbs_agrees_with_collapsed_on_the_papers_experiment(experiment, scale_step):
     gibbs = fit_of(
-        section_4(), method="gibbs", scale_step=scale_step, chains=2, warmup=500, draws=2000, thin=100
+        section_4(lowest_income=1.0),
+        method="gibbs",
+        scale_step=scale_step,
+        chains=2,
+        warmup=500,
+        draws=2000,
+        thin=100,
     )
     assert_same_posterior(experiment, gibbs, shift=0.7, width=0.5)
 

@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from hicks.engine.fit import prepare
-from hicks.models.mdc.simulate import Consumers, long_table
+from hicks.models.mdc.simulate import Consumers
+from hicks.models.shared.long_tables import long_table
 
 GOODS = ["a", "b", "c", "d"]
 

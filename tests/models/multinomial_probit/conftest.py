@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from hicks.engine.fit import prepare
-from hicks.models.multinomial_probit.simulate import long_table, simulate_choices
+from hicks.models.multinomial_probit.simulate import simulate_choices
+from hicks.models.shared.long_tables import choice_table
 
 COVARIANCE = np.array([[1.0, 0.2, 0.7], [0.2, 1.5, -0.3], [0.7, -0.3, 1.2]])
 
@@ -20,7 +21,7 @@ def small():
         chosen = simulate_choices(rng, systematic, COVARIANCE[: count - 1, : count - 1], available)
         columns = {"chosen": chosen, "available": available, "price": price, "quality": quality}
         columns["age"] = rng.uniform(20, 70, (people, 1, 1))
-        table = long_table(("person", "task", "alternative"), list("abcd")[:count], columns)
+        table = choice_table(("person", "task", "alternative"), list("abcd")[:count], columns)
         spec = {name: name for name in ("data", "person", "task", "alternative", "available", "price")}
         spec |= {"family": "multinomial_probit", "choice": "chosen"}
         spec["coefficients"] = {"price": "fixed", "quality": "fixed"}

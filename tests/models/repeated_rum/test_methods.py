@@ -10,11 +10,12 @@ from tests.support.calibration.study import (
     smoke_test_ranks,
 )
 from tests.support.monte_carlo import (
+    assert_near,
     assert_recovered,
     assert_same_posterior,
 )
 from tests.support.results import by_parameter
-from tests.support.studies.repeated_rum import SLOPE, experiment, fit_florida, site_totals
+from tests.support.studies.repeated_rum import experiment, fit_florida, site_totals
 
 
 def small_problem():
@@ -62,7 +63,12 @@ def test_the_papers_experiments_at_a_tenth_of_their_size(number):
     assert_recovered(rows, simulation.truth)
     assert rows["beta[price]"]["sd"] < 0.3
     assert np.median([row["ess_bulk"] for row in rows.values()]) > 75
-    assert (rows["alpha0[observed]"]["lower"] > SLOPE) == (number == 2)
+    # The hierarchy sees only the constants, so its slope takes up whatever unobserved quality goes with it.
+    sites, found = simulation.tables["sites"], rows["alpha0[observed]"]
+    slope = np.polyfit(sites["observed"], [simulation.truth[f"alpha[{site}]"] for site in sites["site"]], 1)[
+        0
+    ]
+    assert_near(found["median"], slope, 0.25 * found["sd"], bias=0.1 * abs(slope))
 
 
 @pytest.mark.statistical

@@ -9,7 +9,8 @@ from scipy import stats
 
 from hicks.models.contract import Simulation
 from hicks.models.multinomial_probit.data import ProbitProblem
-from hicks.models.multinomial_probit.simulate import long_table, simulate_choices
+from hicks.models.multinomial_probit.simulate import simulate_choices
+from hicks.models.shared.long_tables import choice_table
 from hicks.numerics.arrays import Matrix, Vector
 from tests.support.calibration.study import Replication, Study
 
@@ -51,7 +52,7 @@ def _replicate(full: bool, rng: Generator) -> Replication:
     )
     columns = dict(zip(_MEANS, np.moveaxis(attributes, -1, 0), strict=True))
     columns |= {"chosen": chosen, "available": available, "age": age[:, None, None]}
-    table = long_table(("person", "task", "alternative"), alternatives, columns)
+    table = choice_table(("person", "task", "alternative"), alternatives, columns)
     true_draw = partial(_as_draw, terms, root, covariance)
     return Replication(Simulation({"data": table}, _model(full), {}, _WELFARE), true_draw)
 

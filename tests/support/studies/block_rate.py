@@ -40,14 +40,17 @@ EQUATION_28 = {
 }
 
 
-def section_4(seed: int = 1) -> Simulation:
-    """1,000 households, each with its own two-block tariff, under the priors of equation 27."""
+def section_4(seed: int = 1, lowest_income: float = 0.0) -> Simulation:
+    """1,000 households, each with its own two-block tariff, under the priors of equation 27.
+
+    The true values are separable if every income is above a quarter of the first block's price.
+    """
     rng, size = stream(seed), 1000
     prices = np.abs(rng.normal(1.0, 0.5, (size, 2))).cumsum(axis=1).tolist()
     tariffs = {str(i): {"prices": prices[i], "thresholds": [0.5]} for i in range(size)}
     columns = {
         "tariff": list(tariffs),
-        "income": np.abs(rng.normal(2.0, 0.5, size)),
+        "income": np.maximum(np.abs(rng.normal(2.0, 0.5, size)), lowest_income),
         "z": rng.normal(size=size),
     }
     simulation = simulate(pl.DataFrame(columns), tariffs, TABLE_1, rng)

@@ -10,7 +10,8 @@ from scipy import stats
 import hicks
 from hicks.inference.work import stream
 from hicks.models.contract import Simulation
-from hicks.models.mdc.simulate import Consumers, long_table
+from hicks.models.mdc.simulate import Consumers
+from hicks.models.shared.long_tables import long_table
 
 MEANS = np.array([0.5, -1.0, 1.0, -1.0, -0.5])
 

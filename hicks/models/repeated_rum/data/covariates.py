@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hicks.numerics.arrays import Indices, Mask, Matrix, Tensor, Vector
+from hicks.numerics.arrays import Mask, Matrix, Tensor, Vector
 from hicks.tables.design import Design
 from hicks.tables.grid import Grid
 from hicks.tables.people import People
 from hicks.tables.scaling import Scaling
 from hicks.tables.table import Table
-from schemas.errors import InputError, counted, listing
+from schemas.errors import InputError
 from schemas.families.repeated_rum import MOST_OCCASIONS, RepeatedRumSpec
 from schemas.limits import enforce
 
@@ -73,15 +73,10 @@ class Coding:
         if bad.size:
             raise InputError(
                 f"`{self.occasions}` must be a whole number from 1 to {MOST_OCCASIONS:,}, but is not for "
-                f"{some_people(self.people, bad)}. Correct it, or drop them with `where`.",
+                f"{self.people.describe(bad)}. Correct it, or drop them with `where`.",
                 "/model/occasions",
             )
         return occasions
-
-
-def some_people(people: People, which: Indices) -> str:
-    """Name some people in a message, such as "2 people (17, 240)"."""
-    return f"{counted(len(which), 'person', 'people')} ({listing([people.ids[i] for i in which])})"
 
 
 def _raw(data: Table, people: People, attributes: Design, traits: Design) -> tuple[Matrix, Matrix]:

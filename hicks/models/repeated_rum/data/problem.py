@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hicks.models.contract import Problem
-from hicks.models.repeated_rum.data.covariates import Coding, Covariates, some_people
+from hicks.models.repeated_rum.data.covariates import Coding, Covariates
 from hicks.models.repeated_rum.data.identification import refuse_unidentified
 from hicks.models.repeated_rum.model.priors import Prior, coded_prior, stated_priors
 from hicks.models.shared.sites.covariates import SiteCovariates
@@ -136,7 +136,7 @@ def _refuse_excess_trips(people: People, trips: Matrix, occasions: Vector) -> No
     excess = np.flatnonzero(totals > occasions)
     if excess.size:
         raise InputError(
-            f"{some_people(people, excess)} took more trips than there are occasions. Raise `occasions` to "
+            f"{people.describe(excess)} took more trips than there are occasions. Raise `occasions` to "
             f"cover the largest total, {totals[excess].max():,.0f}, or drop them with `where`.",
             "/model/occasions",
         )

@@ -6,7 +6,7 @@ import pytest
 
 import hicks
 from hicks.models.mdc.model.parameters import Curves, DrawLayout
-from hicks.models.mdc.simulate import long_table
+from hicks.models.shared.long_tables import long_table
 from tests.models.mdc.designs import objective_of, shoppers, spec
 from tests.support.calibration import mdc as calibration
 from tests.support.calibration.study import smoke_test_coverage

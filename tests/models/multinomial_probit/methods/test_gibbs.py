@@ -71,7 +71,7 @@ def test_the_layers_and_the_hamiltonian_move_agree_on_random_coefficients(small,
     with monkeypatch.context() as patch:
         patch.setattr(hamiltonian, "move", lambda blocks, parameterisation, state, rng, point, *_: point)
         conditionals = hicks.fit(
-            job | {"estimation": {"seed": 1, "chains": 1, "draws": 3000, "thin": 6}}, tables
+            job | {"estimation": {"seed": 1, "chains": 1, "draws": 3000, "thin": 16}}, tables
         )
     monkeypatch.setattr(GibbsSampler, "draw_conditionals", lambda self, rng, point: point)
     moves = hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 3000}}, tables)
