@@ -37,6 +37,9 @@ class Estimation(Strict):
     """`macml`: how normal orthant probabilities are approximated."""
     scale_step: bool | None = None
     """`block_rate` by `gibbs`: whether to use the generalised Gibbs step."""
+    intervals: Literal["robust", "model"] | None = None
+    """`robust` (the default) allows for the survey's design and for people who do not obey the model. `model`
+    gives the spread of the draws alone. Welfare and derived tables follow it."""
 
 
 class Extension(Strict):

@@ -20,9 +20,11 @@ class JobKind:
     """Its claim on the workers beside other running jobs."""
     keeps: str | None = None
     """The name under which what its last review carried is kept, if it is."""
+    tables: tuple[str, ...] = ()
+    """Further results that it may store, each read at the route of the derived table of that name."""
 
 
 KINDS: dict[str, JobKind] = {
     "estimation": JobKind("summary", ("summary", "draws", "report", "welfare"), 10, 1, keeps="posterior"),
-    "welfare": JobKind("results", ("results", "report"), 60, 4),
+    "welfare": JobKind("results", ("results", "report"), 60, 4, tables=("individuals", "influence")),
 }

@@ -8,6 +8,8 @@ from pydantic import Field
 from schemas.base import Column, DatasetId, Expression, Strict
 from schemas.wide import Wide
 
+SURVEY_FIELDS = ("weight", "frequency", "cluster", "stratum")
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -46,7 +48,7 @@ class ModelSpec(Strict):
     data: DatasetId
     """The id of an uploaded dataset."""
     weight: Column | None = None
-    """Survey weights: used whenever results are averaged, and in the likelihood of likelihood methods."""
+    """Survey weights, on any scale. They weight the fit, the checks and every average."""
     wide: Wide | bool | None = None
     """For a file with one row per task or person: how to unfold it. `true` finds that from the names."""
     derived: dict[Column, Expression] = Field(default_factory=dict, max_length=500)
@@ -55,6 +57,12 @@ class ModelSpec(Strict):
     """Keep only the rows where this holds."""
     missing: Literal["refuse", "drop"] = "refuse"
     """What to do about missing values in the columns that the model uses."""
+    frequency: Column | None = None
+    """How many identical people each row's person stands for: a whole number."""
+    cluster: Column | None = None
+    """The unit that was sampled, such as a household or a village. It is the `person` unless set."""
+    stratum: Column | None = None
+    """The groups within which clusters were sampled separately."""
 
     def layout(self) -> Layout:
         raise NotImplementedError

@@ -14,6 +14,8 @@ class Round(BaseModel):
     """The worst R-hat at the last review."""
     ess: float | None = None
     """The smallest effective sample size at the last review."""
+    reads: str | None = None
+    """Units are handed, with their checkpoints, those arrays of the last review whose names begin so."""
 
     def progress(self, fraction: float) -> float:
         return self.progress_from + fraction * (self.progress_to - self.progress_from)

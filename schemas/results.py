@@ -1,8 +1,9 @@
 """Results: flat rows, with findings beside them."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Generic, NotRequired, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 from typing_extensions import TypedDict
 
 from schemas.findings import Finding, ranked, unclassified
@@ -34,6 +35,8 @@ class SummaryRow(_Parameter, Interval):
     mcse: NotRequired[float | None]
     inefficiency: NotRequired[float | None]
     geweke_p: NotRequired[float | None]
+    estimate: float | None
+    model_sd: float | None
 
 
 class _Measure(TypedDict):
@@ -45,7 +48,24 @@ class _Measure(TypedDict):
 
 
 class WelfareRow(_Measure, Interval):
-    pass
+    estimate: float | None
+    model_sd: float | None
+
+
+def with_estimates(rows: list[Row]) -> list[Row]:
+    """Rows with `estimate` and `model_sd`, which stored format 1 lacks."""
+    if not rows or "estimate" in rows[0]:
+        return rows
+    is_likelihood = "parameter" in rows[0] and "rhat" not in rows[0]
+    quoted = "mean" if is_likelihood else "median"
+    return [row | {"estimate": row[quoted], "model_sd": row["sd"]} for row in rows]
+
+
+def precision(row: Mapping[str, Any]) -> float | None:
+    """How well a row's numbers are known, for rounding them: its sd, or else a quarter of its interval."""
+    if row["sd"] is None and row["lower"] is not None and row["upper"] is not None:
+        return float(row["upper"] - row["lower"]) / 4
+    return None if row["sd"] is None else float(row["sd"])
 
 
 class WithFindings(BaseModel):
@@ -84,6 +104,8 @@ class ResultTable(Rows[Row]):
 class Timing(BaseModel):
     compute_seconds: float
     """Processor time in the method over all chains, warm-up included, compilation not."""
+    interval_seconds: float = 0.0
+    """Further processor time spent on robust intervals."""
 
 
 class Provenance(BaseModel):
@@ -104,6 +126,8 @@ class Summary(Rows[SummaryRow]):
     timing: Timing
     provenance: Provenance
 
+    _upgrade = field_validator("rows", mode="before")(with_estimates)
+
     def convergence(self) -> dict[str, float | None]:
         """The fields of a job that describe convergence: `converged`, and the worst `rhat` and `ess`."""
         rhats = [row.get("rhat") for row in self.rows]
@@ -122,3 +146,9 @@ class WelfareResults(Rows[WelfareRow]):
     draws: int
     converged: bool
     """Whether the estimation behind these results converged."""
+    influence: ResultTable | None = Field(default=None, exclude=True)
+    """In Python, the table of the job's `/influence`."""
+    individuals: ResultTable | None = Field(default=None, exclude=True)
+    """In Python, the table of the job's `/individuals`, if the request asked for it."""
+
+    _upgrade = field_validator("rows", mode="before")(with_estimates)

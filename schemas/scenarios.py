@@ -91,12 +91,21 @@ class WelfareRequest(Strict):
     site_effects: Literal["keep", "redraw"] | None = None
     """Site models: keep each site's own constant (the default), or redraw it from the hierarchy."""
     data: DatasetId | None = None
-    """Choice models: predict for the people in this dataset instead of the estimation sample."""
+    """Predict for the people in this dataset instead of the estimation sample."""
     draws: Annotated[int, Field(ge=8, le=100_000)] = 400
     """How many parameter draws to evaluate, at most."""
     level: Level = 0.95
     seed: Seed | None = None
     """The estimation's seed unless set."""
+    target: Literal["population", "sample"] | None = None
+    """`population`: the people are a sample, and intervals include the error of averaging over them.
+    `sample`: exactly these people. The default is `population`, or `sample` with `data`."""
+    individuals: bool = False
+    """Also keep each person's own results, at `/individuals`."""
+
+    @property
+    def is_of_population(self) -> bool:
+        return self.target == "population" or (self.target is None and self.data is None)
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:

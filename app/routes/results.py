@@ -18,9 +18,12 @@ from hicks.derived.registry import table_kinds
 from hicks.engine import draws
 from hicks.engine.estimation import LEVEL
 from hicks.service import results
+from hicks.store.errors import ConflictError, NotFoundError
+from hicks.store.jobs import Record
 from schemas.errors import InputError
+from schemas.kinds import KINDS
 from schemas.queries import DrawsQuery, IntervalQuery, TableQuery
-from schemas.results import ResultTable, Summary, WelfareResults, WithFindings
+from schemas.results import ResultTable, Summary, WelfareResults, WithFindings, with_estimates
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"])
 
@@ -37,9 +40,14 @@ _DRAWS = {
 }
 
 
+def _upgraded(stored: bytes) -> dict[str, Any]:
+    document: dict[str, Any] = from_json(stored)
+    return document | {"rows": with_estimates(document["rows"])}
+
+
 @router.get("/summary", response_model=Summary, responses=responses.ALSO_CSV)
 async def get_summary(caller: Caller, id: JobId, query: Intervals) -> Response:
-    """Each parameter's mean, interval and diagnostics. 409 until there are results."""
+    """Each parameter's estimate, interval and diagnostics. 409 until there are results."""
     record = await caller.poll(id, "estimation")
     if query.level != LEVEL:
         document = await reporting(results.summary_at, caller.store, record, query.level)
@@ -47,13 +55,13 @@ async def get_summary(caller: Caller, id: JobId, query: Intervals) -> Response:
         document = results.summary_if_cached(record) or await to_thread.run_sync(
             results.summary, caller.store, record
         )
-    return responses.table(caller.request, from_json(document), query, "summary")
+    return responses.table(caller.request, _upgraded(document), query, "summary")
 
 
 @router.get("/results", response_model=WelfareResults, responses=responses.ALSO_CSV)
 def get_results(caller: Caller, id: JobId, query: Table) -> Response:
     """A welfare job's measures by scenario, group and item. Positive money is a gain."""
-    document = from_json(caller.job(id, "welfare").read(caller.store, "results"))
+    document = _upgraded(caller.job(id, "welfare").read(caller.store, "results"))
     return responses.table(caller.request, document, query, "results")
 
 
@@ -87,13 +95,24 @@ async def get_draws(caller: Caller, id: JobId, query: Annotated[DrawsQuery, Quer
     return await reporting(answer)
 
 
+def _holder(caller: Caller, id: str, table: str) -> Record:
+    """The estimation of this id or name, or else a job of another kind that stores such a table."""
+    try:
+        return caller.job(id, "estimation")
+    except (NotFoundError, ConflictError):
+        record = caller.job(id)
+        if table not in KINDS[record.kind].tables:
+            raise
+        return record
+
+
 def _add_route(kind: TableKind) -> None:
     query_model = create_model(f"{kind.identifier}_query", __base__=(kind.options, TableQuery))
 
     async def get(caller: Caller, id: JobId, query: Any) -> Response:
         def answer() -> Response:
             options = query.model_dump(include=set(kind.options.model_fields), exclude_defaults=True)
-            document = results.derived(caller.store, caller.job(id, "estimation"), kind.name, options)
+            document = results.derived(caller.store, _holder(caller, id, kind.name), kind.name, options)
             return responses.table(caller.request, from_json(document), query, kind.name)
 
         return await reporting(answer)

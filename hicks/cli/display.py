@@ -12,7 +12,7 @@ from rich.text import Text
 
 from schemas.jobs import Job
 from schemas.numbers import number
-from schemas.results import WithFindings
+from schemas.results import WithFindings, precision
 
 MOST_ROWS = 60
 
@@ -70,7 +70,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_
 
 
 def _estimates(row: dict[str, Any]) -> list[str]:
-    return [number(row[name], row["sd"]) for name in ("mean", "sd", "lower", "upper")]
+    return [number(row[name], precision(row)) for name in ("estimate", "sd", "lower", "upper")]
 
 
 def _shortened(rows: list[Any]) -> list[Any]:
@@ -82,7 +82,7 @@ def _shortened(rows: list[Any]) -> list[Any]:
 def print_summary(summary: dict[str, Any]) -> None:
     rows = _shortened(summary["rows"])
     headings, cells = (
-        ["parameter", "mean", "sd", "2.5%", "97.5%"],
+        ["parameter", "estimate", "sd", "2.5%", "97.5%"],
         [[r["parameter"], *_estimates(r)] for r in rows],
     )
     if "rhat" in rows[0]:
@@ -115,7 +115,7 @@ def print_results(results: dict[str, Any]) -> None:
             [r["measure"], r["item"] or r["group"] or "everyone", r["unit"], *_estimates(r)]
             for r in _shortened(rows + (items if len(items) <= 12 else []))
         ]
-        print_table(["measure", "for", "unit", "mean", "sd", f"{tail:g}%", f"{100 - tail:g}%"], cells, 3)
+        print_table(["measure", "for", "unit", "estimate", "sd", f"{tail:g}%", f"{100 - tail:g}%"], cells, 3)
     say("Positive money is a gain, negative a loss. --out writes every measure by group and item.")
     _print_findings(results)
 

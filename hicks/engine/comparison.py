@@ -9,10 +9,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from hicks.engine.estimation import Model
+from hicks.engine.weighting import outcome_keys
 from hicks.inference.mcmc.diagnostics import arviz
 from hicks.inference.posterior import Posterior
 from hicks.inference.work import stream
-from hicks.numerics.arrays import Vector
+from hicks.numerics.arrays import Matrix, Vector
 from schemas.errors import InputError, counted
 from schemas.findings import Finding, caution
 from schemas.results import ResultTable, Row
@@ -32,7 +33,8 @@ class Assessment:
     details: Row
     observations: str
     """Equal for two fits only if their likelihoods are of the same observations."""
-    by_person: Vector | None
+    by_person: Matrix | None
+    """Each person's part of `elpd_loo`, and how many people that is, in an order that rival fits share."""
     findings: list[Finding]
 
 
@@ -44,7 +46,7 @@ def assess(model: Model, posterior: Posterior) -> Assessment:
     if posterior.estimate is not None:
         criteria = {name: posterior.fit[name] for name in _CRITERIA if name in posterior.fit}
         details["log_likelihood"] = posterior.fit.get("log_likelihood")
-        return Assessment(criteria, details, _observations(model, weighted=True), None, findings)
+        return Assessment(criteria, details, _observations(model), None, findings)
     if model.family.pointwise is None:
         raise InputError(
             f"`{model.family.name}` has no likelihood by person, so its fits cannot be ranked. Use their "
@@ -61,14 +63,20 @@ def assess(model: Model, posterior: Posterior) -> Assessment:
         text = f"Leave-one-out is doubtful for {counted(doubtful, 'person', 'people')} (Pareto k > 0.7)."
         findings.append(caution("high_pareto_k", text))
     within = logsumexp(pointwise, axis=0) - np.log(len(pointwise))
+    people = model.survey.people
+    frequencies = np.broadcast_to(people.frequencies, len(people)) * (people.powers > 0)
+    # To first order, leaving a person out moves the posterior in proportion to that person's weight.
+    elpd = people.powers * (within - people.powers / people.frequencies * (within - elpd))
+    within *= people.powers
+    by_id = np.unique(people.ids, return_inverse=True)[1].astype(np.float64)
+    order = np.lexsort([by_id, *outcome_keys(model.tables["data"], model.request.model.layout(), people)])
+    by_person = np.array([elpd, frequencies])[:, order[frequencies[order] > 0]]
     details |= {
         "elpd_loo": float(elpd.sum()),
         "p_loo": float((within - elpd).sum()),
         "n_high_pareto_k": doubtful,
     }
-    return Assessment(
-        {"looic": -2.0 * float(elpd.sum())}, details, _observations(model, weighted=False), elpd, findings
-    )
+    return Assessment({"looic": -2.0 * float(elpd.sum())}, details, _observations(model), by_person, findings)
 
 
 def leave_one_out(pointwise: Vector) -> tuple[Vector, Vector]:
@@ -81,16 +89,15 @@ def leave_one_out(pointwise: Vector) -> tuple[Vector, Vector]:
     return elpd, shapes
 
 
-def _observations(model: Model, weighted: bool) -> str:
-    spec, data, people = model.request.model, model.tables["data"], model.problem.people
+def _observations(model: Model) -> str:
+    spec, data, people = model.request.model, model.tables["data"], model.survey.people
     layout = spec.layout()
     cells = [np.array(people.ids)[people.of_row] if layout.person else np.zeros(len(data), dtype=str)]
     for column in filter(None, (layout.occasion, layout.item)):
         labels = data.labels(column)
         cells.append(np.array(labels.names)[labels.codes])
     cells.append(np.nan_to_num(data.numbers(layout.outcome, allow_missing=True), nan=-np.inf))
-    if weighted:
-        cells.append(people.weights[people.of_row].round(9))
+    cells.append(people.powers[people.of_row].round(9))
     order = np.lexsort(cells)
     digest = hashlib.sha256(repr([getattr(spec, name, None) for name in _OUTCOME_FIELDS]).encode())
     digest.update(("choice" if layout.outcome_is_choice else type(model.problem).__name__).encode())
@@ -130,7 +137,10 @@ def compare(labels: Sequence[Row], assessments: Sequence[Assessment]) -> ResultT
         }
         row["difference"] = values[i] - values[order[0]]
         if best.by_person is not None and (own := assessments[i].by_person) is not None:
-            row["difference_se"] = 2.0 * float(np.sqrt(len(own) * np.var(own - best.by_person)))
+            gaps, counts = (own[0] - best.by_person[0]) / own[1], own[1]
+            row["difference_se"] = 2.0 * float(
+                np.sqrt(counts @ (gaps - np.average(gaps, weights=counts)) ** 2)
+            )
         rows.append(row)
     findings = [
         f.worded(f"Job {name}: ")

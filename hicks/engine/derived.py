@@ -16,10 +16,11 @@ from schemas.validation import parse
 def prepare_table(model: Model, posterior: Posterior, name: str, options: Mapping[str, Any]) -> DrawMap:
     """The work of the table of this name. Raises `InputError` if the model has none."""
     kind, offer = table_kinds()[name], model.family.tables.get(name, "")
-    if isinstance(offer, str):
+    if kind.needs_offer and isinstance(offer, str):
         raise InputError(f"`{model.family.name}` has no `{name}`. {offer}".strip())
     parsed, findings = parse(kind.options, dict(options)), model.findings_on(name, posterior)
-    return kind.work(Asked(model.problem, offer, posterior, model.seed, parsed, findings))
+    fitted = model.labelling, model.survey, model.is_robust
+    return kind.work(Asked(model.problem, offer, posterior, model.seed, parsed, findings, *fitted))
 
 
 def derive(

@@ -10,25 +10,35 @@ import numpy as np
 import polars as pl
 
 from hicks.engine.caveats import elasticity_findings, money_findings
-from hicks.inference.intervals import interval_rows
+from hicks.engine.weighting import copies_people, estimation_work, refuse_too_many_copies, weight_findings
+from hicks.inference.intervals import as_rows
+from hicks.inference.mcmc.chains import Mcmc
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
-from hicks.inference.summary import summarise
+from hicks.inference.robust import jackknife
+from hicks.inference.robust.variance import Robustness
+from hicks.inference.summary import Parameters
 from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, Work
 from hicks.models import registry
 from hicks.models.contract import Family, Problem
 from hicks.numerics.arrays import Arrays
 from hicks.tables.shaping import shape
+from hicks.tables.survey import Survey
 from hicks.tables.table import Tables
 from hicks.version import __version__
 from schemas.errors import InputError, suggestion
-from schemas.findings import Finding, bearing_on
+from schemas.findings import Finding, bearing_on, caution, serious
 from schemas.jobs import JobRequest
 from schemas.limits import enforce
 from schemas.progress import Round
 from schemas.results import Provenance, Summary, Timing
 
 LEVEL = 0.95
+_WEIGHTS_LEFT_OUT = serious(
+    "weights_left_out",
+    "The release that made this job used `weight` in averages but not in the fit, which is wrong if the "
+    "weights depend on what people did. Submit the job again.",
+)
 
 
 class Source(NamedTuple):
@@ -55,10 +65,18 @@ class Model:
     hashes: Mapping[str, str]
     findings: list[Finding]
     """Of the files, the tables and the problem."""
+    survey: Survey
+    """With the weights that the fit uses."""
+    frames: Mapping[str, pl.DataFrame]
+    """The tables besides `data`, as they were uploaded."""
 
     @classmethod
-    def prepare(cls, request: JobRequest, sources: Mapping[str, Source]) -> "Model":
-        """Check the request against its tables, given by role. Raises `InputError` for all that is wrong."""
+    def prepare(cls, request: JobRequest, sources: Mapping[str, Source], is_stored: bool = False) -> "Model":
+        """Check the request against its tables, given by role. Raises `InputError` for all that is wrong.
+
+        A request that `is_stored` without `intervals` dates from format 1, and keeps the meaning that it had.
+        """
+        intervals = request.estimation.intervals or (None if is_stored else "robust")
         family = registry.family(request.model.family)
         method = request.estimation.method or next(iter(family.methods))
         if method not in family.methods:
@@ -70,13 +88,23 @@ class Model:
         problem = family.prepare(request.model, tables)
         enforce("max_parameters", len(problem.names), "parameters", "Simplify the model", "/model")
         seed = secrets.randbelow(2**31) if request.estimation.seed is None else request.estimation.seed
-        estimation = request.estimation.model_copy(update={"method": method, "seed": seed})
+        estimation = request.estimation.model_copy(
+            update={"method": method, "seed": seed, "intervals": intervals}
+        )
         estimation = family.methods[method].settle(problem, estimation)
         request = request.model_copy(update={"estimation": estimation})
         findings = findings_of(sources) + findings + problem.findings + elasticity_findings(request.model)
         findings += money_findings(request.model) if family.divides_by_price else []
         hashes = {role: source.sha256 for role, source in sources.items()}
-        model = cls(request, family, tables, problem, hashes, findings)
+        people = problem.people
+        if intervals is None and isinstance(family.methods[method], Mcmc) and (people.powers != 1.0).any():
+            people = people.unweighted()
+            findings.append(_WEIGHTS_LEFT_OUT)
+        refuse_too_many_copies(family.methods[method], people)
+        findings += weight_findings(request.model, tables["data"], people)
+        survey = Survey.read(request.model, tables["data"], people)
+        frames = {role: source.frame for role, source in sources.items() if role != "data"}
+        model = cls(request, family, tables, problem, hashes, findings, survey, frames)
         model.refuse_if_too_large()
         return model
 
@@ -93,9 +121,18 @@ class Model:
         return self.request.estimation.method or ""
 
     @property
+    def is_robust(self) -> bool:
+        return self.request.estimation.intervals == "robust"
+
+    @property
     def counts(self) -> dict[str, int]:
         problem = self.problem
-        return {"n_people": len(problem.people), **problem.counts, "n_parameters": len(problem.names)}
+        counts = {"n_people": len(problem.people), **problem.counts, "n_parameters": len(problem.names)}
+        if self.request.model.frequency is not None:
+            counts["n_represented"] = round(problem.people.powers.sum())
+        if self.request.model.cluster is not None:
+            counts["n_clusters"] = len(self.survey)
+        return counts
 
     @property
     def stored_bytes(self) -> int:
@@ -103,25 +140,48 @@ class Model:
         estimation = self.request.estimation
         chains = estimation.chains or 1
         draws = estimation.draws or max(2000, 4 * (estimation.target_ess or 1000) // chains)
-        return 8 * chains * draws * len(self.problem.names)
+        copied = copies_people(self.family.methods[self.method], self.survey.people)
+        scores = 4 * jackknife.DRAWS * min(len(self.problem.people), jackknife.MOST_GROUPS)
+        return 8 * chains * draws * len(self.problem.names) * (2 if copied else 1) + scores
 
     @property
     def memory_bytes(self) -> int:
         """About what a worker needs beyond its own code: the tables, working copies of arrays, and draws."""
         tables = sum(int(table.frame.estimated_size()) for table in self.tables.values())
-        return 2 * tables + 4 * _array_bytes(self.problem) + 6 * self.stored_bytes
+        data, people = 2 * tables + 4 * _array_bytes(self.problem), self.survey.people
+        if copies_people(self.family.methods[self.method], people):
+            data += int(data * people.powers.mean())
+        return data + 6 * self.stored_bytes
 
     def findings_on(self, result: str, posterior: Posterior) -> list[Finding]:
         """All that was found in the files, the data and the fit which bears on the result of this name."""
-        return bearing_on(result, posterior.findings + self.findings)
+        return bearing_on(result, posterior.findings + self.findings + self._model_intervals(posterior))
+
+    def _model_intervals(self, posterior: Posterior) -> list[Finding]:
+        """A finding if the intervals are the model's although that was not asked for."""
+        if self.request.estimation.intervals == "model" or posterior.jackknife is not None:
+            return []
+        if not self.is_robust:
+            cause = "This job dates from before robust intervals. Submit it again to have them."
+        elif self.survey.degrees < 1:
+            cause = f"Robust ones need more than one `{self.survey.unit}`."
+        else:
+            cause = f"Robust ones need {jackknife.FEWEST_DRAWS} draws or more, each with a finite likelihood."
+        text = f"The parameters' intervals are the model's, which are too narrow on most real data. {cause}"
+        return [caution("model_intervals", text, "summary", "welfare", "wtp", "elasticities")]
 
     @cached_property
     def labelling(self) -> Labelling:
-        return Labelling(self.problem.names, partial(self.family.parameters, self.problem))
+        names = self.problem.names
+        return Labelling(
+            names, partial(self.family.parameters, self.problem), [*map(self.family.range_of, names)]
+        )
 
     @cached_property
     def _work(self) -> Work:
-        return self.family.methods[self.method].work(self.problem, self.request.estimation, self.labelling)
+        return estimation_work(
+            self.request, self.family, self.tables, self.problem, self.survey, self.labelling
+        )
 
     def first_round(self) -> Round:
         return self._work.first_round()
@@ -133,16 +193,25 @@ class Model:
         verdict = self._work.review(round, units, carried)
         if verdict.next_round is not None:
             return verdict
-        summary = self.summary(Posterior.from_arrays(verdict.carried))
+        parameters = self._parameters(Posterior.from_arrays(verdict.carried))
+        posterior = replace(
+            parameters.posterior, findings=parameters.posterior.findings + parameters.doubts()
+        )
+        summary = self._summary(posterior, parameters)
+        documents = {"summary": summary.model_dump_json()}
         return replace(
-            verdict, documents={"summary": summary.model_dump_json()}, outcome=summary.convergence()
+            verdict, carried=posterior.to_arrays(), documents=documents, outcome=summary.convergence()
         )
 
     def upgraded(self, checkpoint: Arrays, version: int) -> Arrays:
         return self._work.upgraded(checkpoint, version)
 
-    def summary(self, posterior: Posterior) -> Summary:
-        rows, nulls = summarise(posterior, self.labelling, LEVEL)
+    def _parameters(self, posterior: Posterior) -> Parameters:
+        robustness = Robustness(self.survey, posterior.jackknife) if self.is_robust else None
+        return Parameters(posterior, self.labelling, robustness)
+
+    def _summary(self, posterior: Posterior, parameters: Parameters) -> Summary:
+        rows, nulls = parameters.summarised(LEVEL)
         fit = {**self.counts, **posterior.fit}
         priors = self.problem.priors
         if posterior.estimate is None:
@@ -161,19 +230,19 @@ class Model:
             level=LEVEL,
             converged=posterior.converged,
             fit=fit,
-            timing=Timing(compute_seconds=posterior.compute_seconds),
+            timing=Timing(
+                compute_seconds=posterior.compute_seconds,
+                interval_seconds=posterior.jackknife.seconds if posterior.jackknife else 0.0,
+            ),
             provenance=Provenance(version=__version__, seed=self.seed, data=dict(self.hashes), priors=priors),
         )
 
     def at_level(self, summary: Summary, posterior: Posterior, level: float) -> Summary:
         """The same summary with other intervals. The diagnostics, which cost far more, are kept."""
-        intervals = interval_rows(
-            [{}] * len(summary.rows), self.labelling.by_chain(posterior).reshape(-1, len(summary.rows)), level
+        columns = self._parameters(posterior).intervals(level)
+        rows = as_rows(
+            [dict(row) for row in summary.rows], {name: columns[name] for name in ("lower", "upper")}
         )
-        rows = [
-            row if row["lower"] is None else {**row, "lower": new["lower"], "upper": new["upper"]}
-            for row, new in zip(summary.rows, intervals, strict=True)
-        ]
         return summary.model_copy(update={"rows": rows, "level": level})
 
     def draws(self, posterior: Posterior) -> pl.DataFrame:

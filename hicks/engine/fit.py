@@ -74,12 +74,17 @@ class Fit:
 
         Rows are keyed by `scenario`, `group`, `measure` and `item`. The measure `cv` is the compensating
         variation, and is positive for a gain. If the request has its own `data`, `tables` maps that id to a
-        DataFrame or a path.
+        DataFrame or a path. The result's `influence` lists who moves each total most, and its `individuals`
+        holds each person's own results if the request asks for them.
         """
         parsed = parse(WelfareRequest, dict(request))
         other = _load(parsed.data, {**self._tables, **(tables or {})}, "/data") if parsed.data else None
         work = prepare_welfare(self._model, self._posterior, parsed, other).work
-        return WelfareResults.model_validate_json(run(work, self._threads).documents[DOCUMENT])
+        documents = dict(run(work, self._threads).documents)
+        results = WelfareResults.model_validate_json(documents.pop(DOCUMENT))
+        return results.model_copy(
+            update={name: ResultTable.model_validate_json(x) for name, x in documents.items()}
+        )
 
     if TYPE_CHECKING:
 

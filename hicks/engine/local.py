@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hicks.inference.work import Finished, TimeIsUp, Verdict, Work
+from hicks.inference.work import Finished, TimeIsUp, Verdict, Work, handed
 from hicks.numerics.arrays import Arrays
 from hicks.numerics.threads import thread_count
 from schemas.progress import Round
@@ -17,13 +17,14 @@ def run(work: Work, threads: int | None = None, time_is_up: TimeIsUp = lambda: F
     """Run every round, units side by side on threads, and return the last review."""
     round = work.first_round()
     checkpoints: list[Arrays | None] = [None] * round.units
-    carried = None
+    carried: Arrays | None = None
     interrupted = threading.Event()
 
-    def finish(round: Round, unit: int, checkpoint: Arrays | None) -> Finished:
+    def finish(round: Round, carried: Arrays, unit: int, checkpoint: Arrays | None) -> Finished:
         outputs = []
         while True:
-            step = work.advance(round, unit, checkpoint, lambda: interrupted.is_set() or time_is_up())
+            given = handed(round, checkpoint, lambda: carried)
+            step = work.advance(round, unit, given, lambda: interrupted.is_set() or time_is_up())
             checkpoint = step.checkpoint
             outputs += [] if step.output is None else [step.output]
             if step.done or interrupted.is_set():
@@ -32,7 +33,7 @@ def run(work: Work, threads: int | None = None, time_is_up: TimeIsUp = lambda: F
     with threadpool_limits(1), ThreadPoolExecutor(threads or thread_count()) as pool:
         try:
             while True:
-                units = list(pool.map(partial(finish, round), range(round.units), checkpoints))
+                units = list(pool.map(partial(finish, round, carried or {}), range(round.units), checkpoints))
                 verdict = work.review(round, units, carried)
                 if verdict.next_round is None:
                     return verdict

@@ -4,12 +4,20 @@ from dataclasses import replace
 
 from hicks.engine.estimation import Model, Source
 from hicks.inference.posterior import Posterior
+from hicks.inference.robust.variance import Robustness
+from hicks.models.contract import Problem
+from hicks.tables.names import match
 from hicks.tables.shaping import shape
+from hicks.tables.survey import Survey
+from hicks.tables.table import Tables
 from hicks.welfare.averaging import Averager
 from hicks.welfare.counterfactual import apply_scenario
+from hicks.welfare.sampling_error import SamplingError
 from hicks.welfare.valuation import Welfare
 from schemas.errors import InputError
+from schemas.findings import Finding, note
 from schemas.limits import enforce
+from schemas.model import SURVEY_FIELDS, ModelSpec
 from schemas.scenarios import WelfareRequest, kind_of
 
 
@@ -19,12 +27,14 @@ def prepare_welfare(
     """Check a request's scenarios, raising `InputError` for all that is wrong. `other_data` is its `data`."""
     enforce("max_scenarios", len(request.scenarios), "scenarios", "Split the request", "/scenarios")
     _refuse_unsupported(model, request)
-    spec, tables, problem = model.request.model, model.tables, model.problem
+    spec: ModelSpec = model.request.model
+    tables, problem = model.tables, model.problem
     findings = model.findings_on("welfare", posterior)
-    if other_data is not None and model.family.transfer is not None:
-        tables, dropped = shape(spec, {"data": other_data.frame}, need_outcome=False)
-        problem = model.family.transfer(problem, tables)
-        findings += [finding.worded("In the other `data`: ") for finding in other_data.findings + dropped]
+    survey = model.survey
+    if other_data is not None:
+        spec, tables, problem, noted = _transferred(model, other_data, bool(request.conditional))
+        survey = Survey.read(spec, tables["data"], problem.people)
+        findings += [finding.worded("In the other `data`: ") for finding in noted]
     data = tables["data"]
     if request.group_by is not None:
         data = replace(data, pointers={request.group_by: "/group_by"})
@@ -41,18 +51,42 @@ def prepare_welfare(
             raise InputError(detail, error.pointer if inside else pointer) from None
         findings += [finding.worded(f"Scenario `{scenario.name}`: ") for finding in counterfactual.findings]
     seed = model.seed if request.seed is None else request.seed
-    draws = posterior.thinned(request.draws)
+    posterior = posterior.reduced(request.draws)
+    robustness = Robustness(model.survey, posterior.jackknife)
+    sampling = SamplingError(robustness, survey, averager, model.is_robust, request.is_of_population)
+    findings += robustness.findings if model.is_robust else []
     item = spec.layout().item
     items = len(data.labels(item).names) + max(len(s.changes) for s in request.scenarios) if item else 100
-    welfare = Welfare(valuers, averager, draws, seed, request.level, findings, posterior.converged, items)
+    welfare = Welfare(valuers, posterior, sampling, seed, request.level, findings, items, request.individuals)
     cure = "Ask for fewer draws, scenarios or groups"
     enforce("max_job_bytes", 6 * welfare.stored_bytes, "bytes of memory", cure, "/draws")
     return welfare
 
 
+def _transferred(
+    model: Model, other: Source, conditional: bool
+) -> tuple[ModelSpec, Tables, Problem, list[Finding]]:
+    """The model on other people's data, which need have neither the outcome nor the survey's columns."""
+    spec, findings = model.request.model, list(other.findings)
+    known = [*other.frame.columns, *spec.derived]
+    absent = [name for name in SURVEY_FIELDS if getattr(spec, name) and not match(getattr(spec, name), known)]
+    if "weight" in absent:
+        findings.append(note("unweighted", f"There is no `{spec.weight}`, so everybody counts the same."))
+    spec = spec.model_copy(update=dict.fromkeys(absent))
+    tables, noted = shape(spec, {**model.frames, "data": other.frame}, need_outcome=False)
+    problem = model.family.transfer(model.problem, tables)
+    if conditional and not problem.is_observed:
+        raise InputError(
+            f"To condition on what people did, these data need `{spec.layout().outcome}` in every row. Add "
+            "it, or leave `conditional` out.",
+            "/conditional",
+        )
+    return spec, tables, problem, findings + noted
+
+
 def _refuse_unsupported(model: Model, request: WelfareRequest) -> None:
     family = model.family
-    supported = family.welfare_features | {"column"} | ({"data"} if family.transfer else set())
+    supported = family.welfare_features | {"column", "data"}
     used = {name: f"/{name}" for name in ("conditional", "site_effects", "data") if getattr(request, name)}
     for i, scenario in enumerate(request.scenarios):
         for j, change in enumerate(scenario.changes):

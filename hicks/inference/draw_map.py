@@ -2,15 +2,15 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 
 from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, from_array, to_array
-from hicks.numerics.arrays import Arrays, Matrix, Vector
+from hicks.numerics.arrays import Arrays, Vector
 from schemas.findings import Finding
 from schemas.progress import Round
 
@@ -19,15 +19,23 @@ DOCUMENT = "results"
 _NOT_BEGUN: dict[str, Any] = {"done": 0, "flags": {}}
 
 
+class Evaluated(NamedTuple):
+    values: Vector
+    findings: Sequence[Finding] = ()
+    summands: Vector = np.zeros(0)
+    """Values that are too many to keep for every step, and are only added up."""
+
+
 @dataclass(frozen=True)
 class DrawMap:
     """Evaluates independent steps, each usually one draw, and then makes one document of them all."""
 
     steps: int
-    evaluate: Callable[[int], tuple[Vector, list[Finding]]]
-    """The values at a step, and what is amiss there. They depend on the step's number alone."""
-    conclude: Callable[[Matrix, list[Finding]], BaseModel]
-    """The result, from step x value, and from each finding once with the share of steps that raised it."""
+    evaluate: Callable[[int], Evaluated]
+    """What a step gives. It depends on the step's number alone."""
+    conclude: Callable[[Evaluated], Mapping[str, BaseModel] | BaseModel]
+    """The result, or several by name. It is given the values as step x value, each finding once with the
+    share of steps that raised it, and the sum of the summands."""
 
     def first_round(self) -> Round:
         return Round(units=min(UNITS, self.steps))
@@ -40,14 +48,19 @@ class DrawMap:
         if checkpoint and clock.get("is_stale"):
             return Step(checkpoint, True, 1.0)
         flags, rows = Counter[str](clock["flags"]), []
+        sums = checkpoint["sums"] if checkpoint and clock["done"] else 0.0
         for number in share[clock["done"] :]:
-            values, raised = self.evaluate(number)
+            values, raised, summands = self.evaluate(number)
             rows.append(values)
+            sums = sums + summands
             flags.update(dict.fromkeys((json.dumps(finding.stored()) for finding in raised), 1))
             if time_is_up():
                 break
         done = clock["done"] + len(rows)
-        saved = {"clock": to_array({"done": done, "flags": flags, "goal": round.goal})}
+        saved = {
+            "clock": to_array({"done": done, "flags": flags, "goal": round.goal}),
+            "sums": np.asarray(sums),
+        }
         return Step(saved, done == len(share), done / len(share), "Evaluating draws", np.array(rows))
 
     def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict:
@@ -60,8 +73,11 @@ class DrawMap:
             Finding(**json.loads(flag)).worded(after=f" ({count / len(values):.1%} of draws)")
             for flag, count in flags.items()
         ]
-        document = self.conclude(values, findings).model_dump_json()
-        return Verdict({}, documents={DOCUMENT: document}, message="Finished")
+        sums = np.sum([unit.checkpoint["sums"] for unit in units], axis=0)
+        result = self.conclude(Evaluated(values, findings, sums))
+        results = {DOCUMENT: result} if isinstance(result, BaseModel) else result
+        documents = {name: document.model_dump_json() for name, document in results.items()}
+        return Verdict({}, documents=documents, message="Finished")
 
     def upgraded(self, checkpoint: Arrays, version: int) -> Arrays:
         """Mark an older checkpoint as stale, so that the map starts again: another release may evaluate

@@ -84,3 +84,10 @@ def from_array(array: NDArray[np.uint8]) -> Any:
 def renamed(arrays: Arrays, **new_names: str) -> Arrays:
     """The same arrays, with each keyword's array under the name given for it."""
     return {new_names.get(name, name): array for name, array in arrays.items()}
+
+
+def handed(round: Round, checkpoint: Arrays | None, carried: Callable[[], Arrays]) -> Arrays | None:
+    """A unit's checkpoint, with whatever else its round `reads`."""
+    if round.reads is None:
+        return checkpoint
+    return (checkpoint or {}) | {name: x for name, x in carried().items() if name.startswith(round.reads)}

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
+import numpy as np
 import polars as pl
 from numpy.random import Generator
 
+from hicks.inference.intervals import ANY, CORRELATION, POSITIVE, Range
 from hicks.inference.method import Method
 from hicks.inference.posterior import Posterior
 from hicks.models.shared.charts import Chart
-from hicks.numerics.arrays import Matrix
+from hicks.numerics.arrays import Mask, Matrix
 from hicks.tables.people import People
 from hicks.tables.table import Tables
 from hicks.welfare.counterfactual import Counterfactual
@@ -35,6 +37,8 @@ class Problem:
     priors: dict[str, Any] | None = None
     """The hyperparameters in force, as JSON."""
     findings: list[Finding] = field(default_factory=list)
+    is_observed: bool = True
+    """False for other people's data that lack the outcome."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,15 @@ class Simulation:
 
 SpecT = TypeVar("SpecT", bound=ModelSpec)
 ProblemT = TypeVar("ProblemT", bound=Problem)
+ScoredT = TypeVar("ScoredT", bound=Problem, contravariant=True)
+
+
+class Pointwise(Protocol[ScoredT]):
+    def __call__(self, problem: ScoredT, draws: Matrix, rng: Generator, is_rough: bool = False) -> Matrix:
+        """Each person's log-likelihood, as draw x person.
+
+        If it `is_rough`, only its changes between these draws matter, and their errors need only average out.
+        """
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +94,20 @@ class Family(Generic[SpecT, ProblemT]):
     tables: Mapping[str, Callable[..., Any] | str]
     """By the name of each kind in `hicks.derived.kinds`: what that kind asks of a family, or a sentence on
     why it means nothing here. Every family offers `checks`."""
-    pointwise: Callable[[ProblemT, Matrix, Generator], Matrix] | None = None
-    """Draw x person: each person's log-likelihood, with what is particular to that person integrated out."""
-    transfer: Callable[[ProblemT, Tables], ProblemT] | None = None
-    """The same model, scaling and coding on other people's data, which may lack the outcome."""
+    pointwise: Pointwise[ProblemT] | None = None
+    """Draw x person: each person's log-likelihood, with what is particular to that person integrated out.
+    A family with a sampler needs it for weights, robust intervals and comparisons."""
+    transfer: Callable[[ProblemT, Tables], ProblemT]
+    """The same model, scaling and coding on other people's data, which may lack the outcome. Samplers must
+    run on the result too, since that is how they are given copies of weighted people."""
+    admissible: Callable[[ProblemT, Matrix], Mask] = lambda problem, draws: np.ones(len(draws), dtype=bool)
+    """Which of these draws meet the constraints that tie one element to another."""
+    ranges: Mapping[str, Range] = field(default_factory=dict)
+    """The values that parameters can take, by their names up to the bracket, beyond those that all share."""
+
+    def range_of(self, parameter: str) -> Range:
+        stem, _, inside = parameter.removesuffix("]").partition("[")
+        is_variance = stem == "cov" and inside[: len(inside) // 2] == inside[len(inside) // 2 + 1 :]
+        if is_variance or stem.startswith("sigma") or stem in ("sd", "latent_sd", "spread", "scale"):
+            return POSITIVE
+        return CORRELATION if stem.endswith("corr") else self.ranges.get(stem, ANY)

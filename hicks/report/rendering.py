@@ -10,6 +10,7 @@ from markupsafe import Markup, escape
 from hicks.engine.estimation import Model
 from hicks.version import __version__
 from schemas.numbers import number
+from schemas.results import precision
 
 
 def prose(text: str) -> Markup:
@@ -20,7 +21,7 @@ def prose(text: str) -> Markup:
 _templates = Environment(
     loader=PackageLoader("hicks.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
 )
-_templates.filters |= {"number": number, "prose": prose}
+_templates.filters |= {"number": number, "precision": precision, "prose": prose}
 
 
 def render(template: str, model: Model, request: dict[str, Any], **context: Any) -> str:

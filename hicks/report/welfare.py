@@ -10,7 +10,7 @@ from hicks.report import plots
 from hicks.report.rendering import render
 from schemas.errors import listing
 from schemas.numbers import number
-from schemas.results import WelfareResults, WelfareRow
+from schemas.results import WelfareResults, WelfareRow, precision
 from schemas.scenarios import (
     OPERATIONS,
     Change,
@@ -40,6 +40,9 @@ _WORDS = {
 def welfare_report(model: Model, request: WelfareRequest, results: WelfareResults) -> str:
     level = f"{100 * results.level:g}%"
     room = MOST_ROWS // len(request.scenarios)
+    covered = "the uncertainty in the model's parameters"
+    if model.is_robust and request.is_of_population:
+        covered += " and the error of averaging over a sample"
     sections = []
     for count, scenario in enumerate(request.scenarios):
         rows = [row for row in results.rows if row["scenario"] == scenario.name]
@@ -58,6 +61,7 @@ def welfare_report(model: Model, request: WelfareRequest, results: WelfareResult
         scenarios=sections,
         level=level,
         draws=results.draws,
+        covered=covered,
     )
 
 
@@ -65,7 +69,7 @@ def _section(
     scenario: Scenario, rows: list[WelfareRow], group_by: str | None, level: str, room: int, pictured: bool
 ) -> dict[str, Any]:
     """All that the template shows of one scenario."""
-    totals = [row for row in rows if row["item"] is None and row["mean"] is not None]
+    totals = [row for row in rows if row["item"] is None and row["estimate"] is not None]
     measure = next((m for m in MONEY if any(r["measure"] == m and r["group"] is None for r in totals)), None)
     money = [row for row in totals if row["measure"] == measure]
     main = [
@@ -75,10 +79,12 @@ def _section(
     rest = sorted((row for row in rows if id(row) not in chosen), key=lambda row: row["group"] is not None)
     picture = None
     if money and pictured:
-        lower, mean, upper = np.array([(row["lower"], row["mean"], row["upper"]) for row in money[:40]]).T
+        lower, estimate, upper = np.array(
+            [(row["lower"], row["estimate"], row["upper"]) for row in money[:40]], dtype=float
+        ).T
         labels = ["Everyone" if row["group"] is None else row["group"] for row in money[:40]]
         title = f"Gain or loss, with {level} intervals" + (f", by `{group_by}`" if group_by else "")
-        picture = plots.intervals(title, labels, lower, mean, upper, money[0]["unit"])
+        picture = plots.intervals(title, labels, lower, estimate, upper, money[0]["unit"])
     return {
         "name": scenario.name,
         "changes": " ".join(map(_in_words, scenario.changes)) or "Nothing changes.",
@@ -93,15 +99,22 @@ def _section(
 
 
 def _headline(row: WelfareRow, level: str) -> str:
-    mean, lower, upper, sd = row["mean"] or 0.0, row["lower"] or 0.0, row["upper"] or 0.0, row["sd"]
-    if mean == lower == upper == 0:
+    estimate, lower, upper, sd = (
+        row["estimate"] or 0.0,
+        row["lower"] or 0.0,
+        row["upper"] or 0.0,
+        precision(row),
+    )
+    if estimate == lower == upper == 0:
         return "No gain and no loss."
-    sign, word, opposite = (1, "gain", "loss") if mean > 0 else (-1, "loss", "gain")
+    sign, word, opposite = (1, "gain", "loss") if estimate > 0 else (-1, "loss", "gain")
     least, most = sorted((sign * lower, sign * upper))
     span = f"{number(least, sd)} to {number(most, sd)}"
     if least < 0:
         span = f"a {opposite} of {number(-least, sd)} to a {word} of {number(most, sd)}"
-    amount = f"{number(abs(mean), sd)} {row['unit']}"
+    if row["lower"] is None:
+        span = "unbounded"
+    amount = f"{number(abs(estimate), sd)} {row['unit']}"
     sentence = f"{MONEY[row['measure']]}a {word} of {amount} ({level} interval: {span})."
     return sentence[0].upper() + sentence[1:]
 

@@ -16,9 +16,8 @@ def model_of(store: Store, record: Record) -> Model:
     def prepare() -> Model:
         request = JobRequest.model_validate_json(record.estimation_request)
         ids = request.model.datasets()
-        return Model.prepare(
-            request, {role: source_of(store, record.project, id) for role, id in ids.items()}
-        )
+        sources = {role: source_of(store, record.project, id) for role, id in ids.items()}
+        return Model.prepare(request, sources, is_stored=True)
 
     return _models.get((record.project, record.estimation_request), prepare)
 

@@ -13,8 +13,10 @@ from hicks.service.cache import Cache
 from hicks.service.kinds import code_of
 from hicks.service.loading import model_of, posterior_of
 from hicks.store.connection import Store
+from hicks.store.errors import ConflictError
 from hicks.store.jobs import Record
 from schemas.findings import Finding
+from schemas.kinds import KINDS
 from schemas.results import ResultTable, Summary
 
 _documents: Cache[bytes] = Cache(128 * 2**20, len)
@@ -52,6 +54,12 @@ def summary_at(store: Store, record: Record, level: float) -> bytes:
 
 
 def derived(store: Store, record: Record, name: str, options: Mapping[str, Any]) -> bytes:
+    """A derived table. An estimation's is computed now, and any other job's was stored with its results."""
+    if name in KINDS[record.kind].tables:
+        if record.blob(record.document) and not record.blob(name):
+            cure = 'with `"individuals": true`' if name == "individuals" else "under this release"
+            raise ConflictError(f"This job did not keep its `{name}`. Submit it again {cure}.")
+        return record.read(store, name)
     key = name, repr(options)
     return _remembered(
         store, record, key, lambda model, posterior: derive(model, posterior, name, options, 1)

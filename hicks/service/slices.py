@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from hicks.inference.work import Finished, TimeIsUp, Work
+from hicks.inference.work import Finished, TimeIsUp, Work, handed
 from hicks.logs import log
 from hicks.numerics.arrays import Arrays
 from hicks.service.kinds import code_of
@@ -106,7 +106,9 @@ def _checkpoint(lease: Lease, unit: int, work: Work) -> Arrays | None:
 
 
 def _step(lease: Lease, unit: int, work: Work, time_is_up: TimeIsUp) -> Commit:
-    step = work.advance(lease.record.round, unit, _checkpoint(lease, unit, work), time_is_up)
+    round = lease.record.round
+    given = handed(round, _checkpoint(lease, unit, work), lambda: decode_arrays(lease.carried() or b""))
+    step = work.advance(round, unit, given, time_is_up)
     checkpoint = encode_arrays(step.checkpoint)
     output = None if step.output is None else encode_arrays({"rows": step.output})
     return lambda: lease.commit_step(checkpoint, output, bool(step.done), float(step.fraction), step.message)

@@ -98,7 +98,7 @@ def submit_welfare(
     source = _source(store, project, request.data, "/data") if request.data else None
     welfare = prepare_welfare(model, posterior, request, _as_source(*source) if source else None)
     # The job keeps its own draws, so extending or deleting the estimation cannot change it.
-    draws = encode_arrays(replace(posterior, chains=[welfare.draws]).to_arrays())
+    draws = encode_arrays(welfare.posterior.to_arrays())
     store.require_room(len(draws) + welfare.stored_bytes)
     ids = model.request.model.datasets()
     if request.data and source:

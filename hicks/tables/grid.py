@@ -7,7 +7,7 @@ import numpy as np
 
 from hicks.numerics.arrays import Indices, Mask, Matrix
 from hicks.tables.design import Design
-from hicks.tables.table import Table
+from hicks.tables.table import Labels, Table
 from schemas.errors import InputError, counted, listing
 from schemas.limits import enforce
 
@@ -19,9 +19,26 @@ class Grid:
     """Unit x item: the table's row for each cell, or -1 where there is none."""
 
     @classmethod
-    def read(cls, table: Table, unit_of_row: Indices, unit_names: Sequence[str], item: str) -> "Grid":
-        """Lay the rows out by unit and by the labels in column `item`, refusing duplicates."""
+    def read(
+        cls,
+        table: Table,
+        unit_of_row: Indices,
+        unit_names: Sequence[str],
+        item: str,
+        known: list[str] | None = None,
+    ) -> "Grid":
+        """Lay the rows out by unit and by the labels in column `item`, refusing duplicates.
+
+        With `known`, the items are those of a fitted model, and no other may occur.
+        """
         items = table.labels(item)
+        if known is not None:
+            if unknown := [name for name in items.names if name not in known]:
+                raise InputError(
+                    f"The model was not estimated with {item} {listing(unknown)}. Leave those rows out.",
+                    "/data",
+                )
+            items = Labels(known, np.array([known.index(name) for name in items.names])[items.codes])
         shape = (len(unit_names), len(items.names))
         cure = f"Check that `{item}` names the sites, goods or alternatives and not the rows"
         enforce("max_job_bytes", 64 * shape[0] * shape[1], "bytes of memory", cure, table.pointer(item))

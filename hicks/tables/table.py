@@ -57,6 +57,10 @@ class Table:
     def filter(self, keep: Mask) -> "Table":
         return replace(self, frame=self.frame.filter(keep), rows=self.rows[keep])
 
+    def is_complete(self, column: str) -> bool:
+        """Whether the table has this column, with no cell missing."""
+        return column in self and not self.column(column).has_nulls()
+
     def describe_rows(self, which: Mask) -> str:
         """Name some rows in a message, such as "3 rows (17, 240, 981)"."""
         rows = np.unique(self.rows[which]).tolist()

@@ -1,10 +1,12 @@
 """Weighted averages of outcomes over everyone, and over each group."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from hicks.inference.intervals import Range
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.tables.people import People
 from hicks.tables.table import Table
@@ -53,19 +55,43 @@ class Averager:
     def average(self, outcome: Outcome) -> Vector:
         values = outcome.values.reshape(len(outcome.values), -1)
         if outcome.node_weights is not None:
-            return np.array([self._median(values, outcome.node_weights, g) for g in range(len(self.groups))])
+            return np.array(
+                [self._quantiles(values, outcome.node_weights, g, [0.5])[0] for g in range(len(self.groups))]
+            )
         means: Matrix = self.weights @ values
         if self.sizes is not None and outcome.total_unit:
             means = means * self.sizes[:, None]
         return means.ravel()
 
-    def _median(self, values: Matrix, node_weights: Matrix, group: int) -> float:
+    def range(self, outcome: Outcome) -> Range:
+        """The values that `average` can give."""
+        low, high = outcome.range
+        is_total = self.sizes is not None and outcome.total_unit
+        return (low * math.inf if low else 0.0, math.inf) if is_total else (low, high)
+
+    def influences(self, outcome: Outcome, group: int) -> Matrix:
+        """How far each person's own values move a group's rows, as person x item."""
+        values, weights = outcome.values.reshape(len(outcome.values), -1), self.weights[[group]].toarray().T
+        if outcome.node_weights is not None:
+            # A median moves by the share of nodes above it, over the density there.
+            low, median, high = self._quantiles(values, outcome.node_weights, group, [0.45, 0.5, 0.55])
+            above = np.sum(outcome.node_weights * np.sign(values - median), axis=1, keepdims=True)
+            values = 0.5 * above * (high - low) / 0.1
+        values = np.where(weights > 0, values, 0.0)
+        mean = np.sum(weights * values, axis=0)
+        if self.sizes is None or not outcome.total_unit:
+            return np.asarray(weights * (values - mean))
+        # A group's size is estimated too, so those outside it move its total.
+        return np.asarray(self.sizes[group] * (weights * values - self.weights[[0]].toarray().T * mean))
+
+    def _quantiles(self, values: Matrix, node_weights: Matrix, group: int, levels: list[float]) -> Vector:
         span = slice(self.weights.indptr[group], self.weights.indptr[group + 1])
         members = self.weights.indices[span]
         pooled, weights = (
             values[members].ravel(),
             (self.weights.data[span, None] * node_weights[members]).ravel(),
         )
-        if weights.min() == weights.max():
-            return float(np.quantile(pooled, 0.5, method="inverted_cdf"))
-        return float(np.quantile(pooled, 0.5, method="inverted_cdf", weights=weights))
+        if np.isnan(pooled).any():
+            return np.full(len(levels), np.nan)
+        unequal = None if weights.min() == weights.max() else weights
+        return np.asarray(np.quantile(pooled, levels, method="inverted_cdf", weights=unequal))

@@ -68,7 +68,7 @@ def _observed(spec: ModelSpec, tables: Tables) -> list[Place]:
     """The columns that no scenario changes: ids, weights and the outcome. They stay as observed even if
     derived, as quantity = spending / price."""
     layout = spec.layout()
-    names = [*layout.ids, layout.outcome, *([spec.weight] if spec.weight else [])]
+    names = [*layout.ids, layout.outcome, *spec.named_columns("weight", "frequency")]
     return _places(tables, "data", names) + _places(tables, "sites", [layout.item] if layout.item else [])
 
 

@@ -1,12 +1,21 @@
 """What a family computes for one scenario and one parameter draw."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 from numpy.random import Generator
 
+from hicks.inference.intervals import ANY, CORRELATION, POSITIVE, SHARE, Range
 from hicks.numerics.arrays import Matrix, Vector
 from schemas.findings import Finding
+
+_SHARES = ("share", "participation", "p_exit", "p_enter", "block_share", "share_worse_off")
+_RANGES: dict[str, Range] = {
+    **dict.fromkeys(_SHARES, SHARE),
+    **dict.fromkeys(("share_change", "participation_change"), CORRELATION),
+    **dict.fromkeys(("quantity", "surplus", "price_factor"), POSITIVE),
+}
 
 
 @dataclass(frozen=True)
@@ -24,7 +33,26 @@ class Outcome:
     total_unit: str | None = None
     """The unit of the sum over a population. None for what cannot be added up, such as a share."""
     undefined: str | None = None
-    """Why a value is NaN, with the cure. A row that is NaN in any draw is reported as null with this."""
+    """Why a value is NaN, with the cure. It is reported with any row that is NaN in some draw."""
+
+    def emptied(self) -> "Outcome":
+        """Its labels alone."""
+        nothing = np.zeros(0)
+        return replace(self, values=nothing, node_weights=None if self.node_weights is None else nothing)
+
+    @property
+    def range(self) -> Range:
+        """The values that its average can take."""
+        return _RANGES.get(self.measure, ANY)
+
+
+def pooled(outcomes: Sequence[Outcome]) -> Outcome:
+    """One outcome from several simulations of it."""
+    first, values = outcomes[0], [outcome.values for outcome in outcomes]
+    if first.node_weights is None:
+        return replace(first, values=np.mean(values, axis=0))
+    weights = np.hstack([outcome.node_weights for outcome in outcomes if outcome.node_weights is not None])
+    return replace(first, values=np.hstack(values), node_weights=weights / len(outcomes))
 
 
 @dataclass(frozen=True)

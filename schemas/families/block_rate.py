@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from schemas.base import Column, DatasetId, Label, Strict
-from schemas.model import Layout, ModelSpec
+from schemas.model import SURVEY_FIELDS, Layout, ModelSpec
 from schemas.tariffs import Tariff
 
 Centre = Annotated[float, Field(ge=-100, le=100)]
@@ -52,7 +52,7 @@ class BlockRateSpec(ModelSpec):
     """`paper` is equation 27 of Miyawaki, Omori and Hibiki (2010), in the data's own units."""
 
     def layout(self) -> Layout:
-        columns = self.named_columns("quantity", "income", "covariates", "tariff", "person", "weight")
+        columns = self.named_columns("quantity", "income", "covariates", "tariff", "person", *SURVEY_FIELDS)
         return Layout(outcome=self.quantity, columns=columns, tariff_columns=("price", "threshold", "fixed"))
 
     def datasets(self) -> dict[str, str]:

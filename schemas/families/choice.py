@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.base import Column, Label, Strict
-from schemas.model import Layout, ModelSpec
+from schemas.model import SURVEY_FIELDS, Layout, ModelSpec
 
 Distribution = Literal[
     "fixed",
@@ -108,7 +108,16 @@ class ChoiceSpec(ModelSpec):
         return list(dict.fromkeys(named))
 
     def layout(self) -> Layout:
-        fields = ("person", "task", "alternative", "choice", "coefficients", "price", "available", "weight")
+        fields = (
+            "person",
+            "task",
+            "alternative",
+            "choice",
+            "coefficients",
+            "price",
+            "available",
+            *SURVEY_FIELDS,
+        )
         covariates = dict.fromkeys(self.covariate_columns, "/model/mean_covariates")
         task = self.task or ("task" if self.wide else None)
         return Layout(

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.base import Column, DatasetId, Label, Positive, Strict
-from schemas.model import Layout, ModelSpec
+from schemas.model import SURVEY_FIELDS, Layout, ModelSpec
 
 Count = Annotated[int, Field(ge=1, le=10**9)]
 Top = Annotated[
@@ -94,7 +94,7 @@ class CountSystemSpec(ModelSpec):
             person=self.person,
             item=self.site,
             columns=self.named_columns(
-                "person", "site", "count", "price", "attributes", "person_covariates", "weight"
+                "person", "site", "count", "price", "attributes", "person_covariates", *SURVEY_FIELDS
             ),
             site_columns=self.named_columns("site_covariates"),
             outcome_may_be_missing=True,

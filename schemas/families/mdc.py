@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.base import Column, Label, Strict
-from schemas.model import Layout, ModelSpec
+from schemas.model import SURVEY_FIELDS, Layout, ModelSpec
 
 Spread = Literal["fixed", "normal"]
 
@@ -55,7 +55,7 @@ class MdcSpec(ModelSpec):
         return None if self.constants is False else _in_full(self.constants)
 
     def layout(self) -> Layout:
-        ids = ("person", "occasion", "good", "quantity", "price", "budget", "available", "weight")
+        ids = ("person", "occasion", "good", "quantity", "price", "budget", "available", *SURVEY_FIELDS)
         return Layout(
             outcome=self.quantity,
             person=self.person,

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.base import Column, DatasetId, Strict
-from schemas.model import Layout, ModelSpec
+from schemas.model import SURVEY_FIELDS, Layout, ModelSpec
 
 MOST_OCCASIONS = 10_000
 
@@ -68,7 +68,7 @@ class RepeatedRumSpec(ModelSpec):
         return self
 
     def layout(self) -> Layout:
-        fields = ["person", "site", "trips", "price", "attributes", "person_covariates", "weight"]
+        fields = ["person", "site", "trips", "price", "attributes", "person_covariates", *SURVEY_FIELDS]
         if isinstance(self.occasions, str):
             fields.append("occasions")
         columns = self.named_columns(*fields)

@@ -11,12 +11,12 @@ from pydantic import BeforeValidator, Field
 from scipy.special import logsumexp
 
 from hicks.derived.kind import Asked, TableKind
-from hicks.inference.draw_map import DrawMap
+from hicks.inference.draw_map import DrawMap, Evaluated
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.tables.design import Design
 from schemas.base import Strict
 from schemas.errors import InputError, suggestion
-from schemas.findings import Finding, caution, note
+from schemas.findings import caution, note
 from schemas.results import ResultTable
 
 FEWEST_EFFECTIVE_DRAWS = 20
@@ -66,10 +66,12 @@ def _work(asked: Asked) -> DrawMap:
     restriction: Restriction = asked.offer(asked.problem, asked.options.zero)
     draws = asked.draws(restriction.cost, MOST_DRAWS)
 
-    def ordinate(step: int) -> tuple[Vector, list[Finding]]:
-        return np.array([_log_density_at_zero(*restriction.conditional(draws[step], asked.rng(step)))]), []
+    def ordinate(step: int) -> Evaluated:
+        return Evaluated(
+            np.array([_log_density_at_zero(*restriction.conditional(draws[step], asked.rng(step)))])
+        )
 
-    return DrawMap(len(draws), ordinate, lambda ordinates, _: _table(asked, restriction, ordinates[:, 0]))
+    return DrawMap(len(draws), ordinate, lambda found: _table(asked, restriction, found.values[:, 0]))
 
 
 def _table(asked: Asked, restriction: Restriction, ordinates: Vector) -> ResultTable:
@@ -89,6 +91,13 @@ def _table(asked: Asked, restriction: Restriction, ordinates: Vector) -> ResultT
         "favours": "restricted" if log_factor > 0.0 else "unrestricted",
         "prior": "; ".join(f"{name}: normal, mean {mean:.4g}, sd {sd:.4g}" for name, mean, sd in priors),
     }
+    if (asked.survey.people.powers != 1.0).any():
+        text = (
+            "A Bayes factor compares the probabilities of the data, and a weighted likelihood is not one, "
+            "so none is given under `weight` or `frequency`. Read the robust interval, or compare two jobs."
+        )
+        nulls = dict.fromkeys(("bayes_factor", "log_bayes_factor", "favours"))
+        return asked.table([row | nulls], [caution("undefined", text)])
     findings = []
     if row["bayes_factor"] is None:
         findings.append(note("undefined", "`bayes_factor` is too large to write. Use `log_bayes_factor`."))

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.derived.kind import Asked, TableKind
-from hicks.inference.draw_map import UNITS, DrawMap
+from hicks.inference.draw_map import UNITS, DrawMap, Evaluated
 from hicks.inference.intervals import as_rows
-from hicks.numerics.arrays import Matrix, Vector
-from schemas.findings import Finding
+from hicks.numerics.arrays import Matrix
 from schemas.queries import IntervalOptions
 from schemas.results import ResultTable
 
@@ -37,11 +36,11 @@ def _work(asked: Asked) -> DrawMap:
     draws = asked.draws(offered.cost, MOST_DRAWS)
     runs = np.array_split(draws, min(UNITS, len(draws)))
 
-    def summed(step: int) -> tuple[Vector, list[Finding]]:
-        return np.ravel(sum(map(np.array, offered.along(runs[step], asked.rng(step))))), []
+    def summed(step: int) -> Evaluated:
+        return Evaluated(np.ravel(sum(map(np.array, offered.along(runs[step], asked.rng(step))))))
 
-    def conclude(sums: Matrix, _: list[Finding]) -> ResultTable:
-        means, squares = sums.sum(axis=0).reshape(2, -1) / len(draws)
+    def conclude(found: Evaluated) -> ResultTable:
+        means, squares = found.values.sum(axis=0).reshape(2, -1) / len(draws)
         keys = [{"person": person, "parameter": name} for person in offered.ids for name in offered.names]
         sds = np.sqrt(np.maximum(squares - means**2, 0.0))
         return asked.table(as_rows(keys, {"mean": means, "sd": sds}), [])
@@ -55,6 +54,8 @@ KIND = TableKind(
 
     Rows are keyed by `person`, with the ids in the data, and by `parameter`. `mean` and `sd` include the
     uncertainty in the population's parameters. The rows have no interval, so `level` changes nothing.
+
+    For a welfare job that asked for `individuals`, the rows are each person's own results instead.
     """,
     IntervalOptions,
     _work,

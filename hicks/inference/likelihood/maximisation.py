@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -13,9 +13,11 @@ from hicks.inference.likelihood.sandwich import Sandwich, delta_method
 from hicks.inference.likelihood.search import Objective, Search
 from hicks.inference.method import DEFAULT_MAX_SECONDS, Labelling, settled
 from hicks.inference.posterior import Posterior
+from hicks.inference.robust.linearised import linearised
 from hicks.inference.stopwatch import process_seconds
 from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, stream
 from hicks.numerics.arrays import Arrays, Matrix, Vector
+from hicks.tables.survey import Survey
 from schemas.errors import listing
 from schemas.estimation import Estimation
 from schemas.findings import Finding, caution, serious
@@ -39,8 +41,12 @@ class Likelihood(Generic[ProblemT]):
     def settle(self, problem: ProblemT, estimation: Estimation) -> Estimation:
         return settled(estimation, {"starts": 1, "max_seconds": DEFAULT_MAX_SECONDS, **self.options})
 
-    def work(self, problem: ProblemT, estimation: Estimation, labelling: Labelling) -> "Maximisation":
-        return Maximisation(self.objective(problem, estimation), estimation, labelling, self.difference)
+    def work(
+        self, problem: ProblemT, estimation: Estimation, labelling: Labelling, survey: Survey | None = None
+    ) -> "Maximisation":
+        return Maximisation(
+            self.objective(problem, estimation), estimation, labelling, self.difference, survey
+        )
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,7 @@ class Maximisation:
     settings: Estimation
     labelling: Labelling
     difference: float
+    survey: Survey | None = None
     _turn: threading.Lock = field(default_factory=threading.Lock)
     """Starts take turns, because one evaluation already uses every thread and the clock is the process's."""
 
@@ -110,9 +117,9 @@ class Maximisation:
         findings = self._findings(search, found, peaks) + self._unidentified(draw, covariance)
         if converged:
             findings += self.objective.findings(estimate, found.covariance)
-        shocks = stream(self.settings.seed or 0, 0).standard_normal((DRAWS, estimate.size)) @ found.root
+        normals = stream(self.settings.seed or 0, 0).standard_normal((DRAWS, estimate.size))
         posterior = Posterior(
-            chains=[to_draw(estimate + shocks)],
+            chains=[to_draw(estimate + normals @ found.root)],
             converged=converged,
             compute_seconds=seconds + process_seconds() - started,
             findings=findings,
@@ -120,6 +127,17 @@ class Maximisation:
             estimate=draw,
             covariance=covariance,
         )
+        if self.survey is not None:
+            started = process_seconds()
+            with np.errstate(all="ignore"):
+                jackknife, design = linearised(
+                    self.survey, search.objective.evaluate(estimate)[1], found, normals
+                )
+            posterior = replace(
+                posterior,
+                jackknife=replace(jackknife, seconds=process_seconds() - started),
+                design_covariance=None if jackknife.is_exact else delta_method(to_draw, estimate, design),
+            )
         return Verdict(posterior.to_arrays(), message="Converged" if converged else "Finished, not converged")
 
     def upgraded(self, checkpoint: Arrays, version: int) -> Arrays:
@@ -127,12 +145,14 @@ class Maximisation:
 
     def _fit(self, ascent: Ascent, found: Sandwich) -> dict[str, float | int | None]:
         """The log-likelihood and the information criteria, which are in deviance form: lower is better."""
-        deviance, size = -2.0 * ascent.value, ascent.position.size
+        deviance, size, people = -2.0 * ascent.value, float(ascent.position.size), self.objective.people
         if self.objective.is_composite:
             criteria = {"clic": deviance + 2.0 * found.effective_parameters}
         else:
-            people = np.count_nonzero(self.objective.weights)
-            criteria = {"aic": deviance + 2.0 * size, "bic": deviance + math.log(people) * size}
+            # Under unequal weights a needless parameter raises the log-likelihood by more (Lumley and Scott
+            # 2015).
+            size = found.effective_parameters if people.has_unequal_weights else size
+            criteria = {"aic": deviance + 2.0 * size, "bic": deviance + math.log(people.powers.sum()) * size}
         return {"log_likelihood": ascent.value, **criteria}
 
     def _findings(self, search: Search, found: Sandwich, peaks: Vector) -> list[Finding]:
@@ -150,7 +170,7 @@ class Maximisation:
                 "curves upward. Try more `starts` or a simpler model before relying on these results."
             )
             findings.append(serious("not_converged", text))
-        if np.count_nonzero(self.objective.weights) < 2 * search.ascent.position.size:
+        if self.objective.people.powers.sum() < 2 * search.ascent.position.size:
             text = "With fewer than two people per parameter, the standard errors are not reliable."
             findings.append(serious("few_people", text))
         if lower := int((peaks < peaks.max() - 0.1).sum()):

@@ -12,6 +12,8 @@ from hicks.numerics.arrays import Mask, Matrix, Vector
 class Sandwich:
     root: Matrix
     """Times its transpose, the covariance within the directions that the data identify."""
+    inverse_information: Matrix
+    """H^-1, within the same directions."""
     unidentified: Mask
     effective_parameters: float
     """The trace of H^-1 J (Varin and Vidoni 2005)."""
@@ -56,6 +58,7 @@ def sandwich(information: Matrix, variability: Matrix, gradient: Vector) -> Sand
     left, singular, _ = np.linalg.svd(whitening @ turn * np.sqrt(ratios), full_matrices=False)
     return Sandwich(
         root=left * singular @ left.T,
+        inverse_information=whitening @ whitening.T,
         unidentified=np.linalg.norm(vectors[:, flat], axis=1) > 0.02,
         effective_parameters=float(ratios.sum()),
         distance=float(np.sum((gradient @ whitening) ** 2) + np.sum((gradient @ vectors[:, flat]) ** 2)),

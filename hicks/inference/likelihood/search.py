@@ -12,6 +12,7 @@ from hicks.inference.likelihood.optimiser import TOLERANCE, Ascent, Evaluation
 from hicks.inference.likelihood.sandwich import Sandwich, sandwich
 from hicks.inference.work import from_array, to_array
 from hicks.numerics.arrays import Arrays, Matrix, Vector
+from hicks.tables.people import People
 from schemas.errors import NumericalError
 from schemas.findings import Finding
 
@@ -23,8 +24,8 @@ class Objective(Protocol):
     """One log-likelihood, bound to one problem: smooth, unconstrained, and in elements of order one."""
 
     @property
-    def weights(self) -> Vector:
-        """One per person, on any scale."""
+    def people(self) -> People:
+        """Whose likelihoods it gives, with their weights."""
 
     @property
     def is_composite(self) -> bool:
@@ -79,7 +80,11 @@ class Search:
             point = _evaluated(_tuned(objective, position), position)
             if point.is_finite:
                 return cls(
-                    objective, Ascent.at(point), position, np.empty((0, position.size)), _variability(point)
+                    objective,
+                    Ascent.at(point),
+                    position,
+                    np.empty((0, position.size)),
+                    _variability(objective, point),
                 )
         raise NumericalError(
             "The likelihood is too small to compute with at every starting point. Check the data for "
@@ -132,7 +137,7 @@ class Search:
         trial = _evaluated(self.objective, self.ascent.position + step)
         self.ascent = self.ascent.after(trial)
         if self.ascent.position is trial.position:
-            self.variability = _variability(trial)
+            self.variability = _variability(self.objective, trial)
         return distance
 
     def _tune(self) -> None:
@@ -140,7 +145,7 @@ class Search:
         objective = _tuned(self.untuned, position)
         point = _evaluated(objective, position)
         if point.is_finite:
-            self.objective, self.pivot, self.variability = objective, position, _variability(point)
+            self.objective, self.pivot, self.variability = objective, position, _variability(objective, point)
             self.ascent = replace(self.ascent, value=point.value, gradient=point.gradient)
 
     def difference(self, width: float) -> None:
@@ -166,7 +171,7 @@ class Search:
                 self.objective, ascent.position + math.copysign(0.1, uphill @ ascent.gradient) * uphill
             )
             if beside.is_finite:
-                ascent, self.variability = Ascent.at(beside), _variability(beside)
+                ascent, self.variability = Ascent.at(beside), _variability(self.objective, beside)
         self.ascent = replace(
             ascent, curvature=vectors * np.abs(values) @ vectors.T, radius=0.5, is_near=True
         )
@@ -178,12 +183,12 @@ def _tuned(objective: Objective, position: Vector) -> Objective:
 
 
 def _evaluated(objective: Objective, position: Vector) -> Evaluation:
-    weights = objective.weights / objective.weights.mean()
+    weights = objective.people.powers
     with np.errstate(all="ignore"):
         values, scores = objective.evaluate(position)
         return Evaluation(position, float(weights @ values), weights @ scores, scores, weights)
 
 
-def _variability(point: Evaluation) -> Matrix:
-    weighted = point.scores * point.weights[:, None]
+def _variability(objective: Objective, point: Evaluation) -> Matrix:
+    weighted = point.scores * (point.weights / np.sqrt(objective.people.frequencies))[:, None]
     return np.asarray(weighted.T @ weighted)

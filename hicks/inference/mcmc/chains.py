@@ -14,6 +14,7 @@ from hicks.inference.posterior import Posterior
 from hicks.inference.stopwatch import thread_seconds
 from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, from_array, stream, to_array
 from hicks.numerics.arrays import Arrays, Matrix, Vector
+from hicks.tables.survey import Survey
 from schemas.errors import NumericalError, listing
 from schemas.estimation import Estimation
 from schemas.findings import Finding, caution, serious
@@ -65,13 +66,18 @@ class Mcmc(Generic[ProblemT]):
     """Sweeps per kept draw at first. A fast sampler wants enough that a draw takes 0.3 ms or more."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """The sampler's own fields of `estimation`, with their defaults."""
+    takes_weights: bool = False
+    """Whether the sampler raises each person's likelihood to its power. Any other is given copies of
+    people."""
 
     def settle(self, problem: ProblemT, estimation: Estimation) -> Estimation:
         enforce("max_chains", estimation.chains or 1, "chains", "Ask for fewer", "/estimation/chains")
         defaults = {"chains": 4, "target_ess": 400, "max_seconds": DEFAULT_MAX_SECONDS, "draws": None}
         return settled(estimation, {**defaults, "warmup": self.warmup, "thin": self.thin, **self.options})
 
-    def work(self, problem: ProblemT, estimation: Estimation, labelling: Labelling) -> "Chains":
+    def work(
+        self, problem: ProblemT, estimation: Estimation, labelling: Labelling, survey: Survey | None = None
+    ) -> "Chains":
         settings = ChainSettings(**estimation.model_dump(include=set(ChainSettings._fields)))
         return Chains(self.sampler(problem, estimation), settings, labelling, stride=self.thin)
 

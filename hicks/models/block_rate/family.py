@@ -1,9 +1,12 @@
 """The `block_rate` family."""
 
+import numpy as np
+
 from hicks.inference.mcmc.chains import Mcmc
-from hicks.models.block_rate.data.problem import BlockRateProblem, prepare
+from hicks.models.block_rate.data.problem import BlockRateProblem, prepare, transfer
 from hicks.models.block_rate.methods.collapsed import Collapsed
 from hicks.models.block_rate.methods.gibbs import Gibbs
+from hicks.models.block_rate.model.separability import highest_price_elasticity
 from hicks.models.block_rate.results.bayes_factor import bayes_factor
 from hicks.models.block_rate.results.charts import charts
 from hicks.models.block_rate.results.checks import statistics
@@ -21,7 +24,7 @@ BLOCK_RATE: Family[BlockRateSpec, BlockRateProblem] = Family(
     spec=BlockRateSpec,
     prepare=prepare,
     methods={
-        "collapsed": Mcmc(Collapsed, warmup=150),
+        "collapsed": Mcmc(Collapsed, warmup=150, takes_weights=True),
         "gibbs": Mcmc(Gibbs, warmup=10_000, thin=50, options={"scale_step": True}),
     },
     parameters=lambda problem, draws: problem.units.reported(draws),
@@ -38,4 +41,8 @@ BLOCK_RATE: Family[BlockRateSpec, BlockRateProblem] = Family(
         "bayes-factor": bayes_factor,
     },
     pointwise=pointwise,
+    transfer=transfer,
+    admissible=lambda problem, draws: np.array(
+        [b1 <= highest_price_elasticity(problem.sample.slopes, b2) for b1, b2 in draws[:, :2]], dtype=bool
+    ),
 )

@@ -1,11 +1,12 @@
 """The count system, as the service sees it."""
 
+from hicks.inference.intervals import POSITIVE
 from hicks.inference.mcmc.chains import Mcmc
 from hicks.models.contract import Family
-from hicks.models.count_system.data.problem import prepare
+from hicks.models.count_system.data.problem import prepare, transfer
 from hicks.models.count_system.methods.collapsed.sampler import Collapsed
 from hicks.models.count_system.methods.gibbs import Gibbs
-from hicks.models.count_system.model.parameters import parameters
+from hicks.models.count_system.model.parameters import admissible, parameters
 from hicks.models.count_system.results.bayes_factor import bayes_factor
 from hicks.models.count_system.results.charts import charts
 from hicks.models.count_system.results.checks import statistics
@@ -36,4 +37,7 @@ COUNT_SYSTEM = Family(
         "bayes-factor": bayes_factor,
     },
     pointwise=pointwise,
+    transfer=transfer,
+    admissible=admissible,
+    ranges={"cut": POSITIVE},
 )

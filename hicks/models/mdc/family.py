@@ -1,9 +1,11 @@
 """The families `mdcp` and `mdcev`."""
 
+import math
 from dataclasses import replace
 
+from hicks.inference.intervals import POSITIVE
 from hicks.models.contract import Family
-from hicks.models.mdc.data.problem import MdcProblem, prepare
+from hicks.models.mdc.data.problem import MdcProblem, prepare, transfer
 from hicks.models.mdc.methods.macml import MACML
 from hicks.models.mdc.methods.ml import ML
 from hicks.models.mdc.results.charts import charts
@@ -28,6 +30,8 @@ MDCP = Family[MdcSpec, MdcProblem](
     welfare_features=frozenset({"conditional", "remove"}),
     charts=charts,
     example=probit_example,
+    transfer=transfer,
+    ranges={"gamma": POSITIVE, "alpha": (-math.inf, 1.0)},
     tables={
         "checks": statistics,
         "individuals": individuals,

@@ -2,7 +2,7 @@
 
 from hicks.inference.mcmc.chains import Mcmc
 from hicks.models.contract import Family
-from hicks.models.repeated_rum.data.problem import prepare
+from hicks.models.repeated_rum.data.problem import prepare, transfer
 from hicks.models.repeated_rum.methods.collapsed.sampler import Collapsed
 from hicks.models.repeated_rum.methods.gibbs import Gibbs
 from hicks.models.repeated_rum.model.parameters import parameters
@@ -36,4 +36,5 @@ REPEATED_RUM = Family(
         "bayes-factor": bayes_factor,
     },
     pointwise=pointwise,
+    transfer=transfer,
 )

@@ -17,5 +17,5 @@ def choice_table(
 ) -> pl.DataFrame:
     """One row per person, task and alternative, which `keys` name, from columns that broadcast to that."""
     shape = np.broadcast_shapes(*map(np.shape, columns.values()))
-    person, task, _ = np.indices(shape, sparse=True)
-    return long_table(shape, **dict(zip(keys, (person + 1, task + 1, alternatives), strict=True)), **columns)
+    ids = np.arange(shape[0])[:, None, None] + 1, np.arange(shape[1])[:, None] + 1, alternatives
+    return long_table(shape, **dict(zip(keys, ids, strict=True)), **columns)

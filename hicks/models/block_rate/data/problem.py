@@ -1,6 +1,6 @@
 """Checks the bills, and lays them out for the likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +80,7 @@ def prepare(spec: BlockRateSpec, tables: Tables) -> BlockRateProblem:
     households.refuse_penniless(data, spec.income)
     findings = _check_bills(data, spec, quantity, households)
 
-    rows = _order_by_content(quantity, households, data.numbers(spec.weight) if spec.weight else None)
+    rows = _order_by_content(quantity, households, _people(data, spec, np.arange(len(data))))
     quantity, households = quantity[rows], households.take(rows)
     merged = households.schedules.merged()
     _refuse_redundant(households.covariates, design.names)
@@ -90,13 +90,6 @@ def prepare(spec: BlockRateSpec, tables: Tables) -> BlockRateProblem:
     tariffs = len(np.unique(np.column_stack(merged), axis=0))
     counts = {"n_people": len(set(people.ids)), "n_bills": len(rows), "n_tariffs": tariffs}
     findings += design_findings(quantity, households, merged, sample.covariates.T)
-    if counts["n_people"] < len(rows):
-        text = (
-            f"The {len(rows):,} bills come from {counted(counts['n_people'], 'household')}. The model takes "
-            "bills as independent, so its intervals are too narrow if a household's taste persists. Keep one "
-            "bill per household to be safe."
-        )
-        findings.append(serious("repeated_bills", text))
     stated = hyperparameters(spec)
     return BlockRateProblem(
         people=people,
@@ -113,6 +106,28 @@ def prepare(spec: BlockRateSpec, tables: Tables) -> BlockRateProblem:
         units=units,
         sample=sample,
         prior=build_prior(stated, units),
+    )
+
+
+def transfer(problem: BlockRateProblem, tables: Tables) -> BlockRateProblem:
+    """The same model on other bills, which may lack the use. The bound on the elasticities stays the
+    fit's."""
+    spec, data = problem.spec, tables["data"]
+    is_observed = data.is_complete(spec.quantity) and bool((data.numbers(spec.quantity) > 0).all())
+    quantity = data.bounded(spec.quantity, LARGEST) if is_observed else np.ones(len(data))
+    households = Households.read(spec, tables, problem.design)
+    households.refuse_penniless(data, spec.income)
+    rows = _order_by_content(quantity, households, _people(data, spec, np.arange(len(data))))
+    quantity, households = quantity[rows], households.take(rows)
+    sample = _lay_out(quantity, households, households.schedules.merged(), problem.units)
+    return replace(
+        problem,
+        people=_people(data, spec, rows),
+        is_observed=is_observed,
+        rows=rows,
+        quantity=quantity,
+        households=households,
+        sample=sample._replace(slopes=problem.sample.slopes),
     )
 
 
@@ -171,9 +186,9 @@ def _check_bills(data: Table, spec: BlockRateSpec, quantity: Vector, households:
     return findings
 
 
-def _order_by_content(quantity: Vector, households: Households, weights: Vector | None) -> Indices:
+def _order_by_content(quantity: Vector, households: Households, people: People) -> Indices:
     schedules = households.schedules
-    keys = [] if weights is None else [weights]
+    keys = [people.weights]
     keys += [*households.covariates.T, *np.column_stack(schedules).T, households.income, quantity]
     return np.lexsort([*keys, schedules.merged().blocks])
 
@@ -184,7 +199,7 @@ def _people(data: Table, spec: BlockRateSpec, rows: Indices) -> People:
     else:
         labels = data.labels(spec.person)
         ids = [labels.names[code] for code in labels.codes[rows].tolist()]
-    return People(ids, np.argsort(rows), np.ones(len(rows))).weighted(data, spec.weight)
+    return People(ids, np.argsort(rows), np.ones(len(rows))).weighted(data, spec)
 
 
 def _refuse_redundant(covariates: Matrix, names: list[str]) -> None:

@@ -49,4 +49,6 @@ class Collapsed(Sampler):
         return NUTS.upgraded(state, version)
 
     def _density(self, state: Arrays) -> Density:
-        return Density(self.problem.sample, self.problem.prior, float(state["damping"][0]))
+        return Density(
+            self.problem.sample, self.problem.prior, float(state["damping"][0]), self.problem.people.powers
+        )

@@ -47,7 +47,7 @@ class Start:
 
 def choose_start(problem: BlockRateProblem, rng: Generator) -> Start:
     """A point scattered about one of the modes, the lesser modes favoured so that R-hat can expose them."""
-    density = Density(problem.sample, problem.prior, _damping(problem))
+    density = Density(problem.sample, problem.prior, _damping(problem), problem.people.powers)
     modes = find_modes(density)
     odds = np.exp([0.5 * (mode.log_mass - modes[0].log_mass) for mode in modes])
     mode = modes[rng.choice(len(modes), p=odds / odds.sum())]
@@ -89,7 +89,7 @@ def mode_findings(rivals: Matrix) -> list[Finding]:
 
 def _damping(problem: BlockRateProblem) -> float:
     """How much of a change in taste reaches planned use, the kinks absorbing the rest, at a first mode."""
-    plain = Density(problem.sample, problem.prior, 1.0)
+    plain = Density(problem.sample, problem.prior, 1.0, problem.people.powers)
     demand = problem.demand(plain.draw(_climb(plain, ROOM[0], 0.0)))
     sd = math.hypot(demand.sigma_u, demand.sigma_v)
     budgets = Budgets.of(problem.households.schedules, problem.households.income)

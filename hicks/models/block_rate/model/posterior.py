@@ -44,10 +44,12 @@ class Density:
     prior: Prior
     damping: float
     """The d above. Any value gives the same posterior."""
+    powers: Vector
+    """Of each bill's likelihood."""
 
     def __call__(self, position: Vector) -> tuple[float, Vector]:
         """The log posterior up to a constant, and its gradient."""
-        return _log_posterior(self.sample, self.prior, self.damping, position)
+        return _log_posterior(self.sample, self.powers, self.prior, self.damping, position)
 
     def draw(self, position: Vector) -> Vector:
         return _constrain(self.sample.slopes, self.damping, position)
@@ -65,12 +67,14 @@ def _constrain(slopes: Vector, damping: float, position: Vector) -> Vector:
 
 
 @kernel
-def _log_posterior(sample: Sample, prior: Prior, damping: float, position: Vector) -> tuple[float, Vector]:
+def _log_posterior(
+    sample: Sample, powers: Vector, prior: Prior, damping: float, position: Vector
+) -> tuple[float, Vector]:
     gradient = np.zeros(position.size)
     if not abs(position[-2]) + abs(_split(position)) < REACH:
         return -math.inf, gradient
     draw = _constrain(sample.slopes, damping, position)
-    value = _add_up(sample.covariates, score_bills(sample, draw), gradient) + _log_prior(
+    value = _add_up(sample.covariates, powers, score_bills(sample, draw), gradient) + _log_prior(
         prior, draw, gradient
     )
 
@@ -103,20 +107,20 @@ def _binding(slopes: Vector, income_elasticity: float) -> float:
 
 
 @fast_kernel
-def _add_up(covariates: Matrix, scores: Matrix, gradient: Vector) -> float:
-    """The log-likelihood. Fills in its gradient by the coefficients and the two log sds."""
+def _add_up(covariates: Matrix, powers: Vector, scores: Matrix, gradient: Vector) -> float:
+    """The weighted log-likelihood. Fills in its gradient by the coefficients and the two log sds."""
     value = by_price = by_income = by_u = by_v = 0.0
     for i in range(scores.shape[1]):
-        value += scores[LOG_DENSITY, i]
-        by_price += scores[PRICE, i]
-        by_income += scores[INCOME, i]
-        by_u += scores[LOG_SIGMA_U, i]
-        by_v += scores[LOG_SIGMA_V, i]
+        value += powers[i] * scores[LOG_DENSITY, i]
+        by_price += powers[i] * scores[PRICE, i]
+        by_income += powers[i] * scores[INCOME, i]
+        by_u += powers[i] * scores[LOG_SIGMA_U, i]
+        by_v += powers[i] * scores[LOG_SIGMA_V, i]
     gradient[0], gradient[1], gradient[-2], gradient[-1] = by_price, by_income, by_u, by_v
     for j in range(len(covariates)):
         by_delta = 0.0
         for i in range(scores.shape[1]):
-            by_delta += scores[MEAN, i] * covariates[j, i]
+            by_delta += powers[i] * scores[MEAN, i] * covariates[j, i]
         gradient[2 + j] = by_delta
     return value
 

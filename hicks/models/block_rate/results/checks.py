@@ -1,6 +1,7 @@
 """The paper's seven posterior predictive checks on log use (its section 5.2)."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -10,6 +11,7 @@ from hicks.models.block_rate.data.problem import BlockRateProblem
 from hicks.models.block_rate.model.demand import Budgets
 from hicks.models.block_rate.simulate import log_metered_use
 from hicks.numerics.arrays import Vector
+from hicks.numerics.weighted import weighted_quantiles, weighted_sd
 
 QUANTILES = {"minimum": 0.0, "lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75, "maximum": 1.0}
 
@@ -17,8 +19,9 @@ QUANTILES = {"minimum": 0.0, "lower quartile": 0.25, "median": 0.5, "upper quart
 def statistics(problem: BlockRateProblem) -> Statistics:
     replicate = replicator(problem)
     names = [f"{name} of log quantity" for name in ("mean", "sd", *QUANTILES)]
+    summarise = partial(_summarise, problem.people.powers)
     return Statistics(
-        names, _summarise(np.log(problem.quantity)), lambda draw, rng: _summarise(replicate(draw, rng))
+        names, summarise(np.log(problem.quantity)), lambda draw, rng: summarise(replicate(draw, rng))
     )
 
 
@@ -28,5 +31,7 @@ def replicator(problem: BlockRateProblem) -> Callable[[Vector, Generator], Vecto
     return lambda draw, rng: log_metered_use(budgets, problem.demand(draw), rng)
 
 
-def _summarise(log_use: Vector) -> Vector:
-    return np.array([log_use.mean(), log_use.std(ddof=1), *np.quantile(log_use, list(QUANTILES.values()))])
+def _summarise(weights: Vector, log_use: Vector) -> Vector:
+    sd = weighted_sd(log_use, weights) * np.sqrt(weights.sum() / (weights.sum() - 1))
+    quantiles = weighted_quantiles(log_use, weights, list(QUANTILES.values()))
+    return np.array([np.average(log_use, weights=weights), sd, *quantiles])

@@ -15,14 +15,14 @@ from schemas.results import Row
 def elasticities(problem: BlockRateProblem, seed: int) -> Quantities:
     """Elasticities in all unit prices together, in income and the fixed charge, and in each block's price."""
     income, schedules = problem.households.income, problem.households.schedules
-    budgets, weights = Budgets.of(schedules, income), problem.people.weights[:, None]
+    budgets = Budgets.of(schedules, income)
     prices, starts = schedules.prices, schedules.starts
     widths = np.nan_to_num(schedules.ends - starts, posinf=0.0)
 
-    def at(draw: Vector) -> Vector:
+    def at(draw: Vector, weights: Vector) -> Vector:
         demand = problem.demand(draw)
         inside, on_kinks = _expected_use(budgets, demand)
-        inside *= weights / (weights * (inside + on_kinks)).sum()
+        inside *= weights[:, None] / (weights @ (inside + on_kinks)).sum()
         per_income = demand.income_elasticity * inside / budgets.incomes
         # A block's price raises its own virtual income by its start, and cuts later ones by its width.
         later = per_income.sum(axis=1, keepdims=True) - per_income.cumsum(axis=1)

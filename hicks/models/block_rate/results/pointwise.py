@@ -8,8 +8,6 @@ from hicks.models.block_rate.model.likelihood import LOG_DENSITY, score_bills
 from hicks.numerics.arrays import Matrix
 
 
-def pointwise(problem: BlockRateProblem, draws: Matrix, rng: Generator) -> Matrix:
-    """The log density of each bill's log use, as draw x bill. Bills are in order of use, so that rival
-    models line up."""
-    order = np.lexsort([problem.rows, problem.quantity])
-    return np.array([score_bills(problem.sample, np.array(draw))[LOG_DENSITY, order] for draw in draws])
+def pointwise(problem: BlockRateProblem, draws: Matrix, rng: Generator, is_rough: bool = False) -> Matrix:
+    """The log density of each bill's log use, as draw x bill."""
+    return np.array([score_bills(problem.sample, np.array(draw))[LOG_DENSITY] for draw in draws])

@@ -40,6 +40,12 @@ def read_reform(problem: BlockRateProblem, counterfactual: Counterfactual) -> Re
             enforce_memory(len(data), len(change.tariff.prices), f"{selection.pointer}/tariff")
             schedules, balancing = schedules.replaced(rows, stated), balancing & ~rows
         if change.marginal_price is not None:
+            if not problem.is_observed:
+                raise InputError(
+                    f"`marginal_price` needs a positive `{problem.spec.quantity}` in every row of these "
+                    "data. Add it, or name a `tariff` instead.",
+                    f"{selection.pointer}/marginal_price",
+                )
             unpriced = rows & (schedules.paid_block_of(quantity) != schedules.block_of(quantity))
             if unpriced.any():
                 text = (

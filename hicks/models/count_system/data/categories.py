@@ -38,10 +38,7 @@ class Categories:
                 "/model/count",
             )
         levels = [_levels(site, *found, tops.get(site)) for site, found in zip(sites, seen, strict=True)]
-        codes = np.array(
-            [np.searchsorted(a, row, "right") - 1 for a, row in zip(levels, counts, strict=True)]
-        )
-        codes[np.isnan(counts)] = -1
+        codes = coded(levels, counts)
         pooled = [f"{sites[j]} at {a[-1]}" for j, a in enumerate(levels) if seen[j][0][-1] > a[-1]]
         hidden = np.nansum(np.maximum(counts - [[a[-1]] for a in levels], 0.0)) / np.nansum(counts)
         return cls(levels, codes, _notes(sites, levels, codes, pooled), float(hidden))
@@ -61,6 +58,12 @@ class Categories:
         for row, levels in zip(increments, self.levels, strict=True):
             row[1 : len(levels)] = np.diff(levels)
         return increments
+
+
+def coded(levels: list[Indices], counts: Matrix) -> Indices:
+    """The category of each count, as site x person, with -1 where it is missing."""
+    codes = [np.searchsorted(own[1:], row, "right") for own, row in zip(levels, counts, strict=True)]
+    return np.where(np.isnan(counts), -1, codes)
 
 
 def _tops(top: str | int | Mapping[str, int], sites: list[str]) -> Mapping[str, int]:

@@ -1,6 +1,6 @@
 """The covariates x and z of every site's equation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -86,6 +86,12 @@ class Covariates:
             if same.any()
         ]
         return cls(coding, values, Scaling(values.mean(axis=(0, 2)), scales), notes)
+
+    def of_others(self, table: Table, people: People, grid: Grid) -> "Covariates":
+        """Other people's covariates, under the same coding and scaling."""
+        coding = replace(self.coding, people=people, grid=grid)
+        notes = _absent_rows(coding)
+        return Covariates(coding, np.ascontiguousarray(coding.values(table)), self.scaling, notes)
 
     def design(self) -> Tensor:
         """Each site's regressors, as site x regressor x person: a constant, and then the standardised

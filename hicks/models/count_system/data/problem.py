@@ -1,11 +1,11 @@
 """A count system's tables, checked and laid out for the samplers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hicks.models.contract import Problem
-from hicks.models.count_system.data.categories import Categories
+from hicks.models.count_system.data.categories import Categories, coded
 from hicks.models.count_system.data.covariates import Covariates
 from hicks.models.count_system.model.ordinal import Observed
 from hicks.models.count_system.model.priors import Prior, resolve
@@ -20,6 +20,7 @@ from schemas.limits import enforce
 
 @dataclass(frozen=True, kw_only=True)
 class CountProblem(Problem):
+    spec: CountSystemSpec
     sites: list[str]
     categories: Categories
     covariates: Covariates
@@ -31,7 +32,7 @@ class CountProblem(Problem):
 def prepare(spec: CountSystemSpec, tables: Tables) -> CountProblem:
     """Check the counts and their covariates, and lay them out for the samplers."""
     table = tables["data"]
-    people = People.read(table, spec.person, spec.weight)
+    people = People.read(table, spec.person, spec)
     grid = Grid.read(table, people.of_row, people.ids, spec.site)
     sites = grid.items
     correlations = len(sites) * (len(sites) - 1) // 2
@@ -51,6 +52,7 @@ def prepare(spec: CountSystemSpec, tables: Tables) -> CountProblem:
         description=_description(spec, categories, covariates),
         priors=stated,
         findings=categories.notes + covariates.notes + [note for design in designs for note in design.notes],
+        spec=spec,
         sites=sites,
         categories=categories,
         covariates=covariates,
@@ -58,6 +60,24 @@ def prepare(spec: CountSystemSpec, tables: Tables) -> CountProblem:
         observed=_observed(categories, covariates),
         prior=prior,
     )
+
+
+def transfer(problem: CountProblem, tables: Tables) -> CountProblem:
+    """The same model on other people's data, which may lack the counts."""
+    spec, table = problem.spec, tables["data"]
+    people = People.read(table, spec.person, spec)
+    grid = Grid.read(table, people.of_row, people.ids, spec.site, problem.sites)
+    counts = (
+        table.counts(spec.count, 1e15, allow_missing=True)
+        if spec.count in table
+        else np.full(len(table), np.nan)
+    )
+    categories = replace(
+        problem.categories, codes=coded(problem.categories.levels, grid.arranged(counts, np.nan).T)
+    )
+    covariates = problem.covariates.of_others(table, people, grid)
+    observed = _observed(categories, covariates)
+    return replace(problem, people=people, categories=categories, covariates=covariates, observed=observed)
 
 
 def _observed(categories: Categories, covariates: Covariates) -> Observed:

@@ -38,7 +38,10 @@ class CountSampler(Sampler):
         sites, width, people = problem.observed.design.shape
         coefficients, free_cuts = rng.normal(0.0, 0.3 / np.sqrt(width), (sites, width)), []
         for j, codes in enumerate(problem.categories.codes):
-            frequencies = np.bincount(codes[codes >= 0])
+            # Copies of weighted people can leave a category empty.
+            frequencies = np.maximum(
+                np.bincount(codes[codes >= 0], minlength=problem.observed.categories[j]), 0.5
+            )
             thresholds = ndtri(frequencies.cumsum()[:-1] / frequencies.sum())
             coefficients[j, 0] -= thresholds[0]
             free_cuts.append((thresholds[1:] - thresholds[0]) * np.exp(rng.normal(0.0, 0.2)))

@@ -62,6 +62,17 @@ def mean_index(problem: CountProblem, coefficients: Matrix) -> Matrix:
     return np.asarray(single[:, 0], dtype=np.float64)
 
 
+def admissible(problem: CountProblem, draws: Matrix) -> Mask:
+    """Which draws have rising cutpoints and a proper correlation matrix."""
+
+    def holds(pieces: Pieces) -> bool:
+        cuts = cut_table(problem, pieces.free_cuts)
+        least = np.linalg.eigvalsh(correlation_matrix(problem, pieces.correlations))[0]
+        return bool(least > 1e-6 and (cuts[:, 1:] > cuts[:, :-1])[free_places(problem)[:, 1:]].all())
+
+    return np.array([holds(split(problem, draw)) for draw in draws], dtype=bool)
+
+
 def parameters(problem: CountProblem, draws: Matrix) -> Matrix:
     pieces, covariates = split(problem, draws), problem.covariates
     raw, means = (

@@ -33,7 +33,7 @@ def _sites_visited(problem: CountProblem, draws: Matrix) -> Plot:
     most, rng = min(len(problem.sites), MOST_VISITED), np.random.default_rng(0)
 
     def shares(codes: Indices) -> Matrix:
-        return np.bincount(np.minimum((codes > 0).sum(axis=0), most), minlength=most + 1) / len(
+        return np.bincount(np.minimum((codes > 0).sum(axis=0), most), problem.people.weights, most + 1) / len(
             problem.people
         )
 

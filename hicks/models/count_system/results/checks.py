@@ -9,6 +9,7 @@ from hicks.derived.kinds.checks import Statistics
 from hicks.models.count_system.data.problem import CountProblem
 from hicks.models.count_system.model.parameters import correlation_matrix, cut_table, mean_index, split
 from hicks.numerics.arrays import Indices, Vector
+from hicks.numerics.weighted import weighted_sd
 
 
 def statistics(problem: CountProblem) -> Statistics:
@@ -45,10 +46,11 @@ def _summarise(problem: CountProblem, codes: Indices) -> Vector:
 
     Totals are of the pooled counts that are not missing. "No trips" is the lowest category everywhere.
     """
-    shares, totals = [], np.zeros(codes.shape[1])
+    shares, totals, weights = [], np.zeros(codes.shape[1]), problem.people.weights
     for levels, row in zip(problem.categories.levels, codes, strict=True):
-        frequencies = np.bincount(row + 1, minlength=len(levels) + 1)[1:]
+        frequencies = np.bincount(row + 1, weights, minlength=len(levels) + 1)[1:]
         shares.append(frequencies / frequencies.sum())
         totals += np.append(levels, 0)[row]
     visited = (codes > 0).sum(axis=0)
-    return np.concatenate([*shares, [(visited == 0).mean(), totals.mean(), totals.std(), visited.std()]])
+    means = [np.average(values, weights=weights) for values in (visited == 0, totals)]
+    return np.concatenate([*shares, means, [weighted_sd(values, weights) for values in (totals, visited)]])

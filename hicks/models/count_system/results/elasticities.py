@@ -40,19 +40,21 @@ def elasticities(problem: CountProblem, seed: int) -> Quantities:
     pooled = "These are elasticities of the pooled counts, in which a tail counts as its lowest value."
     return Quantities(
         compress(keys, kept),
-        lambda draw: np.concatenate([block.ravel() for block in _blocks(problem, draw)])[kept],
+        lambda draw, weights: np.concatenate([block.ravel() for block in _blocks(problem, draw, weights)])[
+            kept
+        ],
         100.0 * problem.categories.codes.size,
         findings=[note("pooled_counts", pooled)] if problem.categories.hidden_share else [],
     )
 
 
-def _blocks(problem: CountProblem, draw: Vector) -> Iterator[Matrix]:
+def _blocks(problem: CountProblem, draw: Vector, weights: Vector) -> Iterator[Matrix]:
     """Each variable's elasticities in turn.
 
     A block has a row for each site's trips and a last for all trips. It has a column for each site at which
     the variable rises and a last for all sites, or only that last for a person's covariate.
     """
-    pieces, covariates, weights = split(problem, draw), problem.covariates, problem.people.weights
+    pieces, covariates = split(problem, draw), problem.covariates
     coding, slopes = covariates.coding, pieces.coefficients[:, 1:] / covariates.scaling.scales
     cuts = cut_table(problem, pieces.free_cuts)
     demand = expected(mean_index(problem, pieces.coefficients), cuts, problem.categories.increments)

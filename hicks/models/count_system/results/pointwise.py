@@ -15,16 +15,16 @@ from hicks.numerics.linear import cholesky
 from hicks.numerics.quasi_random import sobol_cells
 from hicks.numerics.simd.loop_math import loop_cdf, loop_log, loop_quantile
 
-POINTS = 32
+POINTS, ROUGH_POINTS = 32, 16
 
 
-def pointwise(problem: CountProblem, draws: Matrix, rng: Generator) -> Matrix:
+def pointwise(problem: CountProblem, draws: Matrix, rng: Generator, is_rough: bool = False) -> Matrix:
     """Each person's log-likelihood, as draw x person.
 
     Every draw uses the same points, so that simulation error does not pass for posterior variation.
     """
     observed, sites = problem.observed, len(problem.sites)
-    points = np.ascontiguousarray(sobol_cells(POINTS, sites).T / 2.0**16)
+    points = np.ascontiguousarray(sobol_cells(ROUGH_POINTS if is_rough else POINTS, sites).T / 2.0**16)
     shifts = rng.random((len(problem.people), sites))
 
     def box(draw: Vector) -> tuple[Matrix, Matrix]:

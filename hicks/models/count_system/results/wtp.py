@@ -22,7 +22,7 @@ def willingness_to_pay(problem: CountProblem, seed: int) -> Quantities:
         raise InputError("This model has no `attributes` or `site_covariates` to put a price on. Add one.")
     attributes = [coding.names.index(name) for name in coding.attributes.names]
 
-    def at(draw: Vector) -> Vector:
+    def at(draw: Vector, weights: Vector) -> Vector:
         pieces = split(problem, draw)
         slopes = pieces.coefficients[:, 1:].T / covariates.scaling.scales[:, None]
         qualities = pieces.site_effects[1:] / hierarchy.scaling.scales

@@ -44,7 +44,7 @@ class Occasions:
     grid: Grid
 
     @classmethod
-    def read(cls, spec: MdcSpec, table: Table, people: People) -> "Occasions":
+    def read(cls, spec: MdcSpec, table: Table, people: People, goods: list[str] | None = None) -> "Occasions":
         names = [f"{spec.person} {person}" for person in people.ids]
         person, of_row = np.arange(len(people)), people.of_row
         if spec.occasion is not None:
@@ -55,7 +55,7 @@ class Occasions:
                 f"{names[i]} {spec.occasion} {labels.names[t]}" for i, t in zip(person, within, strict=True)
             ]
         starts = np.searchsorted(person, np.arange(len(people) + 1))
-        return cls(names, person, starts, Grid.read(table, of_row, names, spec.good))
+        return cls(names, person, starts, Grid.read(table, of_row, names, spec.good, goods))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -88,7 +88,7 @@ class Coding:
 
     @classmethod
     def learn(cls, spec: MdcSpec, table: Table, occasions: Occasions) -> "Coding":
-        read = table.filter(_offered(spec, table))
+        read = table.filter(on_offer(spec, table))
         if not len(read):
             raise InputError(
                 f"`{spec.available}` is 0 in every row. Set it to 1 for goods that could be had.",
@@ -118,7 +118,7 @@ class Coding:
     def budget_sets(self, table: Table, spending: Vector, removed: Mask | None = None) -> BudgetSets:
         """Read a table's budget sets. `spending` serves as the budget when the spec names none."""
         spec = self.spec
-        offered = _offered(spec, table) if removed is None else _offered(spec, table) & ~removed
+        offered = on_offer(spec, table) if removed is None else on_offer(spec, table) & ~removed
         read = table.filter(offered)
         prices = np.ones(len(read)) if spec.price is None else read.bounded(spec.price, LARGEST)
         if (prices < 1.0 / LARGEST).any():
@@ -181,5 +181,5 @@ def _covariates(design: Design, table: Table) -> Matrix:
     return design.matrix(table) if len(table) else np.empty((0, len(design.names)))
 
 
-def _offered(spec: MdcSpec, table: Table) -> Mask:
+def on_offer(spec: MdcSpec, table: Table) -> Mask:
     return np.ones(len(table), dtype=bool) if spec.available is None else table.flags(spec.available)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hicks.models.contract import Problem
 from hicks.models.mdc.data import identification
-from hicks.models.mdc.data.budget_sets import LARGEST, OUTSIDE, BudgetSets, Coding, Occasions
+from hicks.models.mdc.data.budget_sets import LARGEST, OUTSIDE, BudgetSets, Coding, Occasions, on_offer
 from hicks.models.mdc.model.covariance import ErrorStructure
 from hicks.models.mdc.model.parameters import DrawLayout
 from hicks.numerics.arrays import Indices, Matrix, Vector
@@ -34,17 +34,16 @@ class MdcProblem(Problem):
         """The goods that are not the outside good."""
         return slice(self.layout.coding.outside, None)
 
-    @property
-    def occasion_shares(self) -> Vector:
-        """Weights that average over each person's occasions and then over people."""
-        per_occasion = self.people.weights / np.diff(self.occasions.starts) / len(self.people)
-        return per_occasion[self.occasions.person]
+    def occasion_shares(self, weights: Vector) -> Vector:
+        """Shares that average over each person's occasions, and then over people with these weights."""
+        per_occasion = weights / np.diff(self.occasions.starts) / weights.sum()
+        return np.asarray(per_occasion[self.occasions.person])
 
 
 def prepare(spec: MdcSpec, tables: Tables) -> MdcProblem:
     """Check the consumption data, and that they identify the spec."""
     table = tables["data"]
-    people = People.read(table, spec.person, spec.weight)
+    people = People.read(table, spec.person, spec)
     occasions = Occasions.read(spec, table, people)
     _refuse_unusable_goods(spec, occasions.grid.items)
     coding = Coding.learn(spec, table, occasions)
@@ -76,6 +75,33 @@ def prepare(spec: MdcSpec, tables: Tables) -> MdcProblem:
         findings=coding.attributes.notes
         + coding.satiation.notes
         + _findings(layout, budget_sets, quantities),
+        layout=layout,
+        budget_sets=budget_sets,
+        quantities=quantities,
+    )
+
+
+def transfer(problem: MdcProblem, tables: Tables) -> MdcProblem:
+    """The same model on other people's data. With a `budget`, they may lack the quantities."""
+    spec, table = problem.layout.coding.spec, tables["data"]
+    people = People.read(table, spec.person, spec)
+    occasions = Occasions.read(spec, table, people, problem.occasions.grid.items)
+    coding = replace(problem.layout.coding, occasions=occasions)
+    budget_sets = coding.budget_sets(table, np.zeros(len(occasions)))
+    quantities, offered = np.zeros(budget_sets.prices.shape), table.filter(on_offer(spec, table))
+    if is_observed := offered.is_complete(spec.quantity):
+        budget_sets, quantities = _consumption(coding, table)
+    elif spec.budget is None:
+        raise InputError(
+            f"The model has no `budget`, so each person's is what they spent. Add `{spec.quantity}` to "
+            "these data.",
+            "/data",
+        )
+    layout = replace(problem.layout, coding=coding)
+    return replace(
+        problem,
+        people=people,
+        is_observed=is_observed,
         layout=layout,
         budget_sets=budget_sets,
         quantities=quantities,

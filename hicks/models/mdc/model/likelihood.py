@@ -19,6 +19,7 @@ from hicks.models.mdc.data.problem import MdcProblem
 from hicks.models.mdc.model.parameters import Curves, Parts
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.threads import map_blocks
+from hicks.tables.people import People
 
 _CELLS_PER_BLOCK = 8192
 
@@ -64,8 +65,8 @@ class KuhnTucker(Objective):
         raise NotImplementedError
 
     @property
-    def weights(self) -> Vector:
-        return self.problem.people.weights
+    def people(self) -> People:
+        return self.problem.people
 
     @property
     def people_per_block(self) -> int:

@@ -31,7 +31,7 @@ def _replicated(problem: MdcProblem, draw: Vector, rng: Generator) -> Vector:
 
 
 def _summaries(problem: MdcProblem, quantities: Matrix) -> Vector:
-    shares, listed = problem.occasion_shares, quantities[:, problem.listed]
+    shares, listed = problem.occasion_shares(problem.people.weights), quantities[:, problem.listed]
     counts = np.count_nonzero(listed, axis=1)
     sd = np.sqrt(shares @ (counts - shares @ counts) ** 2)
     return np.concatenate([shares @ (listed > 0), shares @ listed, [shares @ counts, sd]])

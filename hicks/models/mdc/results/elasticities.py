@@ -29,10 +29,10 @@ def elasticities(problem: MdcProblem, seed: int) -> Quantities:
         for item in (*goods, None)
         for other in others
     )
-    shares = problem.occasion_shares
-    means = _with_total(shares @ quantities[:, listed], 0)
 
-    def at(draw: Vector) -> Vector:
+    def at(draw: Vector, weights: Vector) -> Vector:
+        shares = problem.occasion_shares(weights)
+        means = _with_total(shares @ quantities[:, listed], 0)
         curves, coefficients = people_at(problem, draw, seed)
         widths = np.where(quantities > 0, quantities + curves.gamma, 0.0) / curves.one_minus_alpha
         widths[:, : coding.outside] = (quantities / curves.one_minus_alpha)[:, : coding.outside]

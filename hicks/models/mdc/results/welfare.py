@@ -39,7 +39,11 @@ def valuer(problem: MdcProblem, counterfactual: Counterfactual, request: Welfare
     changed = np.zeros(len(before.budgets), dtype=bool)
     for old, new in zip(vars(before).values(), vars(after).values(), strict=True):
         changed |= (old != new).any(axis=tuple(range(1, old.ndim)))
-    return Valuer(_Comparison(problem, after, changed, request.conditional is not False).evaluate)
+    return Valuer(
+        _Comparison(
+            problem, after, changed, problem.is_observed and request.conditional is not False
+        ).evaluate
+    )
 
 
 def money_unit(spec: MdcSpec) -> str:
@@ -82,7 +86,7 @@ class _Comparison:
             for values, items in ((entries[:, -1], None), (entries[:, :-1], goods))
         ]
         stakes = np.abs(variation) * self.problem.people.weights
-        is_lopsided = np.count_nonzero(stakes) >= 30 and stakes.max() > 0.5 * stakes.sum()
+        is_lopsided = np.count_nonzero(stakes) >= 2 and stakes.max() > 0.5 * stakes.sum()
         return Valuation(outcomes, [_LOPSIDED] if is_lopsided else [])
 
     def _means(self, draw: Vector, rng: Generator) -> tuple[Vector, Matrix, Matrix, Matrix]:

@@ -18,14 +18,14 @@ def willingness_to_pay(problem: MdcProblem, seed: int) -> Quantities:
     if not coding.attributes.names:
         raise InputError("The model has no attributes to value. Name some in `coefficients`.")
 
-    def at(draw: Vector) -> Vector:
+    def at(draw: Vector, weights: Vector) -> Vector:
         curves, coefficients = people_at(problem, draw, seed)
         growth, alpha = np.log1p(quantities / curves.gamma), 1.0 - curves.one_minus_alpha
         worth = np.where(alpha == 0, growth, np.expm1(alpha * growth) / alpha) * curves.gamma
         worth *= problem.budget_sets.prices * np.exp(
             curves.log_psi_over_p - marginal_utilities(curves, quantities, 0)
         )
-        totals = problem.occasion_shares * worth[:, problem.listed].sum(axis=1)
+        totals = problem.occasion_shares(weights) * worth[:, problem.listed].sum(axis=1)
         return np.asarray(totals @ coefficients / coding.attribute_scales)
 
     unit = f"{money_unit(coding.spec)} per person and occasion, per unit of the attribute in every good"

@@ -18,61 +18,79 @@ from hicks.models.shared.choice.model.coefficients import score_normals
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lane_math import exp, log
-from hicks.numerics.simd.lanes import WIDTH, Blocks, filled, load, store, zero_blocks
+from hicks.numerics.simd.lanes import WIDTH, Blocks, filled, if_above, load, store, zero_blocks
 from hicks.numerics.simd.random import fill_normal
 from schemas.estimation import Estimation
 
-_POINTS = 128
-_SWEEPS = 10
-_NARROW, _WIDE, _ONE_WIDE_IN = 1.15, 2.0, 8
+_CAREFUL, _ROUGH = (128, 10, 300), (24, 4, 100)
+"""Points per person, sweeps that find their centre at each draw, and sweeps of warm-up."""
+_NARROW, _WIDE = 1.15, 2.0
 
 
 @kernel
-def _log_weights(rng: Generator, panel: Panel, draw: Vector, centres: Blocks, roots: Blocks) -> Blocks:
-    """The log importance weights, as block x point x lane. The proposal mixes a narrow normal with a wide
-    one, which covers skewed tails."""
+def _log_weights(
+    rng: Generator, panel: Panel, draw: Vector, centres: Blocks, roots: Blocks, points: int
+) -> Blocks:
+    """The log importance weights, as block x point x lane.
+
+    Of every eight points, six come from a narrow normal and one from a wide one, which covers skewed tails.
+    The last comes from the population, which bounds the weights wherever the normals fit badly.
+    """
     scratch, (blocks, size, _) = new_scratch(panel.structure, centres), centres.shape
-    trial, shocks, result = scratch.trial, scratch.momenta, zero_blocks(blocks, _POINTS, centres)
-    narrow, wide = (1.0 - 1.0 / _ONE_WIDE_IN) * (_WIDE / _NARROW) ** size, 1.0 / _ONE_WIDE_IN
-    for point in range(_POINTS):
-        width = _NARROW if point % _ONE_WIDE_IN else _WIDE
+    trial, shocks, result = scratch.trial, scratch.momenta, zero_blocks(blocks, points, centres)
+    for point in range(points):
         fill_normal(rng, shocks)
-        copy_blocks(centres, trial.normals)
-        for b in range(blocks):
-            add_correlated(roots, shocks, b, filled(load(shocks, (b, 0)), width), trial.normals)
+        copy_blocks(shocks if point % 8 == 7 else centres, trial.normals)
+        for b in range(0 if point % 8 == 7 else blocks):
+            width = filled(load(shocks, (b, 0)), _NARROW if point % 8 else _WIDE)
+            add_correlated(roots, shocks, b, width, trial.normals)
         evaluate(panel, draw, trial, scratch.utilities, scratch.gradient)
         for b in range(blocks):
-            weight = load(trial.log_likelihoods, (b, 0)) + size * math.log(_WIDE)
-            half = 0.5 * width * width * squared_length(shocks, b, filled(weight, 0.0))
-            weight += half / _WIDE**2 - log(wide + narrow * exp(half * (_WIDE**-2.0 - _NARROW**-2.0)))
+            value = load(trial.log_likelihoods, (b, 0))
+            # Each proposal's log density, less the population's.
+            shared = 0.5 * squared_length(trial.normals, b, filled(value, 0.0))
             for r in range(size):
-                weight += log(load(roots, (b, r * size + r)))
-            store(result, (b, point), weight - 0.5 * squared_length(trial.normals, b, filled(weight, 0.0)))
+                gap = load(trial.normals, (b, r)) - load(centres, (b, r))
+                for c in range(r):
+                    gap -= load(roots, (b, r * size + c)) * load(shocks, (b, c))
+                store(shocks, (b, r), gap / load(roots, (b, r * size + r)))
+                shared -= log(load(roots, (b, r * size + r)))
+            half = 0.5 * squared_length(shocks, b, filled(value, 0.0))
+            narrow = shared - half / _NARROW**2 - size * math.log(_NARROW)
+            wide = shared - half / _WIDE**2 - size * math.log(_WIDE)
+            top = if_above(narrow, wide, narrow, wide)
+            top = if_above(top, 0.0, top, 0.0)
+            mixture = 0.75 * exp(narrow - top) + 0.125 * (exp(wide - top) + exp(0.0 - top))
+            store(result, (b, point), value - top - log(mixture))
     return result
 
 
-def pointwise(problem: ChoiceProblem, draws: Matrix, rng: Generator) -> Matrix:
+def pointwise(problem: ChoiceProblem, draws: Matrix, rng: Generator, is_rough: bool = False) -> Matrix:
     """Each person's log-likelihood, as draw x person. All draws share their random numbers, so that noise
     does not pass for spread."""
     if not problem.population.random.size:
         plain = objective(problem, Estimation())
         return np.array([plain.evaluate(draw)[0] for draw in draws])
     chains, seed = HierarchicalBayes(problem, is_conditional=True), int(rng.integers(2**62))
-    state, size = chains.warmed(draws.mean(axis=0), rng, 300), chains.size
+    points, sweeps, warmup = _ROUGH if is_rough else _CAREFUL
+    state, size = chains.warmed(draws.mean(axis=0), rng, warmup), chains.size
     roots = state["roots"].reshape(-1, size, size, WIDTH)
     covariances, scores = np.einsum("bikl,bjkl->bijl", roots, roots), np.zeros_like(state["normals"])
+    reach = 1.5 * np.sqrt(np.einsum("biil->bil", covariances))
     result = np.empty((len(draws), len(problem.people)))
     for number, draw in enumerate(draws):
         rng, normals, summed_scores = stream(seed), np.zeros_like(scores), np.zeros_like(scores)
-        for _ in chains.visit(state, draw, _SWEEPS, rng):
+        for _ in chains.visit(state, draw, sweeps, rng):
             score_normals(chains.panel.structure, state["draw"], state["normals"], state["slopes"], scores)
             normals += state["normals"]
             summed_scores += scores
-        # The gradient averages zero, and cancels most of the chain's noise in the mean.
-        centres = (
-            np.ascontiguousarray(normals + np.einsum("bijl,bjl->bil", covariances, summed_scores)) / _SWEEPS
+        # The gradient averages zero, and cancels most of the chain's noise in the mean. A steep one would
+        # overshoot.
+        correction = np.einsum("bijl,bjl->bil", covariances, summed_scores) / sweeps
+        centres = np.ascontiguousarray(normals / sweeps + np.clip(correction, -reach, reach))
+        logs = chains.by_person(
+            _log_weights(rng, chains.panel, state["draw"], centres, state["roots"], points)
         )
-        logs = chains.by_person(_log_weights(rng, chains.panel, state["draw"], centres, state["roots"]))
         tops = logs.max(axis=1)
         result[number] = tops + np.log(np.exp(logs - tops[:, None]).mean(axis=1))
     return result

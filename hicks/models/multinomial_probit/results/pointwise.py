@@ -16,31 +16,33 @@ from hicks.numerics.compile import kernel
 from hicks.numerics.quasi_random import cell_normals, digital_shifts, shifted_normals, sobol_cells
 from hicks.numerics.simd.loop_math import loop_exp, loop_log
 
-_TASTES = 128
-_ERRORS = 64
+_TASTES, _ERRORS, _PILOTS = 128, 64, 40
+_ROUGHNESS = 4
+"""A rough likelihood takes this many times fewer of each."""
 _TASKS_PER_ERROR = 3
 _WIDENING = 1.2
 
 
-def pointwise(problem: ProbitProblem, draws: Matrix, rng: Generator) -> Matrix:
+def pointwise(problem: ProbitProblem, draws: Matrix, rng: Generator, is_rough: bool = False) -> Matrix:
     """Each person's log-likelihood, as draw x person. All draws share their random numbers, so that noise
     does not pass for uncertainty."""
     blocks, population = problem.blocks, problem.population
     terms = np.ascontiguousarray(draws[:, : population.terms])
     roots = np.ascontiguousarray(population.root(draws).swapaxes(1, 2))
     factors = np.stack([gap_factors(blocks.contrasts, problem.error_root(draw)) for draw in draws])
-    tastes, errors = 1, _ERRORS
+    saving = _ROUGHNESS if is_rough else 1
+    tastes, errors = 1, _ERRORS // saving
     if population.random.size:
         # The noise of a product grows with its length, unless each factor is made more precise.
         longer = len(problem.tasks) / len(problem.people) / _TASKS_PER_ERROR
-        tastes, errors = _TASTES, min(2 ** max(math.ceil(math.log2(longer)), 0), 8)
+        tastes, errors = _TASTES // saving, min(2 ** max(math.ceil(math.log2(longer)), 0), 8)
     count, rivals, lanes = blocks.offered.shape
     points = sobol_cells(tastes * errors, rivals).reshape(tastes, errors, 1, rivals, 1)
     shifts = digital_shifts(rng, count * rivals, lanes).reshape(blocks.offered.shape)
     total = np.full((len(draws), len(problem.people)), -np.inf)
     # The tastes are Sobol points too, and would move in step with errors that were taken in order.
     for cells, (normals, log_weight) in zip(
-        rng.permutation(points), _tastes(problem, draws, rng), strict=True
+        rng.permutation(points), _tastes(problem, draws, rng, saving), strict=True
     ):
         ghk_normals = cell_normals()[cells ^ shifts].astype(np.float64)
         total = np.logaddexp(
@@ -49,27 +51,30 @@ def pointwise(problem: ProbitProblem, draws: Matrix, rng: Generator) -> Matrix:
     return total
 
 
-def _tastes(problem: ProbitProblem, draws: Matrix, rng: Generator) -> Iterator[tuple[Matrix, Vector]]:
+def _tastes(
+    problem: ProbitProblem, draws: Matrix, rng: Generator, saving: int
+) -> Iterator[tuple[Matrix, Vector]]:
     """Standardised tastes, person x random coefficient, with each person's log importance weight.
 
     Three quarters come from a normal fitted to the person's posterior. The rest come from the population,
     which bounds the weights.
     """
+    count = _TASTES // saving
     people, size = len(problem.people), len(problem.population.random)
     if not size:
         yield np.zeros((people, 0)), np.zeros(people)
         return
-    pilots = draws[np.linspace(0, len(draws) - 1, 40).astype(int)]
+    pilots = draws[np.linspace(0, len(draws) - 1, _PILOTS // saving).astype(int)]
     sample = np.concatenate(list(conditional_normals(problem, pilots, 10, rng)), axis=1)
     centres = sample.mean(axis=1, keepdims=True)
     scatter = (sample - centres).swapaxes(1, 2) @ (sample - centres) / sample.shape[1]
     roots = _WIDENING * np.linalg.cholesky(scatter + 1e-8 * np.eye(size))
-    normals, fitted = shifted_normals(rng, people, _TASTES, size), 3 * _TASTES // 4
+    normals, fitted = shifted_normals(rng, people, count, size), 3 * count // 4
     normals[:, :fitted] = centres + normals[:, :fitted] @ roots.swapaxes(1, 2)
     whitened = (normals - centres) @ np.linalg.inv(roots).swapaxes(1, 2)
     log_ratios = 0.5 * np.sum(normals**2 - whitened**2, axis=2) - np.linalg.slogdet(roots)[1][:, None]
-    importance = -np.logaddexp(math.log(fitted) + log_ratios, math.log(_TASTES - fitted))
-    for number in range(_TASTES):
+    importance = -np.logaddexp(math.log(fitted) + log_ratios, math.log(count - fitted))
+    for number in range(count):
         yield np.ascontiguousarray(normals[:, number]), importance[:, number]
 
 

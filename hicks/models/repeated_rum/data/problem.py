@@ -1,6 +1,6 @@
 """Checks the trips, and lays them out by person and site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,7 @@ class DrawLayout(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class TripProblem(Problem):
+    spec: RepeatedRumSpec
     coding: Coding
     covariates: Covariates
     sites: SiteCovariates
@@ -70,7 +71,7 @@ def prepare(spec: RepeatedRumSpec, tables: Tables) -> TripProblem:
     """Check the trips and their covariates, and lay them out by person and site."""
     data = tables["data"]
     by_row = _read_trips(data, spec.trips)
-    people = People.read(data, spec.person, spec.weight)
+    people = People.read(data, spec.person, spec)
     grid = Grid.read(data, people.of_row, [f"{spec.person} {name}" for name in people.ids], spec.site)
     if len(grid.items) > MOST_SITES:
         raise InputError(
@@ -111,6 +112,7 @@ def prepare(spec: RepeatedRumSpec, tables: Tables) -> TripProblem:
         description=_described(spec, len(people), counts),
         priors=stated.model_dump(),
         findings=findings + coding.attributes.notes + coding.traits.notes + sites.design.notes,
+        spec=spec,
         coding=coding,
         covariates=covariates,
         sites=sites,
@@ -119,6 +121,28 @@ def prepare(spec: RepeatedRumSpec, tables: Tables) -> TripProblem:
         choices=Choices.of(trips, covariates.occasions),
         layout=DrawLayout(*map(slice, edges, edges[1:])),
         prior=coded_prior(stated, coding, sites),
+    )
+
+
+def transfer(problem: TripProblem, tables: Tables) -> TripProblem:
+    """The same model on other people's data, which may lack the trips."""
+    spec, data = problem.spec, tables["data"]
+    people, is_observed = People.read(data, spec.person, spec), data.is_complete(spec.trips)
+    names = [f"{spec.person} {name}" for name in people.ids]
+    grid = Grid.read(data, people.of_row, names, spec.site, problem.sites.sites)
+    coding = replace(problem.coding, people=people, grid=grid)
+    covariates = coding.covariates(data)
+    trips = grid.arranged(data.counts(spec.trips, MOST_OCCASIONS) if is_observed else np.zeros(len(data)))
+    _refuse_excess_trips(people, trips, covariates.occasions)
+    choices = Choices.of(trips, covariates.occasions)
+    return replace(
+        problem,
+        people=people,
+        is_observed=is_observed,
+        coding=coding,
+        covariates=covariates,
+        trips=trips,
+        choices=choices,
     )
 
 

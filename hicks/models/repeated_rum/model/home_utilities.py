@@ -45,8 +45,9 @@ class Belief:
         sites = SiteUtilities.of(covariates, tastes.alpha, tastes.beta)
         return cls(sites, problem.choices, covariates.traits @ tastes.gamma, float(draw[SIGMA2_PHI]))
 
-    def quadrature(self) -> HomeNodes:
-        """The trapezoid rule, over a range that is narrowed until it just holds each person's posterior."""
+    def nodes(self) -> Matrix:
+        """Evenly spaced values of h, over a range that is narrowed until it just holds each person's
+        posterior."""
         deviation, everyone = math.sqrt(self.variance), np.arange(len(self.means))
         # The mode lies between the prior's mean and where the likelihood peaks or levels off.
         lower = np.minimum(self.means, self.sites.top - 8.0) - 5.5 * deviation
@@ -63,7 +64,11 @@ class Belief:
             if (last - first).min() >= 3:
                 break
         # A non-visitor's posterior is as wide as the prior, with one edge as steep as a choice probability.
-        nodes = np.linspace(lower, upper, min(max(28, math.ceil(22 * deviation)), 200), axis=1)
+        return np.linspace(lower, upper, min(max(28, math.ceil(22 * deviation)), 200), axis=1)
+
+    def quadrature(self, nodes: Matrix | None = None) -> HomeNodes:
+        """The trapezoid rule, on the belief's own nodes unless others are given."""
+        nodes, deviation = self.nodes() if nodes is None else nodes, math.sqrt(self.variance)
         log_densities = self.log_densities(nodes)
         peaks = np.maximum(log_densities.max(axis=1), -1e300)
         weights = np.exp(log_densities - peaks[:, None]) + 1e-300

@@ -11,6 +11,7 @@ from hicks.models.repeated_rum.model.demand import Demand
 from hicks.models.repeated_rum.model.parameters import SIGMA2_PHI, Tastes
 from hicks.models.repeated_rum.model.utilities import SiteUtilities
 from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.weighted import weighted_sd
 
 _OVERALL = [
     "share of people with no trip",
@@ -41,8 +42,14 @@ def _replicate(problem: TripProblem, draw: Vector, rng: Generator) -> Vector:
 
 
 def _statistics(problem: TripProblem, trips: Matrix) -> Vector:
-    totals, (centres, scales) = trips.sum(axis=1), problem.coding.attribute_scaling
-    visitors, all_trips = np.count_nonzero(totals) or np.nan, totals.sum() or np.nan
-    price = centres[0] + scales[0] * np.vdot(trips, problem.covariates.attributes[0]) / all_trips
-    overall = [np.mean(totals == 0), totals.mean(), totals.std(), np.count_nonzero(trips) / visitors, price]
-    return np.concatenate([overall, trips.sum(axis=0)])
+    weights, (centres, scales) = problem.people.powers, problem.coding.attribute_scaling
+    totals, weighted = trips.sum(axis=1), weights[:, None] * trips
+    visitors, all_trips = weights @ (totals > 0), weights @ totals
+    overall = [
+        1.0 - visitors / weights.sum(),
+        all_trips / weights.sum(),
+        weighted_sd(totals, weights),
+        weights @ np.count_nonzero(trips, axis=1) / (visitors or np.nan),
+        centres[0] + scales[0] * np.vdot(weighted, problem.covariates.attributes[0]) / (all_trips or np.nan),
+    ]
+    return np.concatenate([overall, weighted.sum(axis=0)])

@@ -25,11 +25,11 @@ def elasticities(problem: TripProblem, seed: int) -> Quantities:
     return Quantities(keys, at, cost, lambda key: "The site has no expected trips.")
 
 
-def _elasticities(problem: TripProblem, numeric: list[int], draw: Vector) -> Vector:
+def _elasticities(problem: TripProblem, numeric: list[int], draw: Vector, weights: Vector) -> Vector:
     covariates, tastes = problem.covariates, Tastes.of(problem, draw)
     sites = SiteUtilities.of(covariates, tastes.alpha, tastes.beta)
     demand = Demand(sites, covariates.traits @ tastes.gamma, float(draw[SIGMA2_PHI]))
-    weights = problem.people.weights * covariates.occasions
+    weights = weights * covariates.occasions
     trips = weights @ demand.probabilities()
     trips[trips <= 0.0] = np.nan
     total_slopes, own_slopes = demand.total_slopes(), demand.own_slopes()

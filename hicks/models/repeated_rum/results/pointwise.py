@@ -8,5 +8,19 @@ from hicks.models.repeated_rum.model.home_utilities import Belief
 from hicks.numerics.arrays import Matrix
 
 
-def pointwise(problem: TripProblem, draws: Matrix, rng: Generator) -> Matrix:
-    return np.array([Belief.at(problem, draw).quadrature().log_likelihoods for draw in draws])
+def pointwise(problem: TripProblem, draws: Matrix, rng: Generator, is_rough: bool = False) -> Matrix:
+    """Each person's log-likelihood, as draw x person.
+
+    A rough one takes every other node of the mean draw, and carries them along with each person's mean
+    utilities.
+    """
+    beliefs = (Belief.at(problem, draw) for draw in draws)
+    if not is_rough:
+        return np.array([belief.quadrature().log_likelihoods for belief in beliefs])
+    centre = Belief.at(problem, draws.mean(axis=0))
+    nodes, goes = centre.nodes()[:, ::2], problem.trips.any(axis=1)
+
+    def anchors(belief: Belief) -> Matrix:
+        return np.where(goes, belief.sites.top, belief.means)[:, None]
+
+    return np.array([b.quadrature(nodes + anchors(b) - anchors(centre)).log_likelihoods for b in beliefs])

@@ -16,7 +16,7 @@ def willingness_to_pay(problem: TripProblem, seed: int) -> Quantities:
     if not names:
         raise InputError("This model has only a price. Add `attributes` or `site_covariates` to value them.")
 
-    def at(draw: Vector) -> Vector:
+    def at(draw: Vector, weights: Vector) -> Vector:
         raw = in_raw_units(problem, draw[None])
         return np.append(raw.beta[0, 1:], raw.alpha0[0, 1:]) * money_per_util(raw.beta[0, :1])
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.random import Generator
@@ -60,8 +61,9 @@ class SiteCovariates:
         """What a scenario's tables add to `matrix`: exactly zero where they are the baseline's."""
         change = np.zeros_like(self.matrix)
         if self.design.levels:
-            raw = site_matrix(tables["sites"], self.key, self.sites, self.design)
-            change[:, 1:] = self.scaling.scaled(raw) - self.matrix[:, 1:]
+            listed = np.isin(self.sites, tables["sites"].labels(self.key).names)  # Other data may omit some.
+            raw = site_matrix(tables["sites"], self.key, list(compress(self.sites, listed)), self.design)
+            change[listed, 1:] = self.scaling.scaled(raw) - self.matrix[listed, 1:]
         return change
 
     def redrawn(self, coefficients: Vector, variance: float, rng: Generator) -> Vector:

@@ -94,12 +94,39 @@ def move_people(
     _kick(tuning.roots, steps, 0.5 * length, scores, momenta)
     for b in range(blocks):
         energy_error = _energy(trial, momenta, b) - load(energies, (b, 0))
-        margin = load(thresholds, (b, 0)) - energy_error
-        _keep(trial.normals, latents.normals, b, margin)
-        _keep(trial.log_likelihoods, latents.log_likelihoods, b, margin)
-        _keep(trial.slopes, latents.slopes, b, margin)
+        _accept(trial, latents, b, load(thresholds, (b, 0)) - energy_error)
         store(energies, (b, 0), energy_error)
     _learn_from(energies.reshape(-1)[: panel.people], tuning, adapting)
+
+
+@kernel
+def free_people(rng: Generator, panel: Panel, draw: Vector, latents: Latents, scratch: Scratch) -> None:
+    """Offer each person normals that are wholly, and then partly, drawn afresh from the population.
+
+    A jump of the population can leave somebody where the likelihood is so steep that every trajectory
+    diverges. These proposals keep the normals' prior, so they are accepted by the likelihood alone.
+    """
+    keep_compact()
+    trial, shocks, thresholds = scratch.trial, scratch.momenta, scratch.thresholds
+    for kept in (0.0, 0.5, 0.8):
+        fill_normal(rng, shocks)
+        fill_exponential(rng, thresholds)
+        for b in range(shocks.shape[0]):
+            for r in range(shocks.shape[1]):
+                fresh = math.sqrt(1.0 - kept * kept) * load(shocks, (b, r)) * load(panel.covariates, (b, 0))
+                store(trial.normals, (b, r), kept * load(latents.normals, (b, r)) + fresh)
+        evaluate(panel, draw, trial, scratch.utilities, scratch.gradient)
+        for b in range(shocks.shape[0]):
+            gain = load(trial.log_likelihoods, (b, 0)) - load(latents.log_likelihoods, (b, 0))
+            _accept(trial, latents, b, gain + load(thresholds, (b, 0)))
+
+
+@inline_kernel
+def _accept(trial: Latents, latents: Latents, b: int, margin: Lanes) -> None:
+    """Take the trial in the lanes where the margin is positive."""
+    _keep(trial.normals, latents.normals, b, margin)
+    _keep(trial.log_likelihoods, latents.log_likelihoods, b, margin)
+    _keep(trial.slopes, latents.slopes, b, margin)
 
 
 @kernel

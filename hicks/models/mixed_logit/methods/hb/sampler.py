@@ -18,7 +18,7 @@ from hicks.models.mixed_logit.methods.hb.interweaving import (
     move_together,
     rescale_small_spreads,
 )
-from hicks.models.mixed_logit.methods.hb.people import fill_steps, move_people
+from hicks.models.mixed_logit.methods.hb.people import fill_steps, free_people, move_people
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, evaluate, new_scratch
 from hicks.models.mixed_logit.methods.hb.warm_up import Window, record_people, record_population
 from hicks.models.mixed_logit.model import people_in_lanes
@@ -149,6 +149,10 @@ class HierarchicalBayes(Sampler):
     def visit(self, state: Arrays, draw: Vector, count: int, rng: Generator) -> Iterator[None]:
         """Put the population at this draw, let people settle, and pause after each of `count` more sweeps."""
         self._place(state, draw)
+        scratch = new_scratch(self.panel.structure, self.panel.covariates)
+        free_people(
+            rng, self.panel, state["draw"], Latents(*(state[name] for name in Latents._fields)), scratch
+        )
         for number in range(count):
             self._run(state, rng, 1 if number else 2 * _SETTLING_SWEEPS)
             yield

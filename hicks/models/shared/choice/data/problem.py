@@ -56,7 +56,7 @@ ProblemT = TypeVar("ProblemT", bound=ChoiceProblem)
 def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
     """Check choice data and standardise them. `title` opens the description, as in "A mixed logit"."""
     table = tables["data"]
-    index = Index.read(table, spec.layout(), spec.weight, [])
+    index = Index.read(table, spec, [])
     offered = index.on_offer(table)
     is_chosen = index.chosen(table, offered)
     cure = f"Check that `{spec.alternative}` names the alternatives and not the rows"
@@ -103,7 +103,7 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
 def transfer(problem: ProblemT, tables: Tables) -> ProblemT:
     """The same model on other people's data, which may lack the choices."""
     spec, table, known = problem.spec, tables["data"], problem.index.alternatives
-    index = Index.read(table, spec.layout(), spec.weight, known)
+    index = Index.read(table, spec, known)
     unknown = index.alternatives[len(known) :]
     if unknown and spec.constants:
         raise InputError(

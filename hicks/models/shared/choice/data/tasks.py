@@ -11,7 +11,7 @@ from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
 from hicks.tables.people import People
 from hicks.tables.table import Table
 from schemas.errors import InputError, counted, listing
-from schemas.model import Layout
+from schemas.model import Layout, ModelSpec
 
 
 @dataclass(frozen=True)
@@ -81,12 +81,13 @@ class Index:
     """Each task's place in `occasions`."""
 
     @classmethod
-    def read(cls, table: Table, layout: Layout, weight: str | None, known: list[str]) -> "Index":
+    def read(cls, table: Table, spec: ModelSpec, known: list[str]) -> "Index":
         """Find each row's task and alternative. Alternatives are numbered as in `known`, and any others
         follow."""
         if not len(table):
             raise InputError("`data` has no rows. Check the file, and `where` if it is set.", "/model/data")
-        people = People.read(table, layout.person or "", weight)
+        layout = spec.layout()
+        people = People.read(table, layout.person or "", spec)
         occasions = table.labels(layout.occasion) if layout.occasion else None
         names = occasions.names if occasions else [""]
         keys = people.of_row * len(names) + (occasions.codes if occasions else 0)

@@ -16,6 +16,7 @@ from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lane_math import exp
 from hicks.numerics.simd.lanes import WIDTH, add_to, filled, load, store, total, zero_blocks
 from hicks.numerics.threads import map_blocks
+from hicks.tables.people import People
 from schemas.findings import Finding, caution, serious
 
 DEFAULT_DRAWS = 1000
@@ -91,8 +92,8 @@ class SimulatedLikelihood(Objective):
         return self.problem.mixing.quadrature(self.draws, stream(self.seed, 3, self.draws))
 
     @property
-    def weights(self) -> Vector:
-        return self.problem.people.weights
+    def people(self) -> People:
+        return self.problem.people
 
     def start(self, rng: Generator, number: int) -> Vector:
         return np.concatenate([self.problem.mixing.start(rng, 0.7 if number else 0.0), self.kernel_start])
@@ -113,11 +114,11 @@ class SimulatedLikelihood(Objective):
             return []
         finer = replace(self, draws=_MORE_DRAWS * self.draws)
         values, scores = finer.evaluate(estimate)
-        rise = float(self.weights @ (values - self.evaluate(estimate)[0]))
+        rise = float(self.people.powers @ (values - self.evaluate(estimate)[0]))
         known = np.flatnonzero(covariance.diagonal() > 0)
-        step = covariance[np.ix_(known, known)] @ (self.weights @ scores)[known]
+        step = covariance[np.ix_(known, known)] @ (self.people.powers @ scores)[known]
         # Unequal weights widen the sandwich by this factor over the inverse Hessian that the step needs.
-        widening = np.mean(self.weights**2)
+        widening = self.people.design_effect
         move = np.abs(step / np.sqrt(covariance.diagonal()[known])).max(initial=0.0) / widening
         if abs(rise) < _NOTABLE_RISE and move < _NOTABLE_MOVE:
             return []

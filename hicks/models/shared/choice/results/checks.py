@@ -10,6 +10,7 @@ from hicks.derived.kinds.checks import Statistics
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.results.behaviour import Behaviour
 from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
+from hicks.numerics.weighted import weighted_sd
 
 MOST_OF_A_KIND = 20
 
@@ -39,21 +40,24 @@ def _statistics(
     problem: ChoiceProblem, shown: Indices, deviations: Matrix, lowest: Mask, chosen: Indices
 ) -> Iterator[tuple[str, float]]:
     tasks, names = problem.tasks, problem.population.names[: deviations.shape[1]]
-    shares = np.bincount(tasks.alternative[chosen], minlength=len(tasks.alternatives)) / len(tasks)
+    weights = problem.people.weights
+    by_task = weights[tasks.person] / weights[tasks.person].sum()
+    shares = np.bincount(tasks.alternative[chosen], by_task, len(tasks.alternatives))
     yield from ((f"share choosing {tasks.alternatives[j]}", shares[j]) for j in shown.tolist())
     margins = deviations[chosen] * problem.coding.scales[: len(names)]
     for name, margin, low in zip(names, margins.T, lowest[chosen].T, strict=True):
-        yield f"mean of the chosen {name}, less its task's mean", margin.mean()
-        yield f"share choosing the lowest {name}", low.mean()
+        yield f"mean of the chosen {name}, less its task's mean", float(by_task @ margin)
+        yield f"share choosing the lowest {name}", float(by_task @ low)
     panel = np.diff(tasks.first_tasks)
     if panel.max() == 1:
         return
     by_person = np.add.reduceat(margins, tasks.first_tasks[:-1]) / panel[:, None]
     for name, column in zip(names, by_person.T, strict=True):
-        yield f"sd over people of the chosen {name}, less its task's mean", column.std()
+        yield f"sd over people of the chosen {name}, less its task's mean", weighted_sd(column, weights)
     cells = tasks.person * len(tasks.alternatives) + tasks.alternative[chosen]
-    counts = np.unique(cells, return_counts=True)[1]
+    cells, counts = np.unique(cells, return_counts=True)
+    same = weights[cells // len(tasks.alternatives)] @ (counts * (counts - 1))
     yield (
         "share of a person's pairs of tasks with the same choice",
-        counts @ (counts - 1) / (panel @ (panel - 1)),
+        float(same / (weights @ (panel * (panel - 1)) or np.nan)),
     )

@@ -38,9 +38,9 @@ def _continuous(problem: ChoiceProblem) -> Indices:
     return np.flatnonzero(((values != 0) & (np.abs(values - 1.0) > 1e-12)).any(axis=0))
 
 
-def _elasticities(behaviour: Behaviour, columns: Indices, seed: int, draw: Vector) -> Vector:
+def _elasticities(behaviour: Behaviour, columns: Indices, seed: int, draw: Vector, weights: Vector) -> Vector:
     problem = behaviour.problem
-    tasks, weights = problem.tasks, problem.people.weights / np.diff(problem.tasks.first_tasks)
+    tasks, weights = problem.tasks, weights / np.diff(problem.tasks.first_tasks)
     by_segment = [
         behaviour.responses(draw, segment.utilities, columns, (weights * segment.shares)[tasks.person], seed)
         for segment in problem.mixing.segments(draw, stream(seed))

@@ -10,8 +10,9 @@ from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.distributions import Kind, moments
 from hicks.models.shared.choice.results.money import NO_FINITE_MEAN, NO_PRICE
 from hicks.models.shared.money import WRONG_SIGN
-from hicks.numerics.arrays import Matrix, Tensor, Vector
+from hicks.numerics.arrays import Indices, Tensor, Vector
 from hicks.numerics.quasi_random import cell_normals, sobol_cells
+from hicks.numerics.weighted import weighted_quantiles
 from schemas.errors import InputError
 from schemas.results import Row
 
@@ -39,9 +40,7 @@ def willingness_to_pay(problem: ChoiceProblem, seed: int) -> Quantities:
     half = cell_normals()[sobol_cells(_POINTS // 2, population.random.size, rng)].astype(np.float64)
     shares = np.cumsum(problem.people.weights) / problem.people.weights.sum()
     people = rng.permutation(np.searchsorted(shares, (np.arange(len(half)) + 0.5) / len(half)))
-    compute = partial(
-        _statistics, problem, price, problem.covariates[people], np.stack([half, -half], axis=1)
-    )
+    compute = partial(_statistics, problem, price, people, np.stack([half, -half], axis=1))
     has_mean = population.in_money or population.kinds[price] in (Kind.FIXED, Kind.LOGNORMAL)
 
     def undefined(key: Row) -> str:
@@ -53,24 +52,35 @@ def willingness_to_pay(problem: ChoiceProblem, seed: int) -> Quantities:
 
 
 def _statistics(
-    problem: ChoiceProblem, price: int, covariates: Matrix, normals: Tensor, draw: Vector
+    problem: ChoiceProblem, price: int, people: Indices, normals: Tensor, draw: Vector, weights: Vector
 ) -> Vector:
     population = problem.population
     if problem.mixing.has_wrong_sign(draw):
         return np.full((len(population.names) - 1) * (1 + len(_QUANTILES)), np.nan)
-    values = population.tastes(draw, covariates, normals).reshape(_POINTS, -1).T.copy()
+    values = population.tastes(draw, problem.covariates[people], normals).reshape(_POINTS, -1).T.copy()
     with np.errstate(all="ignore"):
         if not population.in_money:
             values = np.where(values == 0, 0.0, values / (0.0 - values[price]))
-        means = _means(problem, price, draw, values.mean(axis=1))
-        values.sort(axis=1)
-        ranks = (np.array(list(_QUANTILES.values())) * _POINTS).astype(int)
-        statistics = np.column_stack([means, 0.5 * (values[:, ranks - 1] + values[:, ranks])])
+        # The points were picked by the survey's weights. Others matter only where people's covariates differ.
+        shares = np.repeat(weights[people] / problem.people.weights[people], 2)
+        if population.term_covariate.any() and np.ptp(shares):
+            simulated = np.average(values, axis=1, weights=shares)
+            quantiles = np.array(
+                [weighted_quantiles(row, shares, list(_QUANTILES.values())) for row in values]
+            )
+        else:
+            simulated, ranks = (
+                values.mean(axis=1),
+                (np.array(list(_QUANTILES.values())) * _POINTS).astype(int),
+            )
+            values.sort(axis=1)
+            quantiles = 0.5 * (values[:, ranks - 1] + values[:, ranks])
+        statistics = np.column_stack([_means(problem, price, draw, simulated, weights), quantiles])
     units = population.units / (1.0 if population.in_money else population.units[price])
     return np.delete(statistics * units[:, None], price, axis=0).ravel()
 
 
-def _means(problem: ChoiceProblem, price: int, draw: Vector, simulated: Vector) -> Vector:
+def _means(problem: ChoiceProblem, price: int, draw: Vector, simulated: Vector, weights: Vector) -> Vector:
     """The mean willingness to pay for each attribute. It is exact wherever there is a formula, because
     simulation misses the long tail of a lognormal.
 
@@ -94,5 +104,5 @@ def _means(problem: ChoiceProblem, price: int, draw: Vector, simulated: Vector) 
     for k, kind in enumerate(population.kinds):
         if kind <= Kind.CENSORED_NORMAL or tilts[k] == 0:
             own = population.signs[k] * moments(kind, locations[:, k] - tilts[k], scales[k])[0]
-            means[k] = np.mean(own * reciprocal * problem.people.weights)
+            means[k] = np.average(own * reciprocal, weights=weights)
     return means
