@@ -1,9 +1,9 @@
 """The fields that every model spec has."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from schemas.base import Column, DatasetId, Expression, Strict
 from schemas.wide import Wide
@@ -32,11 +32,22 @@ class Layout:
     outcome_may_be_missing: bool = False
     available: str | None = None
     """A column whose 0 marks rows that the model does not read, so their other cells may be missing."""
+    support: tuple[str, ...] = ()
+    """Columns that settle which outcomes are possible. Fits that differ in them have densities of different
+    things."""
 
     @property
     def read(self) -> dict[str, list[str]]:
         """The columns that the model reads, by the role of their table."""
-        return {"data": [*self.columns], "sites": [*self.site_columns], "tariffs": [*self.tariff_columns]}
+        design = ("/model/cluster", "/model/stratum")
+        columns = [column for column, pointer in self.columns.items() if pointer not in design]
+        return {"data": columns, "sites": [*self.site_columns], "tariffs": [*self.tariff_columns]}
+
+    def column_of(self, field: str) -> str | None:
+        """The column that this field of the spec names."""
+        return next(
+            (column for column, pointer in self.columns.items() if pointer == f"/model/{field}"), None
+        )
 
     @property
     def ids(self) -> list[str]:
@@ -63,6 +74,19 @@ class ModelSpec(Strict):
     """The unit that was sampled, such as a household or a village. It is the `person` unless set."""
     stratum: Column | None = None
     """The groups within which clusters were sampled separately."""
+
+    _is_format_1: bool = PrivateAttr(default=False)
+
+    def as_in_format_1(self) -> Self:
+        """The same spec with the defaults that it had in stored format 1, so that its draws keep their
+        layout."""
+        spec = self.model_copy()
+        spec._is_format_1 = True
+        return spec
+
+    @property
+    def is_format_1(self) -> bool:
+        return self._is_format_1
 
     def layout(self) -> Layout:
         raise NotImplementedError

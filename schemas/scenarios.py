@@ -86,8 +86,9 @@ class WelfareRequest(Strict):
     """Also report each group of people that this column defines."""
     population: Positive | None = None
     """Report totals for a population of this many people, instead of averages per person."""
-    conditional: bool | None = None
-    """Condition each person's tastes or errors on what that person did. The default depends on the family."""
+    conditional: bool | Literal["errors"] | None = None
+    """Condition each person's tastes or errors on what that person did. The default depends on the family.
+    In a choice model with random coefficients, `true` conditions the tastes and `errors` both."""
     site_effects: Literal["keep", "redraw"] | None = None
     """Site models: keep each site's own constant (the default), or redraw it from the hierarchy."""
     data: DatasetId | None = None

@@ -121,7 +121,7 @@ def print_results(results: dict[str, Any]) -> None:
 
 
 def _is_money(row: dict[str, Any]) -> bool:
-    return row["measure"] in ("cv", "cv_median")
+    return row["measure"] in ("cv", "cv_median", "ev")
 
 
 def _print_findings(document: dict[str, Any]) -> None:

@@ -1,6 +1,6 @@
 """Tables in which every row is a function of the parameters, reported with its interval."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
@@ -35,6 +35,8 @@ class Quantities:
     undefined: Callable[[Row], str | None] = lambda key: None
     """Why the row with these labels can be NaN, with the cure."""
     findings: list[Finding] = field(default_factory=list)
+    incomplete: Collection[str] = ()
+    """Columns that `at` follows only in part. The engine takes their rows from small scenarios."""
 
 
 def with_intervals(asked: Asked, most_draws: int) -> DrawMap:

@@ -97,6 +97,7 @@ def _observations(model: Model) -> str:
         labels = data.labels(column)
         cells.append(np.array(labels.names)[labels.codes])
     cells.append(np.nan_to_num(data.numbers(layout.outcome, allow_missing=True), nan=-np.inf))
+    cells += [np.nan_to_num(data.numbers(column, allow_missing=True)) for column in layout.support]
     cells.append(people.powers[people.of_row].round(9))
     order = np.lexsort(cells)
     digest = hashlib.sha256(repr([getattr(spec, name, None) for name in _OUTCOME_FIELDS]).encode())
@@ -121,7 +122,8 @@ def compare(labels: Sequence[Row], assessments: Sequence[Assessment]) -> ResultT
             raise InputError(
                 f"Jobs {names[0]} and {name} do not explain the same observations, so they cannot be "
                 "compared. Give them the same kind of model, people, rows, outcome and weights, and the same "
-                f"{', '.join(f'`{field}`' for field in _OUTCOME_FIELDS)} where those apply.",
+                f"{', '.join(f'`{field}`' for field in _OUTCOME_FIELDS)} where those apply. A model of "
+                "quantities with no `budget` must also have the same `price`.",
                 "/job",
             )
     values = [float(each.criteria[criterion] or 0.0) for each in assessments]

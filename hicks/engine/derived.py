@@ -6,6 +6,7 @@ from typing import Any
 from hicks.derived.kind import Asked
 from hicks.derived.registry import table_kinds
 from hicks.engine.estimation import Model
+from hicks.engine.following import following
 from hicks.engine.local import run
 from hicks.inference.draw_map import DOCUMENT, DrawMap
 from hicks.inference.posterior import Posterior
@@ -18,6 +19,8 @@ def prepare_table(model: Model, posterior: Posterior, name: str, options: Mappin
     kind, offer = table_kinds()[name], model.family.tables.get(name, "")
     if kind.needs_offer and isinstance(offer, str):
         raise InputError(f"`{model.family.name}` has no `{name}`. {offer}".strip())
+    if name in ("wtp", "elasticities") and not isinstance(offer, str):
+        offer = following(model, name, offer)
     parsed, findings = parse(kind.options, dict(options)), model.findings_on(name, posterior)
     fitted = model.labelling, model.survey, model.is_robust
     return kind.work(Asked(model.problem, offer, posterior, model.seed, parsed, findings, *fitted))

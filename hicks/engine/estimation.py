@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from hicks.engine.caveats import elasticity_findings, money_findings
+from hicks.derived.kinds.checks import SCREENING_DRAWS, failed_checks
 from hicks.engine.weighting import copies_people, estimation_work, refuse_too_many_copies, weight_findings
 from hicks.inference.intervals import as_rows
 from hicks.inference.mcmc.chains import Mcmc
@@ -18,7 +18,7 @@ from hicks.inference.posterior import Posterior
 from hicks.inference.robust import jackknife
 from hicks.inference.robust.variance import Robustness
 from hicks.inference.summary import Parameters
-from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, Work
+from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, Work, stream
 from hicks.models import registry
 from hicks.models.contract import Family, Problem
 from hicks.numerics.arrays import Arrays
@@ -26,6 +26,7 @@ from hicks.tables.shaping import shape
 from hicks.tables.survey import Survey
 from hicks.tables.table import Tables
 from hicks.version import __version__
+from hicks.welfare.money import money_findings, why_no_money
 from schemas.errors import InputError, suggestion
 from schemas.findings import Finding, bearing_on, caution, serious
 from schemas.jobs import JobRequest
@@ -84,6 +85,8 @@ class Model:
                 f"`{family.name}` has no method `{method}`. {suggestion(method, family.methods)}",
                 "/estimation/method",
             )
+        if intervals is None:
+            request = request.model_copy(update={"model": request.model.as_in_format_1()})
         tables, findings = shape(request.model, {role: source.frame for role, source in sources.items()})
         problem = family.prepare(request.model, tables)
         enforce("max_parameters", len(problem.names), "parameters", "Simplify the model", "/model")
@@ -93,8 +96,8 @@ class Model:
         )
         estimation = family.methods[method].settle(problem, estimation)
         request = request.model_copy(update={"estimation": estimation})
-        findings = findings_of(sources) + findings + problem.findings + elasticity_findings(request.model)
-        findings += money_findings(request.model) if family.divides_by_price else []
+        findings = findings_of(sources) + findings + problem.findings
+        findings += money_findings(request.model, tables) if family.divides_by_price else []
         hashes = {role: source.sha256 for role, source in sources.items()}
         people = problem.people
         if intervals is None and isinstance(family.methods[method], Mcmc) and (people.powers != 1.0).any():
@@ -123,6 +126,11 @@ class Model:
     @property
     def is_robust(self) -> bool:
         return self.request.estimation.intervals == "robust"
+
+    @cached_property
+    def no_money(self) -> str | None:
+        """Why this model's utility has no value in money, if so."""
+        return why_no_money(self.request.model, self.tables) if self.family.divides_by_price else None
 
     @property
     def counts(self) -> dict[str, int]:
@@ -174,7 +182,10 @@ class Model:
     def labelling(self) -> Labelling:
         names = self.problem.names
         return Labelling(
-            names, partial(self.family.parameters, self.problem), [*map(self.family.range_of, names)]
+            names,
+            partial(self.family.parameters, self.problem),
+            [*map(self.family.range_of, names)],
+            self.problem.unidentified,
         )
 
     @cached_property
@@ -194,8 +205,9 @@ class Model:
         if verdict.next_round is not None:
             return verdict
         parameters = self._parameters(Posterior.from_arrays(verdict.carried))
+        posterior = parameters.posterior
         posterior = replace(
-            parameters.posterior, findings=parameters.posterior.findings + parameters.doubts()
+            posterior, findings=posterior.findings + parameters.doubts() + self._misfits(posterior)
         )
         summary = self._summary(posterior, parameters)
         documents = {"summary": summary.model_dump_json()}
@@ -205,6 +217,14 @@ class Model:
 
     def upgraded(self, checkpoint: Arrays, version: int) -> Arrays:
         return self._work.upgraded(checkpoint, version)
+
+    def _misfits(self, posterior: Posterior) -> list[Finding]:
+        """A short run of the predictive checks, so that a plain failure reaches every result."""
+        offer, draws = self.family.tables["checks"], posterior.thinned(SCREENING_DRAWS)
+        if isinstance(offer, str) or not posterior.converged:
+            return []
+        statistics, rng = offer(self.problem), stream(self.seed, 7)
+        return failed_checks(statistics, np.array([statistics.replicate(draw, rng) for draw in draws]))
 
     def _parameters(self, posterior: Posterior) -> Parameters:
         robustness = Robustness(self.survey, posterior.jackknife) if self.is_robust else None

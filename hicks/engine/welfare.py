@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from hicks.engine.estimation import Model, Source
 from hicks.inference.posterior import Posterior
 from hicks.inference.robust.variance import Robustness
@@ -12,6 +14,7 @@ from hicks.tables.survey import Survey
 from hicks.tables.table import Tables
 from hicks.welfare.averaging import Averager
 from hicks.welfare.counterfactual import apply_scenario
+from hicks.welfare.money import CHANGES_IN_MONEY, changed_people, without_money
 from hicks.welfare.sampling_error import SamplingError
 from hicks.welfare.valuation import Welfare
 from schemas.errors import InputError
@@ -44,7 +47,13 @@ def prepare_welfare(
         pointer = f"/scenarios/{number}"
         try:
             counterfactual = apply_scenario(spec, tables, scenario, pointer)
-            valuers[scenario.name] = model.family.valuer(problem, counterfactual, request)
+            valuer = model.family.valuer(problem, counterfactual, request)
+            changed = changed_people(spec, tables, counterfactual.tables, scenario, problem.people)
+            valuer = without_money(valuer, *changed)
+            if model.no_money:
+                everybody = np.ones(len(problem.people), dtype=bool)
+                valuer = without_money(valuer, everybody, model.no_money, (*CHANGES_IN_MONEY, "surplus"))
+            valuers[scenario.name] = valuer
         except InputError as error:
             inside = error.pointer is not None and not error.pointer.startswith("/model")
             detail = f"Scenario `{scenario.name}`: {error.detail}"
@@ -88,6 +97,8 @@ def _refuse_unsupported(model: Model, request: WelfareRequest) -> None:
     family = model.family
     supported = family.welfare_features | {"column", "data"}
     used = {name: f"/{name}" for name in ("conditional", "site_effects", "data") if getattr(request, name)}
+    if request.conditional == "errors":
+        used["errors"] = "/conditional"
     for i, scenario in enumerate(request.scenarios):
         for j, change in enumerate(scenario.changes):
             used.setdefault(kind_of(change), f"/scenarios/{i}/changes/{j}")

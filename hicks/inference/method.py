@@ -25,6 +25,7 @@ class Labelling:
     values: Callable[[Matrix], Matrix]
     ranges: Sequence[Range] | None = None
     """The values that each can take."""
+    unidentified: Sequence[str] = ()
 
     def by_chain(self, posterior: Posterior) -> Tensor:
         """The reported parameters, as chain x draw x parameter."""

@@ -64,6 +64,7 @@ class Parameters:
             np.sqrt(self._variances(covariance)),
             self.labelling.values(self.posterior.centre[None])[0],
         )
+        errors = np.where(np.isin(self.labelling.names, self.labelling.unidentified), np.nan, errors)
         columns = {name: np.where(np.isnan(errors), np.nan, column) for name, column in columns.items()}
         robust = errors * np.sqrt(variance.ratio if variance else 1.0)
         return columns | {"mean": values, "sd": robust, "estimate": values, "model_sd": errors}

@@ -37,6 +37,8 @@ class Problem:
     priors: dict[str, Any] | None = None
     """The hyperparameters in force, as JSON."""
     findings: list[Finding] = field(default_factory=list)
+    unidentified: list[str] = field(default_factory=list)
+    """Parameters that the design leaves open, although a simulated likelihood may seem to have a peak."""
     is_observed: bool = True
     """False for other people's data that lack the outcome."""
 

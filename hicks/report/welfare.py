@@ -21,7 +21,7 @@ from schemas.scenarios import (
     WelfareRequest,
 )
 
-MONEY = {"cv": "", "cv_median": "For the median person, "}
+MONEY = {"cv": "", "cv_median": "For the median person, ", "ev": "By equivalent variation, "}
 """The measures that can head a scenario, in order of preference, with the words that introduce each."""
 
 MOST_ROWS = 5000

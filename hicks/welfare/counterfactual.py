@@ -29,7 +29,7 @@ class Selection:
     rows: Mask
     pointer: str
     table: Table | None = None
-    """A new alternative's own rows, one for each of `rows`, which are those of the alternative it is like."""
+    """For a new alternative, a copy of `data` in which it has replaced the one that it is like, in `rows`."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def apply_scenario(spec: ModelSpec, baseline: Tables, scenario: Scenario, pointe
             special.append((Selection(change, selected[0][0], place), None))
         findings += [caution("idle_change", f"Change {number + 1}: {text}") for text in dict.fromkeys(notes)]
     selections = [
-        replace(selection, rows=new.rows, table=new.tables["data"].filter(new.rows)) if new else selection
+        replace(selection, rows=new.rows, table=new.tables["data"]) if new else selection
         for selection, new in special
     ]
     return Counterfactual(existing.tables, ~existing.rows, selections, pointer, findings)

@@ -94,11 +94,15 @@ class ChoiceSpec(ModelSpec):
     space: Literal["preference", "wtp"] = "preference"
     """With `wtp`, every coefficient but that of `price` is a willingness to pay."""
     priors: Literal["default", "paper"] | ChoicePriors = "default"
+    money: Column | None = None
+    """The column that is money, when `price` is not a constant multiple of it or it enters more than once."""
 
     @model_validator(mode="after")
     def _tasks_can_be_told_apart(self) -> Self:
         if self.person is None and self.task is None and not self.wide:
             raise ValueError("Set `task` to the column that says which rows were compared with each other.")
+        if self.money is not None and self.price is None:
+            raise ValueError("`money` needs a `price`. Name there the attribute that is derived from it.")
         return self
 
     @property
@@ -116,6 +120,7 @@ class ChoiceSpec(ModelSpec):
             "coefficients",
             "price",
             "available",
+            "money",
             *SURVEY_FIELDS,
         )
         covariates = dict.fromkeys(self.covariate_columns, "/model/mean_covariates")

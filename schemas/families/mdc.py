@@ -42,7 +42,8 @@ class MdcSpec(ModelSpec):
     satiation_covariates: list[Column] = Field(default_factory=list, max_length=100)
     """Columns that shift ln(gamma), or ln(1 - alpha) in the alpha profile, of every listed good."""
     scale: Literal["free"] | Annotated[float, Field(ge=1e-3, le=1e3)] | None = None
-    """The scale of the errors. Unless set, it is estimated when prices vary and is otherwise 1."""
+    """The scale of the errors. Unless set, it is estimated wherever the data identify it, and is otherwise
+    1."""
     priors: Literal["default", "paper"] = "default"
     """Has no effect: these models are estimated from the likelihood alone."""
 
@@ -55,14 +56,15 @@ class MdcSpec(ModelSpec):
         return None if self.constants is False else _in_full(self.constants)
 
     def layout(self) -> Layout:
-        ids = ("person", "occasion", "good", "quantity", "price", "budget", "available", *SURVEY_FIELDS)
+        ids = ("person", "occasion", "good", "quantity", "price", "budget", "available")
         return Layout(
             outcome=self.quantity,
             person=self.person,
             occasion=self.occasion,
             item=self.good,
-            columns=self.named_columns(*ids, "coefficients", "satiation_covariates"),
+            columns=self.named_columns(*ids, "coefficients", "satiation_covariates", *SURVEY_FIELDS),
             available=self.available,
+            support=(self.price,) if self.price and self.budget is None else (),
         )
 
 

@@ -35,7 +35,7 @@ try:
 except hicks.InputError as error:
     print(error)
 labels = [{"what": "first", "item": None}]
-offer = lambda problem, seed: Quantities(labels, lambda draw: 0 * draw[:1] + 7, 1.0)
+offer = lambda problem, seed: Quantities(labels, lambda draw, _: 0 * draw[:1] + 7, 1.0)
 registry.family("mdcev").tables["first-element"] = offer
 print(fit.first_element(level=0.5).rows[0]["upper"])
 """

@@ -1,16 +1,18 @@
 import numpy as np
 
 from hicks.engine.local import run
-from hicks.inference.draw_map import DrawMap
+from hicks.inference.draw_map import DrawMap, Evaluated
 from hicks.inference.work import Finished, to_array
 from schemas.findings import caution
 from schemas.results import ResultTable
 
 WORK = DrawMap(
     10,
-    lambda step: (np.array([step, step**2]), [caution("odd", "Odd.")] * 2 if step % 2 else []),
-    lambda values, findings: ResultTable(
-        rows=[{"sum": x} for x in values.sum(axis=0).tolist()], findings=findings
+    lambda step: Evaluated(
+        np.array([step]), [caution("odd", "Odd.")] * 2 if step % 2 else [], np.array([step**2])
+    ),
+    lambda found: ResultTable(
+        rows=[{"sum": found.values.sum().item()}, {"sum": found.summands.item()}], findings=found.findings
     ),
 )
 

@@ -110,7 +110,10 @@ def test_a_new_alternative_copies_another_and_can_then_be_changed():
         derived={"slow": "price * (alt == 'bus')"},
         reads=["slow"],
     )
-    assert result.special[0].table.frame["alt", "slow"].rows() == [("tram", 10), ("tram", 11)]
+    assert result.special[0].table.filter(result.special[0].rows).frame["alt", "slow"].rows() == [
+        ("tram", 10),
+        ("tram", 11),
+    ]
     assert result.special[0].rows.nonzero()[0].tolist() == [0, 4]
     assert column(result, "price") == choices()["price"].to_list()
     assert not result.removed.any()

@@ -6,17 +6,20 @@ from itertools import compress
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import stdtrit
 
 from hicks.derived.kind import Asked, TableKind
 from hicks.inference.draw_map import DrawMap, Evaluated
 from hicks.inference.intervals import as_rows, spread_columns
-from hicks.numerics.arrays import Vector
+from hicks.numerics.arrays import Matrix, Vector
 from schemas.errors import listing
-from schemas.findings import note
+from schemas.findings import Finding, caution, note
 from schemas.queries import IntervalOptions
 from schemas.results import ResultTable
 
 REPLICATIONS = 200
+SCREENING_DRAWS = 24
+FALSE_ALARM = 0.001
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,28 @@ class Statistics:
     observed: Vector
     replicate: Callable[[Vector, Generator], Vector]
     """The same statistics of a data set simulated at one parameter draw."""
+
+
+def failed_checks(statistics: Statistics, replicated: Matrix) -> list[Finding]:
+    """A finding on the statistics that lie too far from their replicates for chance, given how many are
+    checked."""
+    count, observed = len(replicated), statistics.observed
+    with np.errstate(all="ignore"):
+        means = replicated.mean(axis=0)
+        gaps = np.abs(observed - means) / replicated.std(axis=0, ddof=1) / np.sqrt(1.0 + 1.0 / count)
+    is_outside = (observed < replicated.min(axis=0)) | (observed > replicated.max(axis=0))
+    is_far = (gaps > -stdtrit(count - 1, FALSE_ALARM / 2 / len(observed))) & ~np.isclose(
+        observed, means, atol=0
+    )
+    failed = sorted(np.flatnonzero(is_outside & is_far & np.isfinite(gaps)).tolist(), key=lambda k: -gaps[k])
+    if not failed:
+        return []
+    named = [f"{statistics.names[k]} ({observed[k]:.3g} observed, {means[k]:.3g} expected)" for k in failed]
+    text = (
+        f"The model fails {len(failed):,} of its {len(observed):,} predictive checks by more than chance "
+        f"allows: {listing(named, 3)}. Results that rest on those features may be biased. See `checks`."
+    )
+    return [caution("failed_checks", text)]
 
 
 def _work(asked: Asked) -> DrawMap:
@@ -43,7 +68,9 @@ def _work(asked: Asked) -> DrawMap:
         if absent := list(compress(statistics.names, np.isnan(p_value))):
             text = f"A check is null for {listing(absent)}. Some data sets have nobody to compute it from."
             nulls.append(note("undefined", text))
-        return asked.table(as_rows(keys, {"observed": observed, **columns, "p_value": p_value}), nulls)
+        earlier = [finding for finding in asked.findings if finding.code != "failed_checks"]
+        rows = as_rows(keys, {"observed": observed, **columns, "p_value": p_value})
+        return ResultTable(rows=rows, findings=earlier + failed_checks(statistics, replicated) + nulls)
 
     return DrawMap(
         len(draws), lambda step: Evaluated(statistics.replicate(draws[step], asked.rng(step))), conclude

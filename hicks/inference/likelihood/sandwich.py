@@ -66,6 +66,21 @@ def sandwich(information: Matrix, variability: Matrix, gradient: Vector) -> Sand
     )
 
 
+def topped_up(variability: Matrix, information: Matrix, position: Vector) -> Matrix:
+    """The scores' variability, with what is lost where a standard deviation is estimated near zero.
+
+    Every score of such an element vanishes with it, so the sandwich would claim near certainty. An element
+    that its curvature cannot tell from zero, and whose scores are far smaller than that implies, gets the
+    usual share.
+    """
+    curvatures = np.maximum(information.diagonal(), 1e-300)
+    ratios = variability.diagonal() / curvatures
+    is_clear = position**2 * curvatures > 4.0
+    usual = float(np.median(ratios[is_clear])) if is_clear.any() else 1.0
+    is_lost = ~is_clear & (ratios < 0.5 * min(usual, 1.0))
+    return np.asarray(variability + np.diag(np.where(is_lost, (usual - ratios) * curvatures, 0.0)))
+
+
 def delta_method(function: Callable[[Matrix], Matrix], estimate: Vector, covariance: Matrix) -> Matrix:
     """The covariance of a function of the estimate. The function maps rows to rows.
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.inference.likelihood.optimiser import TOLERANCE, Ascent, Evaluation
-from hicks.inference.likelihood.sandwich import Sandwich, sandwich
+from hicks.inference.likelihood.sandwich import Sandwich, sandwich, topped_up
 from hicks.inference.work import from_array, to_array
 from hicks.numerics.arrays import Arrays, Matrix, Vector
 from hicks.tables.people import People
@@ -122,7 +122,8 @@ class Search:
         return 0.5 * (self.rows + self.rows.T) if len(self.rows) == self.pivot.size else self.variability
 
     def sandwich(self) -> Sandwich:
-        return sandwich(self.information, self.variability, self.ascent.gradient)
+        variability = topped_up(self.variability, self.information, self.ascent.position)
+        return sandwich(self.information, variability, self.ascent.gradient)
 
     def climb(self) -> float:
         """Take one step, and give the squared distance that was left, or zero if there is none to take."""

@@ -6,7 +6,9 @@ from hicks.numerics.arrays import Vector
 
 WRONG_SIGN = (
     "The price coefficient is not negative there, as if people liked to pay, so utility has no money value. "
-    "Check the price column, or add data in which it varies more."
+    "Check the price column, or add data in which it varies more. If it is money received, such as a wage, "
+    "name "
+    'its negative as `price`, with "derived": {"cost": "-wage"}.'
 )
 
 

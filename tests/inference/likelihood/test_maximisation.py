@@ -10,7 +10,8 @@ from hicks.inference.likelihood.maximisation import Likelihood
 from hicks.inference.likelihood.search import Objective
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
-from hicks.inference.summary import summarise
+from hicks.inference.summary import Parameters
+from hicks.tables.people import People
 from schemas.errors import NumericalError
 from schemas.estimation import Estimation
 from tests.support.monte_carlo import (
@@ -39,6 +40,10 @@ class Regression(Objective):
     @property
     def weights(self):
         return 5.0 + 10.0 * (X[:, 2] > 0) * self.weighted
+
+    @property
+    def people(self):
+        return People([*map(str, range(len(X)))], np.arange(len(X)), self.weights / self.weights.mean())
 
     def start(self, rng, number):
         return np.array(self.first) + (number > 0) * 2 * rng.standard_normal(3)
@@ -69,7 +74,10 @@ def test_least_squares_gets_whites_standard_errors(weighted):
     assert posterior.covariance == pytest.approx(covariance, rel=1e-3)
     gaps = posterior.draws[0] - estimate
     assert_mean(gaps[:, :, None] * gaps[:, None], covariance, catches=0.12 * covariance.max())
-    assert posterior.fit["aic"] == pytest.approx(weights @ (Y - X @ estimate) ** 2 / weights.mean() + 6)
+    penalty = np.trace(np.linalg.solve(bread, covariance)) / weights.mean() if weighted else 3
+    assert posterior.fit["aic"] == pytest.approx(
+        weights @ (Y - X @ estimate) ** 2 / weights.mean() + 2 * penalty
+    )
 
 
 def test_a_composite_likelihood_is_penalised_by_its_effective_parameters():
@@ -96,7 +104,7 @@ def total(p):
 @pytest.mark.parametrize("coefficients", [total, product])
 def test_a_ridge_gives_null_errors_and_names_the_parameters_on_it(coefficients):
     posterior = maximise(Regression(coefficients, first=(0.5, -1.0, 0.5)))
-    rows, _ = summarise(posterior, LABELLING, 0.95)
+    rows, _ = Parameters(posterior, LABELLING, None).summarised(0.95)
     assert [row["sd"] is None for row in rows] == [False, True, True]
     assert "do not identify b, c" in posterior.findings[0].message
 

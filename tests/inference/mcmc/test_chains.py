@@ -9,7 +9,7 @@ from hicks.inference.likelihood.sandwich import delta_method
 from hicks.inference.mcmc.chains import MOST_STORED_DRAWS, Mcmc, Sampler
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
-from hicks.inference.summary import summarise
+from hicks.inference.summary import Parameters
 from schemas.errors import InputError, NumericalError
 from schemas.estimation import Estimation
 from tests.support.monte_carlo import (
@@ -43,7 +43,7 @@ def sample(rho, time_is_up=lambda: False, **settings):
 @pytest.mark.statistical
 def test_slow_chains_run_until_converged_and_are_thinned_to_a_bound():
     posterior = sample(0.98, target_ess=4000)
-    [x, one], _ = summarise(posterior, LABELLING, 0.95)
+    [x, one], _ = Parameters(posterior, LABELLING, None).summarised(0.95)
     assert posterior.converged
     assert posterior.thin > 1
     assert posterior.draws.shape[1] <= 2 * MOST_STORED_DRAWS

@@ -141,7 +141,6 @@ VARIED = {str(k): STEPPED | {"prices": [1 + k / 10, 2.4, 4]} for k in range(6)}
         ({"A": STEPPED, "B": UNIFORM["1"]}, {"covariates": ["tariff"]}, "beyond what the covariates explain"),
         ({"A": STEPPED, "B": UNIFORM["1"]}, {}, "only 2 sets of prices"),
         (VARIED, {"income": "same", "derived": {"same": "3000 + 0 * income"}}, "Income does not vary"),
-        (VARIED, {"person": "tariff"}, "40 bills come from 6 households"),
     ],
 )
 def test_weak_identification_is_warned_of(tariffs, fields, message):

@@ -98,7 +98,10 @@ def test_litres_and_cents_give_the_elasticities_of_cubic_metres_and_dollars():
     # The two posteriors are the same function, so at the same draws the results agree to rounding.
     cents._posterior = dollars._posterior
     position = np.array([0.4, 0.2, 0.1, 0.1, 0.1, -1.0, 0.5])
-    densities = [Density(f._model.problem.sample, f._model.problem.prior, 1.0) for f in (dollars, cents)]
+    densities = [
+        Density(f._model.problem.sample, f._model.problem.prior, 1.0, f._model.problem.people.powers)
+        for f in (dollars, cents)
+    ]
     assert densities[1](position)[1] == pytest.approx(densities[0](position)[1], rel=1e-9)
     in_dollars, in_cents = (pick(value(f, {"multiply_prices": 1.2}), "cv")["mean"] for f in (dollars, cents))
     assert in_cents == pytest.approx(100 * in_dollars, rel=1e-9)
@@ -173,16 +176,20 @@ def test_korean_households_are_fitted_with_a_warning_about_what_they_cannot_show
     assert any(
         "`price_elasticity` is weakly identified: it rests on the kinks" in text for text in summary.warnings
     )
-    assert any("takes bills as independent" in text for text in summary.warnings)
+    assert rows["delta[household_size]"]["sd"] > 1.2 * rows["delta[household_size]"]["model_sd"]
     assert pick(value(fit, {"multiply_prices": 1.1}), "cv")["upper"] < 0
 
 
 def test_a_bayesian_family_gains_a_likelihood_method_by_mapping_positions_to_draws(monkeypatch):
     class Maximum(Objective):
         def __init__(self, problem, estimation):
-            self.sample, self.density = problem.sample, Density(problem.sample, problem.prior, 1.0)
+            self.sample, self.density = (
+                problem.sample,
+                Density(problem.sample, problem.prior, 1.0, problem.people.powers),
+            )
+            self.problem = problem
 
-        weights = property(lambda self: np.ones(self.sample.use.size))
+        people = property(lambda self: self.problem.people)
 
         def start(self, rng, number):
             return np.array([0.3, 0.1, 0.0, 0.0, 0.0, -1.0, 0.5])

@@ -18,7 +18,7 @@ def changed(column, where, value):
 
 def categories(frequencies, top="auto"):
     counts = np.repeat(list(frequencies), list(frequencies.values())).astype(float)
-    return Categories.read(counts[None], ["A"], top)
+    return Categories.read(counts[None], ["A"], top, np.ones(len(counts)))
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_pooling_gaps_and_a_start_above_zero_are_reported():
     found = categories({1: 50, 2: 10, 4: 5, 15: 2}, 5)
     assert [note.message.split(":")[-1][:7] for note in found.notes[:2]] == [" A at 5", " A at 1"]
     assert "never predicted" in found.notes[2].message
-    assert found.hidden_share == pytest.approx(20 / 120)
+    assert found.lowest[0] + found.increments[0].sum() == 15
 
 
 def test_top_may_be_set_for_some_sites_only():

@@ -2,7 +2,9 @@ import polars as pl
 import pytest
 
 import hicks
+from hicks.engine.estimation import Model, Source
 from hicks.engine.fit import prepare
+from schemas.jobs import JobRequest
 from tests.models.mdc.designs import shoppers, spec
 from tests.support.results import by_parameter, messages
 
@@ -85,13 +87,21 @@ def test_an_error_component_is_identified_beside_iid_errors():
     [
         ({}, None),
         ({"scale": 2}, 2),
-        ({"price": None}, 1),
+        ({"price": None}, None),
+        ({"price": None, "profile": "alpha"}, 1),
         ({"price": None, "scale": "free"}, None),
-        ({"derived": {"price": "1 + (good == 'b')"}}, 1),
-        ({"derived": {"log_price": "log(price)"}, "coefficients": {"log_price": "fixed"}}, 1),
+        ({"derived": {"price": "1 + (good == 'b')"}, "profile": "hybrid"}, 1),
+        (
+            {
+                "derived": {"log_price": "log(price)"},
+                "coefficients": {"log_price": "fixed"},
+                "profile": "alpha",
+            },
+            1,
+        ),
     ],
 )
-def test_the_scale_is_free_when_prices_vary_on_their_own(fields, scale):
+def test_the_scale_is_free_wherever_it_is_identified(fields, scale):
     assert prepared(spec(outside=False, **fields), shoppers(30, False)).layout.fixed_scale == scale
 
 
@@ -113,3 +123,10 @@ def test_a_diary_without_its_zero_rows_is_warned_of():
 
     assert is_warned(TABLE.filter(pl.col("quantity") > 0))
     assert not is_warned(TABLE)
+
+
+def test_a_job_from_format_1_keeps_the_scale_that_it_was_estimated_with():
+    model = prepared(spec(outside=False, price=None), shoppers(30, False)).layout.coding.spec
+    request = JobRequest(model=model, estimation={"method": "macml", "seed": 1})
+    stored = Model.prepare(request, {"data": Source(shoppers(30, False), "", [])}, is_stored=True)
+    assert stored.problem.layout.fixed_scale == 1

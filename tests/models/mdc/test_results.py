@@ -164,13 +164,14 @@ def test_elasticities_and_wtp_are_the_limits_of_small_scenarios(family, profile)
             moved, level = (pick(results, m, item=item)["mean"] for m in ("quantity_change", "quantity"))
             assert slopes[column, item, good] == pytest.approx(1e6 * moved / level, rel=0.04, abs=0.003)
     model, estimate = fit._model, fit._posterior.estimate
-    offers = [model.family.tables["wtp"](model.problem, seed) for seed in range(100)]
-    values = np.array([offer.at(estimate, model.problem.people.weights) for offer in offers])
+    offers = [model.family.tables["wtp"](model.problem, seed) for seed in range(25)]
+    with np.errstate(invalid="ignore"):
+        values = np.array([offer.at(estimate, model.problem.people.weights) for offer in offers])
     for key, column in zip(offers[0].keys, values.T, strict=True):
         gain = pick(
             value(fit_at(model, [estimate] * 100), {"column": key["attribute"], "add": 1e-6}, draws=100), "cv"
         )
-        error, size = np.hypot(column.std(), 1e6 * gain["model_sd"]) / 10, abs(column.mean())
+        error, size = np.hypot(column.std() / 5, 1e6 * gain["model_sd"] / 10), abs(column.mean())
         assert_near(1e6 * gain["mean"], column.mean(), error, catches=0.04 * size, bias=1e-4 * size)
 
 

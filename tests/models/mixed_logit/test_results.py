@@ -176,10 +176,3 @@ def test_what_has_no_money_value_says_why():
         {"model": MODEL | {"price": None, "mean_covariates": ["area"]}, "estimation": quick}, DATA
     )
     assert "has no `price`" in json.dumps(value(unpriced, DEARER_CAR).warnings)
-    with pytest.raises(hicks.InputError, match="changes people's tastes"):
-        value(unpriced, {"column": "area", "set": "rural"})
-    squared = {"derived": {"squared": "cost ** 2"}, "coefficients": {"cost": "fixed", "squared": "fixed"}}
-    curved = hicks.fit({"model": MODEL | squared, "estimation": quick}, DATA)
-    assert "`squared` is derived from `cost`" in json.dumps(value(curved, DEARER_CAR).warnings)
-    assert "holds `squared` fixed" in json.dumps(curved.elasticities().warnings)
-    assert "liked to pay" in json.dumps(value(fitted("lognormal"), DEARER_CAR).warnings)

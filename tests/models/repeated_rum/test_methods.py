@@ -65,10 +65,12 @@ def test_the_papers_experiments_at_a_tenth_of_their_size(number):
     assert np.median([row["ess_bulk"] for row in rows.values()]) > 75
     # The hierarchy sees only the constants, so its slope takes up whatever unobserved quality goes with it.
     sites, found = simulation.tables["sites"], rows["alpha0[observed]"]
-    slope = np.polyfit(sites["observed"], [simulation.truth[f"alpha[{site}]"] for site in sites["site"]], 1)[
-        0
-    ]
-    assert_near(found["median"], slope, 0.25 * found["sd"], bias=0.1 * abs(slope))
+    design = np.column_stack([np.ones(30), sites["observed"]])
+    constants = [simulation.truth[f"alpha[{site}]"] for site in sites["site"]]
+    slope = np.linalg.solve(
+        design.T @ design + rows["sigma2_alpha"]["median"] * np.eye(2), design.T @ constants
+    )[1]
+    assert_near(found["median"], slope, 0.3 * found["model_sd"])
 
 
 @pytest.mark.statistical

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from hicks.inference.work import stream
 from hicks.models.shared.sites.bayes_factor import site_restriction
 from hicks.models.shared.sites.covariates import SiteCovariates
 from hicks.models.shared.sites.hierarchy import draw_coefficients, draw_variance
+from hicks.tables.people import People
 from hicks.tables.table import Table
 from schemas.errors import InputError
 
@@ -57,7 +59,10 @@ def test_the_bayes_factor_is_the_ratio_of_marginal_likelihoods(zero, kept):
     def offer(problem, zero):
         return site_restriction(COVARIATES, lambda draw: (constants, draw[0]), *PRIOR, zero)
 
-    asked = Asked(None, offer, Posterior([draws], True, 0.0), 1, kind.options(zero=zero), [])
+    survey = SimpleNamespace(people=People(["1"], np.zeros(1), np.ones(1)))
+    asked = Asked(
+        None, offer, Posterior([draws], True, 0.0), 1, kind.options(zero=zero), [], None, survey, False
+    )
     [row] = json.loads(run(kind.work(asked)).documents["results"])["rows"]
 
     def log_marginal(columns):

@@ -47,11 +47,17 @@ class Study:
     measure: str = "cv"
 
 
-def fitted(study: Study, number: int) -> tuple[Model, Posterior, Summary, Vector, dict[str, Any]]:
+def fitted(
+    study: Study, number: int, intervals: str
+) -> tuple[Model, Posterior, Summary, Vector, dict[str, Any]]:
     replication = study.replicate(stream(20_250_101, number))
     simulation = replication.simulation
     model = prepare(
-        {"model": simulation.model, "estimation": study.estimation | {"seed": number}}, simulation.tables
+        {
+            "model": simulation.model,
+            "estimation": study.estimation | {"seed": number, "intervals": intervals},
+        },
+        simulation.tables,
     )
     verdict = run(model, threads=1)
     summary = Summary.model_validate_json(verdict.documents["summary"])
@@ -73,7 +79,7 @@ def rank_p_values(study: Study, replications: int = REPLICATIONS) -> dict[str, f
     ranks: dict[str, list[float]] = {}
     rng = stream(1)
     for number in range(replications):
-        model, posterior, _, truth, request = fitted(study, number)
+        model, posterior, _, truth, request = fitted(study, number, "model")
         draws = np.vstack([truth, posterior.thinned(RANKED_DRAWS)])
         columns = dict(zip(model.problem.names, model.labelling.values(draws).T, strict=True))
         columns[study.measure] = welfare_at(model, draws, request, study.measure)
@@ -102,7 +108,7 @@ def coverage_rates(study: Study, replications: int) -> tuple[dict[str, float], i
     hits: dict[str, list[bool]] = {}
     converged = 0
     for number in range(replications):
-        model, posterior, summary, truth, request = fitted(study, number)
+        model, posterior, summary, truth, request = fitted(study, number, "robust")
         converged += summary.converged
         for row, true in zip(summary.rows, model.labelling.values(truth[None])[0], strict=True):
             lower, upper = row["lower"], row["upper"]

@@ -55,6 +55,7 @@ def experiment(goods: int, number: int, people: int = 5000, occasions: int = 1) 
         "coefficients": {name: "normal" if k < 3 else "fixed" for k, name in enumerate(ATTRIBUTES)},
         "correlated": True,
         "covariance": list(error_cells(goods)),
+        "scale": 1,
     }
     return Simulation({"data": table}, model, {})
 

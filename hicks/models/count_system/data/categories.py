@@ -22,11 +22,14 @@ class Categories:
     codes: Indices
     """Site x person: the category, or -1 for a missing count."""
     notes: list[Finding]
-    hidden_share: float
-    """The share of all that was counted which lies above the start of a last category."""
+    excess: Vector
+    """For each site, how far the weighted mean count of its last category lies above that category's
+    start."""
 
     @classmethod
-    def read(cls, counts: Matrix, sites: list[str], top: str | int | Mapping[str, int]) -> "Categories":
+    def read(
+        cls, counts: Matrix, sites: list[str], top: str | int | Mapping[str, int], weights: Vector
+    ) -> "Categories":
         """Find each site's categories from its counts, which are site x person with NaN where missing."""
         tops = _tops(top, sites)
         seen = [np.unique(row[~np.isnan(row)].astype(np.int64), return_counts=True) for row in counts]
@@ -40,8 +43,9 @@ class Categories:
         levels = [_levels(site, *found, tops.get(site)) for site, found in zip(sites, seen, strict=True)]
         codes = coded(levels, counts)
         pooled = [f"{sites[j]} at {a[-1]}" for j, a in enumerate(levels) if seen[j][0][-1] > a[-1]]
-        hidden = np.nansum(np.maximum(counts - [[a[-1]] for a in levels], 0.0)) / np.nansum(counts)
-        return cls(levels, codes, _notes(sites, levels, codes, pooled), float(hidden))
+        above = counts - [[a[-1]] for a in levels]
+        excess = np.where(above > 0, above, 0.0) @ weights / np.maximum((above >= 0) @ weights, 1e-300)
+        return cls(levels, codes, _notes(sites, levels, codes, pooled), excess)
 
     @property
     def sizes(self) -> Indices:
@@ -53,10 +57,11 @@ class Categories:
 
     @property
     def increments(self) -> Matrix:
-        """How much the count rises at each cutpoint, as site x cutpoint."""
+        """How much the count rises at each cutpoint, as site x cutpoint. A pooled tail counts as its mean."""
         increments = np.zeros((len(self.levels), self.sizes.max() + 1))
-        for row, levels in zip(increments, self.levels, strict=True):
+        for row, levels, excess in zip(increments, self.levels, self.excess, strict=True):
             row[1 : len(levels)] = np.diff(levels)
+            row[len(levels) - 1] += excess
         return increments
 
 
@@ -120,7 +125,10 @@ def _notes(sites: list[str], levels: list[Indices], codes: Indices, pooled: list
     missing = int((codes < 0).sum())
     findings = []
     if pooled:
-        text = f"Counts are pooled from these values up: {listing(pooled, 100)}. `top` sets them."
+        text = (
+            f"Counts are pooled from these values up: {listing(pooled, 100)}. `top` sets them. Trips and "
+            "money values count each tail at its mean."
+        )
         findings.append(note("pooled_counts", text))
     if raised:
         text = f"Nobody reports zero at some sites, whose lowest category starts higher: {listing(raised)}."

@@ -39,7 +39,7 @@ def prepare(spec: CountSystemSpec, tables: Tables) -> CountProblem:
     enforce("max_parameters", correlations, "correlations", "Use fewer sites, or group them", "/model/site")
     counts = grid.arranged(table.counts(spec.count, 1e15, allow_missing=True), np.nan).T
     covariates = Covariates.read(spec, table, people, grid)
-    categories = Categories.read(counts, sites, spec.top)
+    categories = Categories.read(counts, sites, spec.top, people.weights)
     site_covariates = SiteCovariates.read(
         tables, spec.site, sites, spec.site_covariates, centred=spec.priors != "paper"
     )

@@ -12,7 +12,6 @@ from hicks.models.count_system.model.demand import expected
 from hicks.models.count_system.model.parameters import cut_table, mean_index, split
 from hicks.numerics.arrays import Matrix, Vector
 from schemas.errors import InputError
-from schemas.findings import note
 from schemas.results import Row
 
 
@@ -37,14 +36,12 @@ def elasticities(problem: CountProblem, seed: int) -> Quantities:
     kept = [
         key["variable"] == linked or len({key["item"], key["with_respect_to"]} - {None}) < 2 for key in keys
     ]
-    pooled = "These are elasticities of the pooled counts, in which a tail counts as its lowest value."
     return Quantities(
         compress(keys, kept),
         lambda draw, weights: np.concatenate([block.ravel() for block in _blocks(problem, draw, weights)])[
             kept
         ],
         100.0 * problem.categories.codes.size,
-        findings=[note("pooled_counts", pooled)] if problem.categories.hidden_share else [],
     )
 
 

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from hicks.models.count_system.data.covariates import CROSS_PRICE, PRICE
 from hicks.models.count_system.data.problem import CountProblem
-from hicks.models.count_system.model.demand import expected
+from hicks.models.count_system.model.demand import Expected, expected
 from hicks.models.count_system.model.parameters import (
     Pieces,
     correlation_matrix,
@@ -56,14 +56,7 @@ def valuer(problem: CountProblem, counterfactual: Counterfactual, request: Welfa
 
 def _findings(problem: CountProblem) -> list[Finding]:
     """The caveats that hold for every scenario of this model."""
-    categories = problem.categories
-    text = (
-        "Each site's top category counts as its lowest value, so trips and surplus are lower bounds, and "
-        "their changes at a site are understated in size."
-    )
-    if categories.hidden_share > 0.0:
-        text += f" Pooling the tails leaves out {categories.hidden_share:.1%} of the reported trips."
-    findings = [(caution if categories.hidden_share > 0.02 else note)("pooled_counts", text)]
+    categories, findings = problem.categories, []
     if problem.covariates.coding.price is not None:
         text = (
             "`surplus` is the Marshallian consumer surplus before the change, summed over sites. `cv` is "
@@ -78,8 +71,9 @@ def _findings(problem: CountProblem) -> list[Finding]:
             findings.append(note("cross_price", text))
         if raised := [site for site, low in zip(problem.sites, categories.lowest, strict=True) if low > 0]:
             text = (
-                f"Nobody reports zero at {listing(raised)}. Surplus leaves out the trips that all take "
-                "there, whose value the data cannot show, and so is a lower bound."
+                f"Nobody reports zero at {listing(raised)}, so the model has everybody go at any price. A "
+                "fee is charged on those trips, but their own value is unknown: `surplus` and the loss "
+                "from a closure are too small."
             )
             findings.append(caution("no_zeros", text))
     return findings
@@ -127,10 +121,10 @@ class _Comparison:
             trips, area = trips + more_trips + unknown, area + more_area + unknown
             exits, entries = exits + more_exits + unknown, entries + more_entries + unknown
         trips = np.where(closed, 0.0, trips + lowest[:, None])
-        gain = own_gain = np.where(closed, 0.0, area) - old.area
+        gain = own_gain = np.where(closed, 0.0, area + lowest[:, None] * (after - before)) - old.area
         if coding.cross_price:
             crossed = pieces.coefficients[:, 1 + CROSS_PRICE, None] * self.changes.get(CROSS_PRICE, 0.0)
-            own_gain = self._own_gain(before, after, crossed, cuts)
+            own_gain = self._own_gain(before, after, crossed, cuts, old, new)
         worth = np.where(rising, np.nan, -1.0 / own)[:, None]
         # A site that the scenario leaves alone adds nothing to the change, whatever its price coefficient.
         surplus_change, variation = (np.where(x == 0.0, 0.0, x * worth) for x in (gain, own_gain))
@@ -145,17 +139,21 @@ class _Comparison:
         ]
         return Valuation(outcomes, self._flags(slopes[:, PRICE]) if coding.price else [])
 
-    def _own_gain(self, before: Matrix, after: Matrix, crossed: Matrix, cuts: Matrix) -> Matrix:
-        """What each site's own changes do to the area under its curve, leaving out `crossed`, the shift by
-        the cross price. The mean of its values at the old and the new cross price is the trapezoid rule
-        for the line integral of trips over prices."""
+    def _own_gain(
+        self, before: Matrix, after: Matrix, crossed: Matrix, cuts: Matrix, old: Expected, new: Expected
+    ) -> Matrix:
+        """The line integral of each site's trips over its own changes, leaving out `crossed`, the cross
+        price's.
 
-        def area(index: Matrix) -> Matrix:
-            return expected(index, cuts, self.problem.categories.increments).area
-
-        is_changed = self.closed | ~np.isclose(after - crossed, before, rtol=0.0, atol=1e-13)
-        kept = np.where(self.closed, 0.0, area(after - crossed) + area(after))
-        return np.where(is_changed, 0.5 * (kept - area(before) - area(before + crossed)), 0.0)
+        Along a straight path the latent's mean moves evenly, so average trips are the change in area over the
+        change in that mean. Sites close at the end of the path.
+        """
+        categories, whole = self.problem.categories, after - before
+        own = np.where(np.isclose(after - crossed, before, rtol=0.0, atol=1e-13), 0.0, whole - crossed)
+        is_short = np.abs(whole) < 1e-3
+        midway = expected(before + 0.5 * whole, cuts, categories.increments).trips
+        trips = np.where(is_short, midway, (new.area - old.area) / np.where(is_short, 1.0, whole))
+        return np.where(self.closed, own * trips - new.area, own * (trips + categories.lowest[:, None]))
 
     def _indices(self, pieces: Pieces, rng: Generator) -> tuple[Matrix, Matrix]:
         """The latents' means in the baseline and in the scenario."""

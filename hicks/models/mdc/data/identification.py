@@ -44,14 +44,17 @@ def refuse_unidentified_satiation(coding: Coding, budget_sets: BudgetSets, consu
 
 
 def settle_scale(coding: Coding, budget_sets: BudgetSets, design: Matrix) -> float | None:
-    """The scale of the errors, or None to estimate it. It is the unit coefficient of ln(price) that pins it
-    down, so prices must vary in a way that the constants and attributes do not."""
+    """The scale of the errors, or None to estimate it.
+
+    The unit coefficient of ln(price) pins it down, if prices vary in a way that the constants and attributes
+    do not. In the gamma profile, so does that of ln(x / gamma + 1).
+    """
     spec = coding.spec
     prices = contrasts(np.log(budget_sets.prices)[..., None], budget_sets.available)[:, 0]
     unexplained = prices - design @ np.linalg.lstsq(design, prices)[0]
     prices_vary = np.abs(unexplained).max() > 1e-6
     if spec.scale is None:
-        return None if prices_vary else 1.0
+        return None if prices_vary or (spec.profile == "gamma" and not spec.is_format_1) else 1.0
     if spec.scale == "free" and not prices_vary and spec.profile != "gamma":
         raise InputError(
             "`scale` is not identified beside the alphas, because prices do not vary apart from the "

@@ -203,6 +203,12 @@ def _findings(layout: DrawLayout, budget_sets: BudgetSets, quantities: Matrix) -
             f'normalisation. To lift it, set "constants": {{"base": "{OUTSIDE}"}}.'
         )
         findings.append(caution("restricted_constants", text))
+    if coding.spec.scale is None and layout.fixed_scale is not None:
+        text = (
+            "The scale of the errors is fixed at 1, and money values depend on that choice. The gamma "
+            "profile estimates it, as does any profile when prices vary."
+        )
+        findings.append(caution("assumed_scale", text, "summary", "welfare", "wtp"))
     if not budget_sets.available.all() and (quantities > 0)[budget_sets.available].all():
         text = (
             "No row has a quantity of 0, so every good that someone did not consume counts as unavailable to "

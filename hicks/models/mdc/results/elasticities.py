@@ -4,7 +4,7 @@ import numpy as np
 
 from hicks.derived.quantities import Quantities
 from hicks.models.mdc.data.problem import MdcProblem
-from hicks.models.mdc.results.margins import cost, held_fixed, people_at
+from hicks.models.mdc.results.margins import cost, people_at
 from hicks.numerics.arrays import Matrix, Vector
 
 
@@ -30,10 +30,12 @@ def elasticities(problem: MdcProblem, seed: int) -> Quantities:
         for other in others
     )
 
+    people = people_at(problem, seed)
+
     def at(draw: Vector, weights: Vector) -> Vector:
         shares = problem.occasion_shares(weights)
         means = _with_total(shares @ quantities[:, listed], 0)
-        curves, coefficients = people_at(problem, draw, seed)
+        curves, coefficients = people(draw)
         widths = np.where(quantities > 0, quantities + curves.gamma, 0.0) / curves.one_minus_alpha
         widths[:, : coding.outside] = (quantities / curves.one_minus_alpha)[:, : coding.outside]
         per_money = (widths * (shares / np.sum(budget_sets.prices * widths, axis=1))[:, None])[:, listed].T
@@ -51,7 +53,7 @@ def elasticities(problem: MdcProblem, seed: int) -> Quantities:
             found.append((_with_total(_with_total(slopes, 0), 1) / means[:, None]).ravel())
         return np.asarray(np.concatenate([*found, _with_total(per_money @ budget_sets.budgets, 0) / means]))
 
-    return Quantities(keys, at, cost(problem), findings=held_fixed(problem))
+    return Quantities(keys, at, cost(problem), incomplete=coding.spec.satiation_covariates)
 
 
 def _with_total(values: Matrix, axis: int) -> Matrix:

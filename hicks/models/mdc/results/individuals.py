@@ -7,10 +7,12 @@ from numpy.random import Generator
 
 from hicks.derived.kinds.individuals import PersonMoments
 from hicks.models.mdc.data.problem import MdcProblem
-from hicks.models.mdc.results.margins import TASTES_PER_DRAW, cost
+from hicks.models.mdc.results.margins import cost
 from hicks.models.mdc.results.unobserved import given_consumption
 from hicks.numerics.arrays import Matrix
 from schemas.errors import InputError
+
+TASTES_PER_DRAW = 4
 
 
 def individuals(problem: MdcProblem) -> PersonMoments:
@@ -25,4 +27,6 @@ def individuals(problem: MdcProblem) -> PersonMoments:
             own = centres + np.array([tastes for _, tastes in drawn]) * layout.units[layout.random]
             yield own.mean(axis=0), np.mean(own**2, axis=0)
 
-    return PersonMoments(problem.people.ids, [layout.terms[k] for k in layout.random], along, cost(problem))
+    return PersonMoments(
+        problem.people.ids, [layout.terms[k] for k in layout.random], along, cost(problem, TASTES_PER_DRAW)
+    )

@@ -20,14 +20,12 @@ from schemas.scenarios import WelfareRequest
 CONDITIONAL_DRAWS = 4
 POPULATION_DRAWS = 12
 
-_UNREACHABLE = (
-    "For some people no amount of money restores their utility, because a negative alpha bounds it. Use the "
-    "gamma profile, or value a smaller change."
-)
+_BOUNDED = "a negative alpha bounds their utility"
+_TOO_FLAT = "what is left to them is worth so little that the sum would pass any number"
 _LOPSIDED = serious(
     "few_people_decide",
     "One person accounts for over half of `cv`, whose tail is too long for its mean to be trusted. Check for "
-    "outliers, and keep `conditional` on.",
+    "outliers, keep `conditional` on, and for a loss read `ev`, which the budget bounds.",
 )
 
 
@@ -65,15 +63,18 @@ class _Comparison:
     def evaluate(self, draw: Vector, rng: Generator) -> Valuation:
         """Each person's CV, demand and participation at one draw."""
         with np.errstate(all="ignore"):
-            variation, quantities, changes, entries = (
+            variations, quantities, changes, entries = (
                 self.problem.occasions.average(values) for values in self._means(draw, rng)
             )
         spec, goods = self.problem.layout.coding.spec, self.problem.occasions.grid.items
         money, amount = money_unit(spec), f"units of `{spec.quantity}`"
         each, together = " per person and occasion", " per occasion"
-        outcomes = [
-            Outcome("cv", money + each, variation, total_unit=money + together, undefined=_UNREACHABLE)
-        ]
+        variation, equivalent = variations.T
+        has_alphas = spec.profile != "gamma" or spec.budget is not None
+        cause = f"{_BOUNDED}, or {_TOO_FLAT}" if has_alphas else _TOO_FLAT
+        no_cv = f"No amount of money makes up some people's loss: {cause}. Use `ev`, which the budget bounds."
+        no_ev = f"No amount of money matches some people's gain: {cause}. Use `cv`, which the budget bounds."
+        outcomes = [Outcome("cv", money + each, variation, total_unit=money + together, undefined=no_cv)]
         for measure, values in (("quantity", quantities), ("quantity_change", changes)):
             outcomes += [
                 Outcome(measure, amount + each, values.sum(axis=1), total_unit=amount + together),
@@ -85,12 +86,13 @@ class _Comparison:
             )
             for values, items in ((entries[:, -1], None), (entries[:, :-1], goods))
         ]
+        outcomes.append(Outcome("ev", money + each, equivalent, total_unit=money + together, undefined=no_ev))
         stakes = np.abs(variation) * self.problem.people.weights
         is_lopsided = np.count_nonzero(stakes) >= 2 and stakes.max() > 0.5 * stakes.sum()
         return Valuation(outcomes, [_LOPSIDED] if is_lopsided else [])
 
-    def _means(self, draw: Vector, rng: Generator) -> tuple[Vector, Matrix, Matrix, Matrix]:
-        """Average over the errors, for each occasion: CV, quantities, their change, and the change in
+    def _means(self, draw: Vector, rng: Generator) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+        """Average over the errors, for each occasion: CV and EV, quantities, their change, and the change in
         consuming each good and then any."""
         problem, layout, before = self.problem, self.problem.layout, self.problem.budget_sets
         parts, outside, listed = layout.split(draw), layout.coding.outside, problem.listed
@@ -103,7 +105,7 @@ class _Comparison:
             else (from_population(problem, parts, rng) for _ in range(count))
         )
         old, old_multipliers = problem.quantities, np.zeros(len(before.budgets))
-        variation, (quantities, changes) = np.zeros(len(old)), np.zeros((2, *old.shape))
+        variation, (quantities, changes) = np.zeros((len(old), 2)), np.zeros((2, *old.shape))
         entries = np.zeros((len(old), old.shape[1] - outside + 1))
         for errors, tastes in draws:
             offer = Offer.of(curves, errors, before, outside, before.budgets)
@@ -113,7 +115,13 @@ class _Comparison:
             new_offer = Offer.of(new_curves, errors, self.after, outside, before.budgets)
             new, multipliers = demand(new_offer, old_multipliers)
             new = np.where(self.changed[:, None], new, old)
-            variation += compensating_variation(offer, new_offer, old_multipliers, multipliers, self.changed)
+            variation[:, 0] += compensating_variation(
+                offer, new_offer, old_multipliers, multipliers, self.changed
+            )
+            # The equivalent variation of a change is minus the compensating variation of undoing it.
+            variation[:, 1] -= compensating_variation(
+                new_offer, offer, multipliers, old_multipliers, self.changed
+            )
             quantities += new
             changes += new - old
             entries += _participation(new[:, listed]) - _participation(old[:, listed])

@@ -5,7 +5,7 @@ import numpy as np
 from hicks.derived.quantities import Quantities
 from hicks.models.mdc.data.problem import MdcProblem
 from hicks.models.mdc.model.likelihood import marginal_utilities
-from hicks.models.mdc.results.margins import cost, held_fixed, people_at
+from hicks.models.mdc.results.margins import cost, people_at
 from hicks.models.mdc.results.welfare import money_unit
 from hicks.numerics.arrays import Vector
 from schemas.errors import InputError
@@ -18,8 +18,10 @@ def willingness_to_pay(problem: MdcProblem, seed: int) -> Quantities:
     if not coding.attributes.names:
         raise InputError("The model has no attributes to value. Name some in `coefficients`.")
 
+    people = people_at(problem, seed)
+
     def at(draw: Vector, weights: Vector) -> Vector:
-        curves, coefficients = people_at(problem, draw, seed)
+        curves, coefficients = people(draw)
         growth, alpha = np.log1p(quantities / curves.gamma), 1.0 - curves.one_minus_alpha
         worth = np.where(alpha == 0, growth, np.expm1(alpha * growth) / alpha) * curves.gamma
         worth *= problem.budget_sets.prices * np.exp(
@@ -33,4 +35,4 @@ def willingness_to_pay(problem: MdcProblem, seed: int) -> Quantities:
         {"attribute": name, "item": None, "statistic": "mean", "unit": unit}
         for name in coding.attributes.names
     ]
-    return Quantities(keys, at, cost(problem), findings=held_fixed(problem))
+    return Quantities(keys, at, cost(problem), incomplete=coding.spec.satiation_covariates)

@@ -11,6 +11,7 @@ from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.data.tasks import Tasks
 from hicks.models.shared.choice.results.behaviour import Prediction
+from hicks.models.shared.choice.results.known_errors import systematic
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lane_math import exp, log
@@ -139,6 +140,17 @@ class LogitBehaviour:
         values += rng.gumbel(size=len(values))
         is_best = values == np.maximum.reduceat(values, tasks.starts[:-1])[tasks.task]
         return np.maximum.reduceat(np.where(is_best, np.arange(len(values)), 0), tasks.starts[:-1])
+
+    def errors_given_choices(self, draw: Vector, tasks: Tasks, utilities: Tensor, rng: Generator) -> Tensor:
+        """The best utility is extreme value about the log-sum whichever wins, and the others lie below it."""
+        values, chosen, starts = systematic(tasks, utilities), self.problem.choices, tasks.starts[:-1]
+        errors = rng.gumbel(size=(len(tasks), len(tasks.alternatives), utilities.shape[1]))
+        own = errors[tasks.task, tasks.alternative]
+        best = np.logaddexp.reduceat(values, starts) + own[chosen]
+        below = -np.logaddexp(-best[tasks.task], -(values + own))
+        below[chosen] = best
+        errors[tasks.task, tasks.alternative] = below - values
+        return errors
 
     def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
         return self._chains.condition(draws, count, rng)

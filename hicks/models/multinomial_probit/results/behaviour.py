@@ -10,8 +10,10 @@ from hicks.models.multinomial_probit.data import ProbitProblem
 from hicks.models.multinomial_probit.methods.gibbs.person_tastes import conditional_normals
 from hicks.models.multinomial_probit.model import independent_choices, simulated_choices
 from hicks.models.multinomial_probit.model.errors import INDEPENDENT_SD
+from hicks.models.multinomial_probit.model.given_choices import draw_errors
 from hicks.models.shared.choice.data.tasks import Tasks
 from hicks.models.shared.choice.results.behaviour import Prediction
+from hicks.models.shared.choice.results.known_errors import systematic
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 
 
@@ -54,6 +56,13 @@ class ProbitBehaviour:
             values += INDEPENDENT_SD * rng.standard_normal(len(values))
         best = np.flatnonzero(values == np.maximum.reduceat(values, tasks.starts[:-1])[tasks.task])
         return best[np.searchsorted(best, tasks.starts[:-1])]
+
+    def errors_given_choices(self, draw: Vector, tasks: Tasks, utilities: Tensor, rng: Generator) -> Tensor:
+        errors, count = self.problem.errors, len(tasks.alternatives)
+        loadings = errors.loadings(draw, tasks.likes) if errors.is_full else INDEPENDENT_SD * np.eye(count)
+        lifts = np.ascontiguousarray(np.linalg.pinv(loadings - loadings.mean(axis=0), rcond=1e-12).T)
+        rows = systematic(tasks, utilities), tasks.alternative, tasks.starts, self.problem.choices
+        return draw_errors(rng, np.ascontiguousarray(loadings), lifts, *rows)
 
     def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
         problem = self.problem

@@ -17,7 +17,7 @@ from hicks.numerics.arrays import Matrix, Vector
 from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Outcome, Valuation, Valuer
 from schemas.errors import InputError
-from schemas.findings import note, serious
+from schemas.findings import caution, note
 from schemas.scenarios import WelfareRequest
 
 FEATURES = frozenset({"conditional", "remove", "site_effects"})
@@ -38,14 +38,12 @@ def valuer(problem: TripProblem, counterfactual: Counterfactual, request: Welfar
     if not max(np.abs(values).max(initial=0.0) for values in (after.attributes, after.traits, quality)) < 1e9:
         raise InputError("It moves a column by a billion standard deviations or more. Check its units.")
     findings = []
-    if not (
-        np.array_equal(before.traits, after.traits) and np.array_equal(before.occasions, after.occasions)
-    ):
+    if not np.array_equal(before.occasions, after.occasions):
         text = (
-            "A scenario changes person covariates or occasions. Its `cv` is the change in what access to the "
-            "sites is worth, and leaves out what the change itself is worth to people."
+            "A scenario changes the occasions. Its `cv` is the change in what access to the sites is "
+            "worth, and leaves out what the occasions themselves are worth to people."
         )
-        findings.append(serious("trait_change", text))
+        findings.append(caution("other_occasions", text))
     if quality.any():
         text = (
             "The value of site quality rests on `alpha0`, which is biased if the site covariates are "

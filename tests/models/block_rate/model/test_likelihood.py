@@ -26,8 +26,8 @@ PRIORS = [
 
 def log_densities(data, *reported, tariffs=MIXED):
     problem = model_of(data, tariffs).problem
-    by_use = pointwise(problem, draw_at(problem, *reported)[None], stream(0))[0]
-    return by_use[data["use"].rank("ordinal") - 1]
+    by_bill = pointwise(problem, draw_at(problem, *reported)[None], stream(0))[0]
+    return by_bill[problem.people.of_row]
 
 
 def joint_on_a_grid(row, b1, b2, mean, sigma_u, sigma_v, reach=9.0):
@@ -71,7 +71,7 @@ def test_a_bill_too_unlikely_for_floating_point_keeps_its_log_density():
 @pytest.mark.parametrize("tariffs", [MIXED, {"a": {"prices": [1]}, "b": {"prices": [2]}}])
 def test_the_gradient_matches_finite_differences(priors, tariffs):
     problem = model_of(bills(150, tariffs), tariffs, covariates=["rooms"], priors=priors).problem
-    density = Density(problem.sample, problem.prior, 0.7)
+    density = Density(problem.sample, problem.prior, 0.7, stream(1).exponential(size=150))
     for position in stream(2).normal([0.3, 0, 0, 0, -1, 0], [0.4, 0.4, 0.3, 0.2, 0.4, 1.5], (6, 6)):
         slopes = [(density(position + h)[0] - density(position - h)[0]) / 2e-5 for h in 1e-5 * np.eye(6)]
         assert density(position)[1] == pytest.approx(slopes, rel=1e-5, abs=1e-4)
@@ -79,7 +79,7 @@ def test_the_gradient_matches_finite_differences(priors, tariffs):
 
 def test_the_papers_prior_holds_in_the_users_units_with_its_jacobian():
     problem = model_of(bills(), covariates=["rooms"], priors=EQUATION_28).problem
-    density, gaps = Density(problem.sample, problem.prior, 0.7), []
+    density, gaps = Density(problem.sample, problem.prior, 0.7, problem.people.powers), []
     for position in stream(3).normal([0.3, 0, 0, 0, -1, 0], 0.4, (5, 6)):
         draw = density.draw(position)
         reported = problem.units.reported(draw[None])[0]
@@ -95,7 +95,10 @@ def test_the_papers_prior_holds_in_the_users_units_with_its_jacobian():
 def test_every_position_is_separable_and_the_bound_is_tight():
     tariffs = {"a": STEPPED, "b": {"prices": [0.5, 9.0], "thresholds": [30]}}
     problem = model_of(bills(40, tariffs).with_columns(pl.col("income") / 8), tariffs).problem
-    schedules, density = problem.households.schedules, Density(problem.sample, problem.prior, 1.0)
+    schedules, density = (
+        problem.households.schedules,
+        Density(problem.sample, problem.prior, 1.0, problem.people.powers),
+    )
     kinks, incomes = np.isfinite(schedules.ends[:, :-1]), schedules.virtual_incomes(problem.households.income)
     for income_elasticity in (-2.0, 0.0, 0.4, 3.0):
         for eta in (-5.0, 0.0, 2.0):

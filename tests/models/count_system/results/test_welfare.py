@@ -115,7 +115,7 @@ def test_without_a_cross_price_a_closure_costs_exactly_that_sites_surplus():
         -pick(results, "surplus", item="B")["mean"]
     )
     assert pick(results, "quantity", item="B")["mean"] == 0.0
-    assert any("lower bounds" in warning for warning in results.warnings)
+    assert pick(results, "cv")["mean"] == pytest.approx(pick(results, "surplus_change")["mean"])
 
 
 def test_counts_that_start_above_zero_or_skip_values_are_valued_at_what_they_are():
@@ -169,3 +169,23 @@ def test_without_a_price_surplus_is_refused_and_trips_are_predicted():
 def test_a_scenario_may_not_make_a_person_covariate_vary_by_site():
     with pytest.raises(hicks.InputError, match="`age` varies within"):
         value(known(), {"column": "age", "add": 1, "alternatives": ["A"]})
+
+
+def test_the_cv_of_a_large_fee_is_the_integral_of_trips_over_it():
+    fit, (nodes, weights) = known(), np.polynomial.legendre.leggauss(12)
+    trips = [pick(value(fit, {"column": "cost", "add": 20 * (x + 1)}), "quantity")["mean"] for x in nodes]
+    assert pick(value(fit, {"column": "cost", "add": 40}), "cv")["mean"] == pytest.approx(
+        -20 * weights @ trips, rel=1e-3
+    )
+
+
+@pytest.mark.statistical
+def test_a_fee_is_charged_on_the_first_trip_of_visitors_and_on_every_trip_of_a_long_tail():
+    rng = np.random.default_rng(1)
+    cost = rng.uniform(5, 40, 1500)
+    trips = 1 + rng.poisson(np.exp(rng.normal(1.5 - 0.05 * cost, 1.0)))
+    data = pl.DataFrame({"person": np.arange(1500), "site": "lake", "count": trips, "cost": cost})
+    model = {"family": "count_system", "price": "cost", "top": 5}
+    fit = hicks.fit({"model": model, "estimation": {"seed": 1, "chains": 2, "draws": 100}}, data)
+    found = pick(value(fit, {"column": "cost", "add": 0.1}, draws=100), "cv")
+    assert found["estimate"] == pytest.approx(-0.1 * trips.mean(), rel=0.04)

@@ -128,7 +128,7 @@ def test_too_few_draws_are_warned_of_and_enough_are_not():
     assert any(
         "not stable at 8 draws" in text for text in msl(estimation={"simulation_draws": 8}).summary().warnings
     )
-    assert msl(estimation={"simulation_draws": 4000}).summary().warnings == []
+    assert {f.severity for f in msl(estimation={"simulation_draws": 4000}).summary().findings} <= {"note"}
 
 
 @pytest.mark.statistical

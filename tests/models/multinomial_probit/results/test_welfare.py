@@ -114,7 +114,9 @@ def test_the_checks_catch_tastes_that_were_wrongly_taken_as_fixed(small):
     job, tables = small(people=100, tasks=8, spread=1.0)
     rows = {row["statistic"]: row for row in hicks.fit(job | SHORT, tables).checks().rows}
     assert rows["sd over people of the chosen quality, less its task's mean"]["p_value"] < 0.01
-    assert rows["share choosing b"]["observed"] == tables["data"].filter(alternative="b")["chosen"].mean()
+    assert rows["share choosing b"]["observed"] == pytest.approx(
+        tables["data"].filter(alternative="b")["chosen"].mean()
+    )
 
 
 @pytest.mark.statistical

@@ -150,9 +150,7 @@ class HierarchicalBayes(Sampler):
         """Put the population at this draw, let people settle, and pause after each of `count` more sweeps."""
         self._place(state, draw)
         scratch = new_scratch(self.panel.structure, self.panel.covariates)
-        free_people(
-            rng, self.panel, state["draw"], Latents(*(state[name] for name in Latents._fields)), scratch
-        )
+        free_people(rng, self.panel, state["draw"], _part(Latents, state), scratch)
         for number in range(count):
             self._run(state, rng, 1 if number else 2 * _SETTLING_SWEEPS)
             yield

@@ -9,12 +9,14 @@ from hicks.models.contract import Problem
 from hicks.models.shared.choice.data.coding import Coding
 from hicks.models.shared.choice.data.plain_logit import PlainLogit, fit_plain_logit
 from hicks.models.shared.choice.data.tasks import Index, Tasks
+from hicks.models.shared.choice.data.variances import unidentified_spreads, variance_findings
 from hicks.models.shared.choice.model.normal_mixing import NormalMixing
 from hicks.models.shared.choice.model.population import Population
 from hicks.models.shared.choice.model.priors import Priors, read_priors
 from hicks.models.shared.choice.model.protocols import Mixing
 from hicks.numerics.arrays import Indices, Mask, Matrix
 from hicks.tables.table import Table, Tables
+from hicks.welfare.lineage import followers, place_of
 from schemas.errors import InputError, counted, listing
 from schemas.families.choice import ChoiceSpec
 from schemas.findings import Finding, caution, note, serious
@@ -57,6 +59,7 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
     """Check choice data and standardise them. `title` opens the description, as in "A mixed logit"."""
     table = tables["data"]
     index = Index.read(table, spec, [])
+    _refuse_idle_money(spec, tables)
     offered = index.on_offer(table)
     is_chosen = index.chosen(table, offered)
     cure = f"Check that `{spec.alternative}` names the alternatives and not the rows"
@@ -81,13 +84,15 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
             "/model/person",
         )
     plain, prior = fit_plain_logit(tasks, chosen, covariates, population), read_priors(spec, population)
+    unidentified = unidentified_spreads(tasks, population)
     return ChoiceProblem(
         people=index.people,
         names=NormalMixing(population, covariates, plain).names,
         counts={"n_tasks": len(tasks), "n_alternatives": len(index.alternatives)},
         description=_description(title, tasks, population),
         priors=prior.stated,
-        findings=_findings(spec, tasks, coding, population, plain),
+        findings=_findings(spec, tasks, coding, population, plain) + variance_findings(unidentified),
+        unidentified=unidentified,
         spec=spec,
         index=index,
         coding=coding,
@@ -148,6 +153,16 @@ def read_covariates(index: Index, coding: Coding, table: Table, offered: Mask) -
 def refuse_empty(index: Index, tasks: Tasks, pointer: str) -> None:
     empty = np.flatnonzero(np.diff(tasks.starts) == 0)
     index.refuse(empty, "no alternative left to choose", "Keep at least one on offer in each.", pointer)
+
+
+def _refuse_idle_money(spec: ChoiceSpec, tables: Tables) -> None:
+    money = place_of(tables, spec.money) if spec.money else None
+    if money and place_of(tables, spec.price or "") not in (money, *followers(spec, tables, money)):
+        raise InputError(
+            f"`{spec.price}` is not derived from `{spec.money}`, so a payment would not reach it. Make it in "
+            f'`derived`, as in "log({spec.money})".',
+            "/model/money",
+        )
 
 
 def _refuse_unvarying(tasks: Tasks, deviations: Matrix, coding: Coding) -> None:
@@ -212,7 +227,7 @@ def _findings(
             text = (
                 f"The distribution of `{population.names[k]}` allows only {allowed} values, but a plain "
                 f"logit finds its effect clearly {found}. Turn it over (`negative_lognormal`, or "
-                "`negative`), or choose another."
+                "`negative`), or choose another. For a `price` that is money received, derive its negative."
             )
             findings.append(serious("wrong_sign", text))
     return findings

@@ -41,6 +41,12 @@ class Behaviour(Protocol):
     def choose(self, draw: Vector, utilities: Matrix, rng: Generator) -> Indices:
         """Draw errors, and give the row chosen in each task. `utilities` are person x coefficient."""
 
+    def errors_given_choices(self, draw: Vector, tasks: Tasks, utilities: Tensor, rng: Generator) -> Tensor:
+        """Draw errors under which each observed choice is the best, as task x alternative x taste draw.
+
+        `tasks` are the problem's, but list any new alternatives too.
+        """
+
     def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
         """Sample each person's tastes given their choices. It yields person x `count` x coefficient for
         each draw."""

@@ -4,11 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hicks.models.shared.choice.data.problem import ChoiceProblem, lay_out, read_covariates, refuse_empty
+from hicks.models.shared.choice.data.problem import ChoiceProblem, lay_out, refuse_empty
 from hicks.models.shared.choice.data.tasks import Tasks
+from hicks.numerics.arrays import Vector
+from hicks.tables.cells import as_numbers
+from hicks.tables.derivation import dependents, remake
 from hicks.tables.names import match
+from hicks.tables.recipe import Place
+from hicks.tables.table import Table
 from hicks.welfare.counterfactual import Counterfactual, Selection
-from schemas.errors import InputError
 from schemas.scenarios import NewAlternative
 
 
@@ -20,19 +24,31 @@ def scenario_tasks(problem: ChoiceProblem, counterfactual: Counterfactual) -> Ta
     for selection in counterfactual.special:
         tasks = _with_new_alternative(problem, tasks, selection)
     refuse_empty(index, tasks, counterfactual.pointer)
-    if not np.array_equal(read_covariates(index, problem.coding, table, offered), problem.covariates):
-        raise InputError(
-            "A change to a mean covariate changes people's tastes, and has no money value. To predict for "
-            "different people, upload them and name that dataset in `data`.",
-            counterfactual.pointer,
-        )
     return tasks
+
+
+def paying(problem: ChoiceProblem, counterfactual: Counterfactual, column: str, payments: Vector) -> Tasks:
+    """The scenario's tasks, if each person also paid this much for whatever they chose."""
+
+    def paid(table: Table) -> Table:
+        money = table.column(column)
+        tables = {"data": table.with_column(money.name, as_numbers(money) + payments[problem.people.of_row])}
+        return remake(tables, dependents(tables, [Place("data", money.name)], ()), problem.index.layout)[
+            "data"
+        ]
+
+    special = [
+        replace(each, table=paid(each.table)) for each in counterfactual.special if each.table is not None
+    ]
+    tables = {"data": paid(counterfactual.tables["data"])}
+    return scenario_tasks(problem, replace(counterfactual, tables=tables, special=special))
 
 
 def _with_new_alternative(problem: ChoiceProblem, tasks: Tasks, selection: Selection) -> Tasks:
     change, table, column = selection.change, selection.table, problem.spec.alternative
     assert isinstance(change, NewAlternative)
     assert table is not None
+    table = table.filter(selection.rows)
     copied = match(change.like, tasks.alternatives) or change.like
     like = tasks.likes[tasks.alternatives.index(copied)]
     if problem.coding.design.levels.get(column):  # Dummies of the alternative's own column are its constants.

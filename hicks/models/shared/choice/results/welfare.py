@@ -1,33 +1,68 @@
 """Compensating variation and shares: the change in expected maximum utility, over that of money."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
+from hicks.inference.work import stream
+from hicks.models.shared.choice.data.problem import read_covariates
 from hicks.models.shared.choice.data.tasks import Tasks
-from hicks.models.shared.choice.model.protocols import Segment
-from hicks.models.shared.choice.results.behaviour import Behaviour
+from hicks.models.shared.choice.model.protocols import Mixing, Segment
+from hicks.models.shared.choice.results.behaviour import Behaviour, Prediction
+from hicks.models.shared.choice.results.known_errors import predict_with
 from hicks.models.shared.choice.results.money import NO_FINITE_MEAN, NO_PRICE
+from hicks.models.shared.choice.results.payments import Payments
 from hicks.models.shared.choice.results.scenarios import scenario_tasks
 from hicks.models.shared.money import WRONG_SIGN
 from hicks.numerics.arrays import Matrix, Tensor, Vector
 from hicks.welfare.counterfactual import Counterfactual
+from hicks.welfare.money import paid_column
 from hicks.welfare.outcomes import Outcome, Valuation, Valuer
+from schemas.errors import InputError
 from schemas.findings import serious
 from schemas.scenarios import WelfareRequest
 
-FEATURES = frozenset({"conditional", "remove", "new_alternative"})
+FEATURES = frozenset({"conditional", "errors", "remove", "new_alternative"})
+
 _CONDITIONAL_TASTES = 32
+_CONDITIONAL_ERRORS = 16
 _MONEY = "price units per person and choice task"
+
+Predict = Callable[[Tasks, Tensor], Prediction]
 
 
 def choice_valuer(behaviour: Behaviour, counterfactual: Counterfactual, request: WelfareRequest) -> Valuer:
-    problem = behaviour.problem
+    problem, table = behaviour.problem, counterfactual.tables["data"]
     after = scenario_tasks(problem, counterfactual)
     before = replace(problem.tasks, alternatives=after.alternatives, likes=after.likes)
-    conditional = bool(request.conditional and problem.population.random.size and problem.choices.size)
-    return Valuer(_Comparison(behaviour, before, after, conditional).evaluate)
+    conditional, is_mixed = (
+        bool(request.conditional and problem.choices.size),
+        bool(problem.population.random.size),
+    )
+    covariates = read_covariates(problem.index, problem.coding, table, problem.index.on_offer(table))
+    others = (
+        None if np.array_equal(covariates, problem.covariates) else replace(problem, covariates=covariates)
+    )
+    if others and conditional and is_mixed:
+        raise InputError(
+            "A change to a mean covariate gives people other tastes than their choices showed. Leave "
+            "`conditional` out.",
+            "/conditional",
+        )
+    money = paid_column(problem.spec, counterfactual.tables)
+    comparison = _Comparison(
+        behaviour,
+        before,
+        after,
+        knows_tastes=conditional and is_mixed,
+        knows_errors=conditional and (request.conditional == "errors" or not is_mixed),
+        new_mixing=others.mixing if others else None,
+        payments=Payments.of(problem, counterfactual, money) if money else None,
+    )
+    return Valuer(comparison.evaluate)
 
 
 @dataclass(frozen=True)
@@ -35,49 +70,84 @@ class _Comparison:
     behaviour: Behaviour
     before: Tasks
     after: Tasks
-    conditional: bool
+    knows_tastes: bool
+    knows_errors: bool
+    new_mixing: Mixing | None
+    """If the scenario changes the covariates of tastes."""
+    payments: Payments | None
+    """If money is not linear."""
 
     def evaluate(self, draw: Vector, rng: Generator) -> Valuation:
-        mixing, names = self.behaviour.problem.mixing, self.after.alternatives
-        segments, seed = self._segments(draw, rng), int(rng.integers(2**62))
-        old, new = np.zeros((2, len(self.behaviour.problem.people), len(names)))
-        values, weights = [], []
-        for shares, utilities in segments:
-            before = self.behaviour.predict(draw, self.before, utilities, seed)
-            after = self.behaviour.predict(draw, self.after, utilities, seed)
+        """Each person's CV and shares at one draw."""
+        problem, names = self.behaviour.problem, self.after.alternatives
+        old, new = np.zeros((2, len(problem.people), len(names)))
+        values, weights, segments = [], [], self._segments(draw, rng)
+        for (shares, utilities), (new_shares, new_utilities) in segments:
+            predict = self._predictor(draw, utilities, rng)
+            before, after = predict(self.before, utilities), predict(self.after, new_utilities)
             old += shares[:, None] * self.before.shares(before.probabilities)
-            new += shares[:, None] * self.after.shares(after.probabilities)
-            values.append(self._in_money(after.surplus - before.surplus, utilities))
+            new += new_shares[:, None] * self.after.shares(after.probabilities)
+            values.append(self._in_money(draw, predict, before, after, utilities))
             weights.append(np.broadcast_to(shares[:, None] / utilities.shape[1], values[-1].shape))
+        by_node = np.hstack(values)
+        is_wrong = (
+            problem.mixing.has_wrong_sign(draw) if self.payments is None else bool(np.isnan(by_node).any())
+        )
         outcomes = [
-            *self._money(draw, np.hstack(values), np.hstack(weights)),
+            *self._money(draw, by_node, np.hstack(weights)),
             Outcome("share", "share of choices", new, names),
             Outcome("share_change", "share of choices", new - old, names),
         ]
-        return Valuation(outcomes, [serious("wrong_sign", WRONG_SIGN)] if mixing.has_wrong_sign(draw) else [])
+        return Valuation(outcomes, [serious("wrong_sign", WRONG_SIGN)] if is_wrong else [])
 
-    def _segments(self, draw: Vector, rng: Generator) -> list[Segment]:
+    def _segments(self, draw: Vector, rng: Generator) -> list[tuple[Segment, Segment]]:
+        """People's tastes in the baseline and in the scenario, on the same random numbers."""
         problem = self.behaviour.problem
-        if not self.conditional:
-            return problem.mixing.segments(draw, rng)
-        tastes = next(self.behaviour.condition(draw[None], _CONDITIONAL_TASTES, rng))
-        return [Segment(np.ones(len(tastes)), problem.population.marginal_utilities(tastes))]
+        if self.knows_tastes:
+            tastes = next(self.behaviour.condition(draw[None], _CONDITIONAL_TASTES, rng))
+            old = new = [Segment(np.ones(len(tastes)), problem.population.marginal_utilities(tastes))]
+        elif self.new_mixing is None:
+            old = new = problem.mixing.segments(draw, rng)
+        else:
+            seed = int(rng.integers(2**62))
+            old, new = (mixing.segments(draw, stream(seed)) for mixing in (problem.mixing, self.new_mixing))
+        if self.knows_errors and not self.knows_tastes:
+            old, new = (
+                [Segment(s, np.repeat(u, _CONDITIONAL_ERRORS, axis=1)) for s, u in each]
+                for each in (old, new)
+            )
+        return list(zip(old, new, strict=True))
 
-    def _in_money(self, gains: Matrix, utilities: Tensor) -> Matrix:
+    def _predictor(self, draw: Vector, utilities: Tensor, rng: Generator) -> Predict:
+        if self.knows_errors:
+            return partial(
+                predict_with, self.behaviour.errors_given_choices(draw, self.before, utilities, rng)
+            )
+        return partial(self.behaviour.predict, draw, seed=int(rng.integers(2**62)))
+
+    def _in_money(
+        self, draw: Vector, predict: Predict, before: Prediction, after: Prediction, utilities: Tensor
+    ) -> Matrix:
         """Each gain in expected utility, over the marginal utility of money (Train 2009, section 3.5)."""
-        population = self.behaviour.problem.population
-        if population.price is None:
+        problem, gains = self.behaviour.problem, after.surplus - before.surplus
+        price = problem.population.price
+        if price is None:
             return np.full_like(gains, np.nan)
+        if self.payments is not None:
+            return self.payments.restoring(
+                gains, lambda tasks: predict(tasks, utilities).surplus - before.surplus
+            )
         with np.errstate(all="ignore"):
-            money = 0.0 - utilities[..., population.price] * population.units[population.price]
-            return np.where(gains == 0, 0.0, gains / money)
+            money = 0.0 - utilities[..., price] * problem.population.units[price]
+            return np.where(gains == 0, 0.0, np.nan if problem.mixing.has_wrong_sign(draw) else gains / money)
 
     def _money(self, draw: Vector, values: Matrix, weights: Matrix) -> list[Outcome]:
         problem = self.behaviour.problem
-        reason = NO_PRICE if problem.population.price is None else NO_FINITE_MEAN
         has_mean = problem.mixing.has_finite_mean(draw)
+        reason = NO_PRICE if problem.population.price is None else WRONG_SIGN
+        no_mean = reason if has_mean or problem.population.price is None else NO_FINITE_MEAN
         means = (values * weights).sum(axis=1) if has_mean else np.full(len(values), np.nan)
         return [
-            Outcome("cv", _MONEY, means, total_unit="price units per choice task", undefined=reason),
+            Outcome("cv", _MONEY, means, total_unit="price units per choice task", undefined=no_mean),
             Outcome("cv_median", _MONEY, values, node_weights=weights, undefined=reason),
         ]
