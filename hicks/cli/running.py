@@ -81,6 +81,8 @@ def run(client: Client, file: JobFile, out: Path | None) -> bool:
         welfare = _watch(client, client.welfare(estimation, file.welfare | other), "Valuing")
         display.print_results(json.loads(client.download(welfare, "results")))
         _write(client, welfare, out, "results.json", "results.csv", "welfare-report.html")
+        if file.welfare.get("individuals"):
+            _write(client, welfare, out, "individuals.csv")
     if out is not None:
         display.say(f"Results and reports are in {out}.", display.err)
     return bool(estimation.converged)

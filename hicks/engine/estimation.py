@@ -149,7 +149,7 @@ class Model:
         chains = estimation.chains or 1
         draws = estimation.draws or max(2000, 4 * (estimation.target_ess or 1000) // chains)
         copied = copies_people(self.family.methods[self.method], self.survey.people)
-        scores = 4 * jackknife.DRAWS * min(len(self.problem.people), jackknife.MOST_GROUPS)
+        scores = 4 * jackknife.MOST_DRAWS * min(len(self.problem.people), jackknife.MOST_GROUPS)
         return 8 * chains * draws * len(self.problem.names) * (2 if copied else 1) + scores
 
     @property
@@ -166,10 +166,14 @@ class Model:
         return bearing_on(result, posterior.findings + self.findings + self._model_intervals(posterior))
 
     def _model_intervals(self, posterior: Posterior) -> list[Finding]:
-        """A finding if the intervals are the model's although that was not asked for."""
-        if self.request.estimation.intervals == "model" or posterior.jackknife is not None:
+        """A finding if the intervals are the model's, unless that was asked for and people are
+        independent."""
+        is_asked = self.request.estimation.intervals == "model"
+        if self.survey.is_simple if is_asked else posterior.jackknife is not None:
             return []
-        if not self.is_robust:
+        if is_asked:
+            cause = f"They ignore strata, and take rows with the same `{self.survey.unit}` as independent."
+        elif not self.is_robust:
             cause = "This job dates from before robust intervals. Submit it again to have them."
         elif self.survey.degrees < 1:
             cause = f"Robust ones need more than one `{self.survey.unit}`."

@@ -74,7 +74,11 @@ class Posterior:
             "lengths": np.array([len(chain) for chain in self.chains]),
             "draws": np.concatenate(self.chains),
         }
-        arrays |= {name: array for name in _OPTIONAL if (array := getattr(self, name)) is not None}
+        arrays |= {
+            name: np.ascontiguousarray(array)
+            for name in _OPTIONAL
+            if (array := getattr(self, name)) is not None
+        }
         return arrays if self.jackknife is None else arrays | self.jackknife.to_arrays()
 
     @classmethod

@@ -55,7 +55,8 @@ def read(version):
 
 
 def write():
-    """A finished job of every method, a welfare job of every family, a job in mid-slice, and a key."""
+    """A finished job of every method, a welfare job of every family, a weighted job, one in mid-slice, and a
+    key."""
     with serving(slice_seconds=0.1) as service:
         api, answers = service.api, {}
         for family, methods in METHODS.items():
@@ -66,6 +67,10 @@ def write():
             request = api.json(f"/v1/families/{family}")["example_welfare"]
             welfare = api.finish({"scenarios": request["scenarios"][:1], "draws": 8}, f"{job}/welfare")
             answers[f"{welfare}/results"] = api.json(f"{welfare}/results")
+        weighted = api.example("mixed_logit", "weighted", chains=2, warmup=100, draws=40)
+        weighted["model"] |= {"derived": {"weight": "1 + commuter % 3"}, "weight": "weight"}
+        job = api.finish(weighted)
+        answers[f"{job}/summary"] = api.json(f"{job}/summary")
         unfinished = api.submit(api.example(name="unfinished", chains=2, warmup=100, draws=50, thin=150))
         under_way(api, unfinished, 0.2)
         for child in service.child("worker").children():

@@ -51,8 +51,14 @@ def test_a_weighted_job_gives_what_fit_gives_and_can_be_extended(api, sample):
 
 
 def test_a_design_that_cannot_be_used_is_a_422(api, sample):
-    for field, column in (("cluster", "mode"), ("stratum", "survey_cluster"), ("frequency", "survey_weight")):
-        problem = refusal(api.post("/v1/jobs", json={"model": uploaded(api, sample) | {field: column}}), 422)
+    for field, column in (("cluster", "mode"), ("stratum", "survey_cluster"), ("frequency", "half")):
+        problem = refusal(
+            api.post(
+                "/v1/jobs",
+                json={"model": uploaded(api, sample) | {"derived": {"half": "commuter / 2"}, field: column}},
+            ),
+            422,
+        )
         assert problem["errors"][0]["pointer"] == f"/model/{field}"
 
 

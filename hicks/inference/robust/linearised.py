@@ -25,6 +25,7 @@ def linearised(
         places=places,
         terms=whitened @ (jk.pooling(len(survey), singled) @ by_cluster).T,
         baseline=None if survey.is_simple else whitened @ jk.pooled_people(by_person).T,
+        whitened=normals[places] if 4 * normals.shape[1] <= len(places) else None,
         singled=singled,
         floor=jk.floor_of(survey),
         is_exact=survey.is_simple,

@@ -16,7 +16,6 @@ from hicks.tables.survey import Survey
 from schemas.findings import serious
 from schemas.progress import Round
 
-FEW_PARAMETERS = 150
 BATCHES = 4
 MOST_CELLS = 400_000
 """Past this many people times draws, a batch is split, so that a step stays short."""
@@ -89,7 +88,7 @@ class ScoredChains:
         ]
         if self.survey.people.has_unequal_weights or not self.survey.is_simple:
             parts.append(jk.pooled_people(np.sqrt(powers) * logs))
-        return np.vstack(parts).T.astype(np.float32)
+        return np.vstack(parts).T.astype(np.float32, order="C")
 
     def review(self, round: Round, units: list[Finished], carried: Arrays | None) -> Verdict:
         """Let the chains decide whether to go on. When they end, start the scoring; and after it, end."""
@@ -102,9 +101,9 @@ class ScoredChains:
         if verdict.next_round is not None:
             return verdict
         posterior = Posterior.from_arrays(verdict.carried)
-        # Noise grows with the number of parameters, and the correction for rounding needs more precision too.
-        is_easy = posterior.draws.shape[-1] <= FEW_PARAMETERS and not self.rounding.any()
-        draws = posterior.thinned(jk.DRAWS // 2 if is_easy else jk.DRAWS)
+        # The correction for rounding needs more draws than a variance does.
+        needed = jk.draws_needed(posterior.draws.shape[-1])
+        draws = posterior.thinned(max(needed, jk.DRAWS) if self.rounding.any() else needed)
         if len(draws) < jk.FEWEST_DRAWS:
             return verdict
         singled = np.arange(len(self.survey))
@@ -134,6 +133,7 @@ class ScoredChains:
             places=places,
             terms=rows[:, 1 : 1 + groups],
             baseline=rows[:, 1 + groups :] if rows.shape[1] > 1 + groups else None,
+            whitened=jk.whitened(pooled, places),
             singled=singled,
             floor=jk.floor_of(self.survey),
             leftover=leftover,

@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from hicks.inference.intervals import Widening, undefined_as_extreme
-from hicks.inference.robust.jackknife import FEWEST_DRAWS, Jackknife, pooling
+from hicks.inference.robust.jackknife import FEWEST_DRAWS, Jackknife, normal_scores, pooling
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 from hicks.tables.survey import Survey
 from schemas.findings import Finding, caution
@@ -87,11 +85,11 @@ class Robustness:
         if (jackknife := self.usable) is None:
             nobody, groups = np.zeros((2, 0, count)), np.zeros((2, self.pool.shape[0], count))
             return Variance(np.ones(count), np.zeros(count), spread, np.arange(0), nobody), groups
-        scores = [_normal_scores(half) for half in np.array_split(extended[jackknife.places], 2)]
-        slopes = _slopes(jackknife.terms, scores)
+        scores = [normal_scores(half) for half in np.array_split(extended[jackknife.places], 2)]
+        slopes = _covariances(jackknife, jackknife.terms, scores)
         sampling = explained = np.sum(slopes[0] * slopes[1], axis=0)
         if jackknife.baseline is not None:
-            explained = np.sum(np.prod(_slopes(jackknife.baseline, scores), axis=0), axis=0)
+            explained = np.sum(np.prod(_covariances(jackknife, jackknife.baseline, scores), axis=0), axis=0)
         ratio = np.maximum(sampling + np.maximum(1.0 - explained, 0.0), jackknife.floor) + jackknife.leftover
         ratio = np.where(jackknife.is_exact | (spread == 0), 1.0, ratio)
         groups, singled = slopes * spread, jackknife.singled
@@ -118,16 +116,21 @@ class Robustness:
         return variance._replace(ratio=np.maximum(lowered, floor), added=np.maximum(more, 0.0))
 
 
-def _normal_scores(values: Matrix) -> Matrix:
-    """Ranks as normal deviates, so that a long tail does not spoil a covariance."""
-    scores = ndtri((rankdata(values, axis=0) - 0.5) / len(values))
-    return np.asarray(scores - scores.mean(axis=0))
+def _covariances(jackknife: Jackknife, terms: Matrix, scores: list[Matrix]) -> Tensor:
+    """Each group's covariance with each quantity, in that quantity's sds, within each half of the draws.
 
-
-def _slopes(terms: Matrix, scores: list[Matrix]) -> Tensor:
-    """Each group's regression on each quantity's scores, within each half of the draws.
-
-    A slope is a covariance over a variance from the same draws, and much of their noise cancels.
+    Where the model fits badly, chance correlations among a few draws would swamp it. So whatever is linear in
+    the draws is found by regression, and takes its covariance from all the draws. Only the rest is left to
+    these.
     """
-    pairs = zip(np.array_split(terms, 2), scores, strict=True)
-    return np.array([half.T @ z / np.maximum(np.sum(z**2, axis=0), 1e-300) for half, z in pairs])
+    known = np.zeros((len(terms), 0)) if jackknife.whitened is None else jackknife.whitened
+    known = known if 4 * known.shape[1] <= len(known) else known[:, :0]
+    found = []
+    for y, x, z in zip(np.array_split(terms, 2), np.array_split(known, 2), scores, strict=True):
+        x = x - x.mean(axis=0)
+        inverse = np.linalg.pinv(x, rcond=1e-6)
+        slopes, degrees = inverse @ z, len(x) - x.shape[1] - 1
+        rest = z - x @ slopes
+        sds = np.sqrt(np.sum(slopes**2, axis=0) + np.sum(rest**2, axis=0) / degrees)
+        found.append(y.T @ (inverse.T @ slopes + rest / degrees) / np.maximum(sds, 1e-9))
+    return np.array(found)

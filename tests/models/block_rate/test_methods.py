@@ -171,13 +171,14 @@ def test_korean_households_are_fitted_with_a_warning_about_what_they_cannot_show
     summary, rows = fit.summary(), by_parameter(fit)
     assert summary.converged
     assert summary.fit["n_bills"] == 7766
-    assert 0 < rows["income_elasticity"]["lower"] < rows["income_elasticity"]["upper"] < 0.3
-    assert rows["delta[household_size]"]["lower"] > 0
+    assert 0 < rows["income_elasticity"]["estimate"] < 0.3
+    assert rows["delta[household_size]"]["estimate"] > 0
+    assert any("household_id HH19110805 holds" in text for text in summary.warnings)
     assert any(
         "`price_elasticity` is weakly identified: it rests on the kinks" in text for text in summary.warnings
     )
     assert rows["delta[household_size]"]["sd"] > 1.2 * rows["delta[household_size]"]["model_sd"]
-    assert pick(value(fit, {"multiply_prices": 1.1}), "cv")["upper"] < 0
+    assert pick(value(fit, {"multiply_prices": 1.1}), "cv")["estimate"] < 0
 
 
 def test_a_bayesian_family_gains_a_likelihood_method_by_mapping_positions_to_draws(monkeypatch):

@@ -22,8 +22,8 @@ from hicks.numerics.simd.lanes import WIDTH, Blocks, filled, if_above, load, sto
 from hicks.numerics.simd.random import fill_normal
 from schemas.estimation import Estimation
 
-_CAREFUL, _ROUGH = (128, 10, 300), (24, 4, 100)
-"""Points per person, sweeps that find their centre at each draw, and sweeps of warm-up."""
+_CAREFUL, _ROUGH = (128, 16, 10, 300), (24, 5, 4, 100)
+"""Points per person; at each draw, sweeps that settle and sweeps that find the centre; sweeps of warm-up."""
 _NARROW, _WIDE = 1.15, 2.0
 
 
@@ -72,7 +72,7 @@ def pointwise(problem: ChoiceProblem, draws: Matrix, rng: Generator, is_rough: b
         plain = objective(problem, Estimation())
         return np.array([plain.evaluate(draw)[0] for draw in draws])
     chains, seed = HierarchicalBayes(problem, is_conditional=True), int(rng.integers(2**62))
-    points, sweeps, warmup = _ROUGH if is_rough else _CAREFUL
+    points, settling, sweeps, warmup = _ROUGH if is_rough else _CAREFUL
     state, size = chains.warmed(draws.mean(axis=0), rng, warmup), chains.size
     roots = state["roots"].reshape(-1, size, size, WIDTH)
     covariances, scores = np.einsum("bikl,bjkl->bijl", roots, roots), np.zeros_like(state["normals"])
@@ -80,7 +80,7 @@ def pointwise(problem: ChoiceProblem, draws: Matrix, rng: Generator, is_rough: b
     result = np.empty((len(draws), len(problem.people)))
     for number, draw in enumerate(draws):
         rng, normals, summed_scores = stream(seed), np.zeros_like(scores), np.zeros_like(scores)
-        for _ in chains.visit(state, draw, sweeps, rng):
+        for _ in chains.visit(state, draw, sweeps, rng, settling):
             score_normals(chains.panel.structure, state["draw"], state["normals"], state["slopes"], scores)
             normals += state["normals"]
             summed_scores += scores

@@ -9,6 +9,7 @@ from hicks.inference.work import stream
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
 from hicks.models.mixed_logit.methods.msl import objective
 from hicks.models.mixed_logit.model import people_in_lanes, sequence_log_likelihoods
+from hicks.models.mixed_logit.simulate import simulate_choices
 from hicks.numerics.quasi_random import cell_normals
 from hicks.numerics.simd.lanes import WIDTH, zero_blocks
 from schemas.estimation import Estimation
@@ -142,3 +143,36 @@ def test_several_starts_find_the_same_peak():
 @pytest.mark.statistical
 def test_a_short_coverage_study_as_a_smoke_test():
     smoke_test_coverage(calibration.MSL, 6)
+
+
+def without_variation(rng, people, spread):
+    """Choices with a fixed taste for `x`, and a price coefficient whose logarithm has this sd."""
+    attributes = {name: rng.normal(size=(people, 4, 3)) for name in ("cost", "x")}
+    tastes = {"cost": -rng.lognormal(-1.0, spread, people), "x": 1.0}
+    model = {"family": "mixed_logit", "person": "person", "task": "task", "choice": "chosen"}
+    return model, simulate_choices(rng, attributes, tastes, ["a", "b", "c"])
+
+
+@pytest.mark.statistical
+def test_the_standard_error_of_a_spread_near_zero_does_not_collapse():
+    errors = []
+    for seed in range(40):
+        model, data = without_variation(np.random.default_rng(seed), 200, 0.0)
+        model |= {"coefficients": {"cost": "fixed", "x": "normal"}}
+        estimation = {"method": "msl", "seed": seed, "simulation_draws": 64}
+        errors.append(hicks.fit({"model": model, "estimation": estimation}, data).summary().rows[-1]["sd"])
+    assert min(errors) > 0.35 * np.median(errors)
+
+
+@pytest.mark.statistical
+def test_each_persons_likelihood_survives_jumps_of_a_wide_lognormal():
+    model, data = without_variation(np.random.default_rng(1), 150, 1.5)
+    model |= {"coefficients": {"cost": "negative_lognormal", "x": "fixed"}, "data": "d"}
+    prepared = prepare({"model": model}, {"d": data})
+    draws = np.array([[-2.0, 1.0, 3.5], [-0.5, 1.0, 0.7]] * 10)
+    exact = objective(prepared.problem, Estimation(simulation_draws=4096, seed=1))
+    expected = np.array([exact.evaluate(draw)[0] for draw in draws[:2]] * 10)
+    for is_rough in (False, True):
+        found = prepared.family.pointwise(prepared.problem, draws, np.random.default_rng(1), is_rough)
+        assert np.abs(found - expected).max() < 5
+        assert np.abs(found - expected).mean() < 0.2

@@ -146,13 +146,15 @@ class HierarchicalBayes(Sampler):
         self.advance(state, rng, Sweeps(0, warmup, warmup))
         return state
 
-    def visit(self, state: Arrays, draw: Vector, count: int, rng: Generator) -> Iterator[None]:
+    def visit(
+        self, state: Arrays, draw: Vector, count: int, rng: Generator, settling: int = 2 * _SETTLING_SWEEPS
+    ) -> Iterator[None]:
         """Put the population at this draw, let people settle, and pause after each of `count` more sweeps."""
         self._place(state, draw)
         scratch = new_scratch(self.panel.structure, self.panel.covariates)
         free_people(rng, self.panel, state["draw"], _part(Latents, state), scratch)
         for number in range(count):
-            self._run(state, rng, 1 if number else 2 * _SETTLING_SWEEPS)
+            self._run(state, rng, 1 if number else settling)
             yield
 
     def by_person(self, blocks: Blocks) -> Matrix:
