@@ -103,7 +103,7 @@ def has_long_tail(values: Matrix, ranges: Sequence[Range] | None = None) -> Mask
         # Among few draws, one can hold a large share by chance.
         limit = max(LONG_TAIL, betainccinv(0.5, (count - 1) / 2, 1e-6 / count))
         is_long = ~(squares[-max(count // 100, 1) :].sum(axis=0) <= limit * total)
-        varies = squares[-1] > 1e-12 * median**2 + 1e-24
+        varies = squares[-1] > (0.01 * median) ** 2 + 1e-24  # Otherwise no draw can move the mean.
     is_open = ~np.isfinite(np.reshape(ranges or [ANY], (-1, 2))).all(axis=1)
     return np.asarray(is_long & varies & is_open)
 

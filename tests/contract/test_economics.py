@@ -115,7 +115,7 @@ def test_every_elasticity_is_the_finite_difference_of_its_scenario(family, numbe
         results = [value(fit, change) for change in changes]
         for row in rows:
             up, down = (
-                pick(each, "share" if family in CHOICE else "quantity", item=row["item"])["mean"]
+                pick(each, "share" if family in CHOICE else "quantity", item=row["item"])["median"]
                 for each in results
             )
             assert row["estimate"] == pytest.approx((up - down) / (up + down) / 0.02, rel=error, abs=0.02), (
