@@ -18,8 +18,9 @@ from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_pe
 from benchmarks.studies.mixed_logit import TABLE_12_2
 from hicks.engine.fit import prepare
 from hicks.inference.mcmc.diagnostics import diagnose, standard_errors
-from hicks.models.mixed_logit.methods.msl import SimulatedLikelihood
+from hicks.models.mixed_logit.methods.msl import objective
 from hicks.numerics.arrays import Matrix
+from schemas.estimation import Estimation
 from schemas.results import Summary
 from tests.support.reference import reference_folder
 from tests.support.studies.mixed_logit import ATTRIBUTES, electricity, job, rows
@@ -48,7 +49,9 @@ def against_bayesm() -> Iterator[Figure]:
     estimation = {"chains": 1, "draws": 10_000, "thin": 3}
     fit = hicks.fit(job(estimation, correlated=True, priors=BAYESM_PRIOR), electricity(), threads=1)
     rate, found = least_ess_per_second(fit.summary(), ("mean[", "sd[")), rows(fit)
-    means, sds, errors = np.array([[found[name][key] for name in MOMENTS] for key in ("mean", "sd", "mcse")])
+    means, sds, errors = np.array(
+        [[found[name][key] for name in MOMENTS] for key in ("mean", "model_sd", "mcse")]
+    )
     gaps = np.abs(means - theirs.mean(axis=0))
     yield Figure("bayesm: least bulk ESS per second", their_rate)
     yield Figure("hb: least bulk ESS per second", rate)
@@ -99,7 +102,10 @@ def against_xlogit() -> Iterator[Figure]:
     yield Figure("msl: minus the log-likelihood, by its own draws", -fit.summary().fit["log_likelihood"])
     # Each of those carries simulation noise of a few units, so the same, finer draws judge both optima.
     problem = prepare(job({}), {"data": data}).problem
-    judge, units = SimulatedLikelihood(problem, 2**15, 1), np.tile(problem.population.units, 2)
+    judge, units = (
+        objective(problem, Estimation(simulation_draws=2**15, seed=1)),
+        np.tile(problem.population.units, 2),
+    )
     estimates = np.array([[rows(fit)[name]["mean"] for name in MOMENTS], theirs.coeff_])
     ours, other = (judge.evaluate(estimate / units)[0].sum() for estimate in estimates)
     yield Figure("log-likelihood above xlogit's optimum, both at 32,768 draws", ours - other, at_least=-1)

@@ -31,12 +31,14 @@ def table_1() -> Iterator[Figure]:
     for name, estimation in methods.items():
         fit = hicks.fit({"model": design.model, "estimation": estimation | {"seed": 1}}, design.tables)
         rows[name] = fit.summary().frame()
-        errors = (rows[name]["mean"] - pl.Series(list(TABLE_1.values()))).abs() / rows[name]["sd"]
+        errors = (rows[name]["mean"] - pl.Series(list(TABLE_1.values()))).abs() / rows[name]["model_sd"]
         yield Figure(f"{name}: largest distance from the truth", errors.max(), "sd", at_most=3)
         yield Figure(f"{name}: largest inefficiency factor", rows[name]["inefficiency"].max())
     for row in rows["collapsed"].iter_rows(named=True):
         yield Figure(
-            f"{row['parameter']}, truly {TABLE_1[row['parameter']]}", row["mean"], f"(sd {row['sd']:.2g})"
+            f"{row['parameter']}, truly {TABLE_1[row['parameter']]}",
+            row["mean"],
+            f"(sd {row['model_sd']:.2g})",
         )
     for first, second in combinations(rows, 2):
         gaps = (rows[first]["mean"] - rows[second]["mean"]).abs() / np.hypot(
@@ -78,12 +80,14 @@ def korean_households() -> Iterator[Figure]:
     """The price elasticity turns on whether summer may shift demand, which the tariff cannot settle."""
     model, tables = korea(reference_folder())
     for label, covariates in (("with", model["covariates"]), ("without", model["covariates"][:-1])):
-        fit = hicks.fit({"model": model | {"covariates": covariates}, "estimation": {"seed": 1}}, tables)
+        fit = hicks.fit(
+            {"model": model | {"covariates": covariates, "weight": None}, "estimation": {"seed": 1}}, tables
+        )
         summary, label = fit.summary(), f"{label} a season effect"
         yield Figure(f"{label}: converged on {summary.fit['n_bills']:,} bills", summary.converged, at_least=1)
         for row in summary.rows:
             if not row["parameter"].startswith("delta"):
-                yield Figure(f"{label}: {row['parameter']}", row["mean"], f"(sd {row['sd']:.2g})")
+                yield Figure(f"{label}: {row['parameter']}", row["mean"], f"(sd {row['model_sd']:.2g})")
         failed = sum(not 0.025 < row["p_value"] < 0.975 for row in fit.checks().rows)
         yield Figure(f"{label}: predictive checks failed, of 7", failed)
 

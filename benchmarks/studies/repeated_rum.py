@@ -25,20 +25,22 @@ def experiments() -> Iterator[Figure]:
         ).summary()
         rows = {row["parameter"]: row for row in summary.rows}
         errors = {
-            name: abs(rows[name]["mean"] - x) / rows[name]["sd"] for name, x in simulation.truth.items()
+            name: abs(rows[name]["mean"] - x) / rows[name]["model_sd"] for name, x in simulation.truth.items()
         }
         label, slope = f"experiment {number}", rows["alpha0[observed]"]
         yield Figure(f"{label}: converged", summary.converged, at_least=1)
         for name in "beta[price]", "alpha0[observed]":
             truth, row = simulation.truth[name], rows[name]
-            what = f"{label}: {name}, expected {truth:.3g}, posterior sd {row['sd']:.3f}"
-            yield Figure(what, row["mean"], at_least=truth - 3 * row["sd"], at_most=truth + 3 * row["sd"])
+            what = f"{label}: {name}, expected {truth:.3g}, posterior sd {row['model_sd']:.3f}"
+            yield Figure(
+                what, row["mean"], at_least=truth - 3 * row["model_sd"], at_most=truth + 3 * row["model_sd"]
+            )
         yield Figure(
             f"{label}: largest error of {len(errors)} parameters", max(errors.values()), "sd", at_most=4
         )
         if number == 2:
             yield Figure(
-                f"{label}: bias of the slope", (slope["mean"] - SLOPE) / slope["sd"], "sd", at_least=3
+                f"{label}: bias of the slope", (slope["mean"] - SLOPE) / slope["model_sd"], "sd", at_least=3
             )
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 
 from hicks.derived.kinds.checks import SCREENING_DRAWS, failed_checks
-from hicks.engine.weighting import copies_people, estimation_work, refuse_too_many_copies, weight_findings
+from hicks.engine.survey_findings import WEIGHTS_LEFT_OUT, interval_findings, weight_findings
+from hicks.engine.weighting import copies_people, estimation_work, refuse_too_many_copies
 from hicks.inference.intervals import as_rows
 from hicks.inference.mcmc.chains import Mcmc
 from hicks.inference.method import Labelling
@@ -28,18 +29,13 @@ from hicks.tables.table import Tables
 from hicks.version import __version__
 from hicks.welfare.money import money_findings, why_no_money
 from schemas.errors import InputError, suggestion
-from schemas.findings import Finding, bearing_on, caution, serious
+from schemas.findings import Finding, bearing_on
 from schemas.jobs import JobRequest
 from schemas.limits import enforce
 from schemas.progress import Round
 from schemas.results import Provenance, Summary, Timing
 
 LEVEL = 0.95
-_WEIGHTS_LEFT_OUT = serious(
-    "weights_left_out",
-    "The release that made this job used `weight` in averages but not in the fit, which is wrong if the "
-    "weights depend on what people did. Submit the job again.",
-)
 
 
 class Source(NamedTuple):
@@ -102,7 +98,7 @@ class Model:
         people = problem.people
         if intervals is None and isinstance(family.methods[method], Mcmc) and (people.powers != 1.0).any():
             people = people.unweighted()
-            findings.append(_WEIGHTS_LEFT_OUT)
+            findings.append(WEIGHTS_LEFT_OUT)
         refuse_too_many_copies(family.methods[method], people)
         findings += weight_findings(request.model, tables["data"], people)
         survey = Survey.read(request.model, tables["data"], people)
@@ -163,24 +159,8 @@ class Model:
 
     def findings_on(self, result: str, posterior: Posterior) -> list[Finding]:
         """All that was found in the files, the data and the fit which bears on the result of this name."""
-        return bearing_on(result, posterior.findings + self.findings + self._model_intervals(posterior))
-
-    def _model_intervals(self, posterior: Posterior) -> list[Finding]:
-        """A finding if the intervals are the model's, unless that was asked for and people are
-        independent."""
-        is_asked = self.request.estimation.intervals == "model"
-        if self.survey.is_simple if is_asked else posterior.jackknife is not None:
-            return []
-        if is_asked:
-            cause = f"They ignore strata, and take rows with the same `{self.survey.unit}` as independent."
-        elif not self.is_robust:
-            cause = "This job dates from before robust intervals. Submit it again to have them."
-        elif self.survey.degrees < 1:
-            cause = f"Robust ones need more than one `{self.survey.unit}`."
-        else:
-            cause = f"Robust ones need {jackknife.FEWEST_DRAWS} draws or more, each with a finite likelihood."
-        text = f"The parameters' intervals are the model's, which are too narrow on most real data. {cause}"
-        return [caution("model_intervals", text, "summary", "welfare", "wtp", "elasticities")]
+        on_intervals = interval_findings(self.request.estimation.intervals, self.survey, posterior)
+        return bearing_on(result, posterior.findings + self.findings + on_intervals)
 
     @cached_property
     def labelling(self) -> Labelling:

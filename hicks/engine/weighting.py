@@ -18,10 +18,9 @@ from hicks.numerics.arrays import Indices, Vector
 from hicks.tables.people import People
 from hicks.tables.survey import Survey
 from hicks.tables.table import Table, Tables
-from schemas.findings import Finding, note
 from schemas.jobs import JobRequest
 from schemas.limits import enforce
-from schemas.model import Layout, ModelSpec
+from schemas.model import Layout
 
 
 def copies_people(method: object, people: People) -> bool:
@@ -82,17 +81,3 @@ def refuse_too_many_copies(method: object, people: People) -> None:
     if copies_people(method, people):
         cure = "This method samples every person that `frequency` counts. Name the column in `weight` instead"
         enforce("max_rows", int(people.powers[people.of_row].sum()), "rows", cure, "/model/frequency")
-
-
-def weight_findings(spec: ModelSpec, data: Table, people: People) -> list[Finding]:
-    """What the weights cost, and whether they may have been meant as frequencies."""
-    if spec.weight is None or not people.has_unequal_weights:
-        return []
-    count = people.powers.sum()
-    text = (
-        f"With the weights in `{spec.weight}`, {count:,.0f} people count as about "
-        f"{count / people.design_effect:,.0f}."
-    )
-    if spec.frequency is None and not (data.numbers(spec.weight) % 1).any():
-        text += " If they are counts of identical people, name the column in `frequency` instead."
-    return [note("weighted", text)]

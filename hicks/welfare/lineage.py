@@ -1,7 +1,7 @@
 """How the columns that a model reads are derived from each other."""
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from hicks.tables.derivation import dependents
 from hicks.tables.recipe import Place, Recipe
@@ -31,10 +31,11 @@ def read_places(spec: ModelSpec, tables: Tables) -> dict[Place, str]:
     }
 
 
-def followers(spec: ModelSpec, tables: Tables, place: Place) -> list[Place]:
-    """The columns that the model reads and that are derived from this one."""
+def followers(spec: ModelSpec, tables: Tables, place: Place, held: Collection[Place] = ()) -> list[Place]:
+    """The columns that the model reads and that are derived from this one, other than through those
+    `held`."""
     read = read_places(spec, tables)
-    return [found for found in dependents(tables, [place], ()) if found in read]
+    return [found for found in dependents(tables, [place], held) if found in read]
 
 
 def recipes_behind(tables: Tables, place: Place) -> Iterator[Recipe]:
@@ -100,6 +101,16 @@ def is_ratio(tables: Tables, place: Place) -> bool:
     """Whether a column is derived by dividing by another."""
     recipe = tables[place.role].recipes.get(place.column)
     return recipe is not None and isinstance(getattr(_outermost(recipe), "op", None), ast.Div)
+
+
+def dummies(tables: Tables) -> list[Place]:
+    """The derived columns that are conditions, worth 1 or 0."""
+    recipes = {Place(role, name): r for role, table in tables.items() for name, r in table.recipes.items()}
+    return [
+        place
+        for place, recipe in recipes.items()
+        if isinstance(recipe.formula.tree, ast.Compare | ast.BoolOp)
+    ]
 
 
 def has_steps(spec: ModelSpec, tables: Tables, place: Place) -> bool:

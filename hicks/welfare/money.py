@@ -31,6 +31,11 @@ def _price(spec: ModelSpec, tables: Tables) -> Place | None:
     return None if column is None else lineage.place_of(tables, column)
 
 
+def _moved_by(spec: ModelSpec, tables: Tables, money: Place) -> set[Place]:
+    """What a payment moves. A dummy such as `cost == 0` describes the offer, and stays as it is."""
+    return set(lineage.followers(spec, tables, money, lineage.dummies(tables)))
+
+
 def paid_column(spec: ModelSpec, tables: Tables) -> str | None:
     """The column to which a compensating payment is added, where dividing by the price's coefficient will not
     do.
@@ -40,7 +45,7 @@ def paid_column(spec: ModelSpec, tables: Tables) -> str | None:
     price = _price(spec, tables)
     if not hasattr(spec, "money") or price is None:
         return None
-    enters_twice = lineage.followers(spec, tables, price) and not lineage.is_curved(tables, price)
+    enters_twice = _moved_by(spec, tables, price) and not lineage.is_curved(tables, price)
     return str(spec.money) if spec.money else price.column if enters_twice else None
 
 
@@ -51,10 +56,10 @@ def why_no_money(spec: ModelSpec, tables: Tables) -> str | None:
         return None
     origins = sorted(lineage.origins(tables, price))
     source = origins[0] if len(origins) == 1 else price
-    others = {found for each in (source, price) for found in lineage.followers(spec, tables, each)} - {price}
+    others = (_moved_by(spec, tables, source) | _moved_by(spec, tables, price)) - {price}
     if lineage.is_curved(tables, price):
         fault = f"`{price.column}` is not linear in money"
-    elif others - set(lineage.followers(spec, tables, price) if paid_column(spec, tables) else ()):
+    elif others - (_moved_by(spec, tables, price) if paid_column(spec, tables) else set()):
         fault = (
             f"Money enters {listing(sorted(f'`{other.column}`' for other in others))} as well as "
             f"`{price.column}`"
@@ -82,7 +87,7 @@ def money_findings(spec: ModelSpec, tables: Tables) -> list[Finding]:
     items = lineage.place_of(tables, spec.layout().item or price.column)
     parts = lineage.origins(tables, price) - {items}
     related = {found for part in parts for found in lineage.followers(spec, tables, part)}
-    if related := related - {price, *lineage.followers(spec, tables, price)}:
+    if related := related - {price, *_moved_by(spec, tables, price)}:
         text = (
             f"{listing(sorted(f'`{other.column}`' for other in related))} is derived from the same data as "
             f"`{price.column}`, but money values divide by the coefficient of `{price.column}` alone. If it "

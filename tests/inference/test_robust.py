@@ -3,12 +3,13 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 from hicks.engine.local import run
 from hicks.inference.mcmc.chains import Mcmc, Sampler
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
-from hicks.inference.robust.copies import whole_copies
+from hicks.inference.robust.copies import corrected, whole_copies
 from hicks.inference.robust.influence import few_decide, influence_rows
 from hicks.inference.robust.rounds import ScoredChains
 from hicks.inference.robust.variance import Robustness
@@ -117,3 +118,11 @@ def test_slicing_the_scoring_changes_nothing():
     scored = work(x, y, weight=1 + np.abs(y))
     whole, sliced = run(scored).carried, run(Forgetful(lambda: scored), time_is_up=lambda: True).carried
     assert all(np.array_equal(whole[name], sliced[name]) for name in ("corrected", "jackknife_terms"))
+
+
+def test_a_correction_keeps_a_variance_positive_and_a_clear_coefficients_spread():
+    normals = np.column_stack([stats.norm.ppf((np.arange(400) * k % 400 + 0.5) / 400) for k in (1, 173)])
+    draws = np.column_stack([np.exp(normals[:, 0]), 8 + normals[:, 1]])
+    moved = corrected(draws, np.arange(400), -2 * normals.sum(axis=1), lambda d: d[:, 0] < np.inf).draws
+    assert 0 < moved[:, 0].min() < draws[:, 0].min()
+    assert (moved[:, 1].mean(), moved[:, 1].std()) == pytest.approx((6, 1), abs=0.1)

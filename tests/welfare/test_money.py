@@ -269,3 +269,11 @@ def test_the_published_value_of_faster_trains_is_the_estimate(reference_data, se
     assert fit.summary().fit["log_likelihood"] == pytest.approx(-1951.344, abs=1e-3)
     faster = {"column": "time", "multiply": 0.8, "alternatives": ["train"]}
     assert pick(value(fit, faster), "cv")["estimate"] == pytest.approx(4.697, abs=1e-3)
+
+
+@pytest.mark.parametrize("fields", [{}, {"money": "cost"}])
+def test_a_payment_does_not_switch_a_dummy_that_is_derived_from_the_price(fields):
+    derived = logit("cost", "cheap", derived={"cheap": "cost < 3"}, **fields)
+    uploaded = logit("cost", "cheap", data=DATA.with_columns(cheap=pl.col("cost") < 3))
+    found, expected = (pick(value(fit, {"remove": ["bus"]}), "cv")["estimate"] for fit in (derived, uploaded))
+    assert found == pytest.approx(expected, rel=1e-5)

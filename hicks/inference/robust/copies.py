@@ -38,20 +38,30 @@ def corrected(
 ) -> Correction:
     """Move all draws toward the target, given what their log density is `missing` at those in `places`.
 
-    Elements that are always positive move by a factor. A draw that would not be `admissible` moves less.
+    An element that is always positive stays so. A draw that would not be `admissible` moves less.
     """
-    is_positive = (draws > 0).all(axis=0)
-    free = np.where(is_positive, np.log(np.where(is_positive, draws, 1.0)), draws)
-    sds = np.where(np.ptp(free, axis=0) > 0, free.std(axis=0), np.inf)
-    shift = (missing - missing.mean()) @ (free[places] - free[places].mean(axis=0)) / (len(places) - 1)
+    sds = np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0), np.inf)
+    shift = (missing - missing.mean()) @ (draws[places] - draws[places].mean(axis=0)) / (len(places) - 1)
     # With many parameters the covariance is mostly Monte Carlo noise, so the shift is shrunk by that share.
     noise = float(missing.var()) / len(places)
     size = float(np.sum((shift / sds) ** 2)) / max(np.isfinite(sds).sum(), 1)
     kept = max(1.0 - noise / size, 0.0) if size else 0.0
     result, waiting = draws.copy(), np.arange(len(draws))
     for halving in range(_HALVINGS):
-        moved = free[waiting] + kept * shift / 2**halving
-        moved[:, is_positive] = np.exp(moved[:, is_positive])
+        moved = _shifted(draws, kept * shift / 2**halving, sds)[waiting]
         fits = admissible(moved)
         result[waiting[fits]], waiting = moved[fits], waiting[~fits]
     return Correction(result, kept * noise)
+
+
+def _shifted(draws: Matrix, shift: Vector, sds: Vector) -> Matrix:
+    """Add the shift. An element that is always positive may be a variance, so near zero it moves in
+    proportion."""
+    moved, is_positive = draws + shift, (draws > 0).all(axis=0) & np.isfinite(sds)
+    values = draws[:, is_positive]
+    shares = np.minimum(0.5 * values / sds[is_positive], 1.0)
+    ratios = 1.0 + shift[is_positive] * shares / shares.mean(axis=0) / values
+    moved[:, is_positive] = values * np.where(
+        ratios > 0.5, ratios, 0.5 * np.exp(np.clip(2.0 * ratios - 1.0, -30, 0))
+    )
+    return moved

@@ -50,7 +50,7 @@ def section_5() -> Simulation:
 
 def errors_in_sds(fit: hicks.Fit, truth: dict[str, float]) -> Vector:
     rows = by_parameter(fit)
-    return np.array([(rows[name]["mean"] - value) / rows[name]["sd"] for name, value in truth.items()])
+    return np.array([(rows[name]["mean"] - value) / rows[name]["model_sd"] for name, value in truth.items()])
 
 
 def ordered_probit(counts: Vector, covariates: Matrix) -> tuple[Vector, Vector]:
@@ -81,7 +81,7 @@ def against_ordered_probit(folder: Path) -> tuple[Vector, Vector]:
     estimation = {"seed": 1, "thin": 2, "target_ess": 4000}
     fit = hicks.fit({"model": model | {"top": 4}, "estimation": estimation}, data)
     found = fit.summary().frame().head(len(estimate))
-    return (found["mean"].to_numpy() - estimate) / errors, found["sd"].to_numpy() / errors
+    return (found["mean"].to_numpy() - estimate) / errors, found["model_sd"].to_numpy() / errors
 
 
 def polychoric(first: Vector, second: Vector) -> float:

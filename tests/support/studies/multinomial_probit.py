@@ -46,5 +46,5 @@ def against_published(summary: Summary, folder: Path) -> pl.DataFrame:
         "posterior_mean",
         "posterior_sd",
         gap=(pl.col("mean") - pl.col("posterior_mean")) / pl.col("posterior_sd"),
-        ratio=pl.col("sd") / pl.col("posterior_sd"),
+        ratio=pl.col("model_sd") / pl.col("posterior_sd"),
     )

@@ -13,6 +13,7 @@ from hicks.tables.names import match
 from hicks.tables.recipe import Place
 from hicks.tables.table import Table
 from hicks.welfare.counterfactual import Counterfactual, Selection
+from hicks.welfare.lineage import dummies
 from schemas.scenarios import NewAlternative
 
 
@@ -33,9 +34,9 @@ def paying(problem: ChoiceProblem, counterfactual: Counterfactual, column: str, 
     def paid(table: Table) -> Table:
         money = table.column(column)
         tables = {"data": table.with_column(money.name, as_numbers(money) + payments[problem.people.of_row])}
-        return remake(tables, dependents(tables, [Place("data", money.name)], ()), problem.index.layout)[
-            "data"
-        ]
+        return remake(
+            tables, dependents(tables, [Place("data", money.name)], dummies(tables)), problem.index.layout
+        )["data"]
 
     special = [
         replace(each, table=paid(each.table)) for each in counterfactual.special if each.table is not None
