@@ -125,4 +125,4 @@ def test_a_correction_keeps_a_variance_positive_and_a_clear_coefficients_spread(
     draws = np.column_stack([np.exp(normals[:, 0]), 8 + normals[:, 1]])
     moved = corrected(draws, np.arange(400), -2 * normals.sum(axis=1), lambda d: d[:, 0] < np.inf).draws
     assert 0 < moved[:, 0].min() < draws[:, 0].min()
-    assert (moved[:, 1].mean(), moved[:, 1].std()) == pytest.approx((6, 1), abs=0.1)
+    assert moved[:, 1] - draws[:, 1] == pytest.approx(-2 * np.cov(normals.T)[1].sum(), rel=0.01)

@@ -44,7 +44,7 @@ def small_problem():
 def test_the_two_samplers_agree_within_monte_carlo_error(change):
     model, tables = small_problem()
     runs = [
-        {"method": "collapsed", "draws": 1300},
+        {"method": "collapsed", "draws": 3000},
         {"method": "gibbs", "warmup": 300, "draws": 2000, "thin": 12},
     ]
     collapsed, gibbs = (
