@@ -35,6 +35,19 @@ class Layout:
     support: tuple[str, ...] = ()
     """Columns that settle which outcomes are possible. Fits that differ in them have densities of different
     things."""
+    outcome_is_rank: bool = False
+    worst: str | None = None
+    """A second column of choices, which marks the alternative liked least."""
+    opt_out: str | None = None
+    """The alternative that needs neither attributes nor rows."""
+    attributes: dict[str, list[str] | None] = field(default_factory=dict)
+    """The columns that describe what is on offer, each with the only alternatives that it is read for."""
+    excluded: tuple[str, ...] = ()
+    """Alternatives that are left out, with the tasks that chose them."""
+    is_item_optional: bool = False
+    """Whether a file may lack the column of alternatives, which are then numbered within each task."""
+    fixed: tuple[str, ...] = ()
+    """Further columns that say how people were observed, which a scenario cannot change."""
 
     @property
     def read(self) -> dict[str, list[str]]:

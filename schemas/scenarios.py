@@ -103,6 +103,8 @@ class WelfareRequest(Strict):
     `sample`: exactly these people. The default is `population`, or `sample` with `data`."""
     individuals: bool = False
     """Also keep each person's own results, at `/individuals`."""
+    baseline: list[Change] = Field(default=[], max_length=1000)
+    """Choice models: measure every scenario from the data with these changes, instead of from the data."""
 
     @property
     def is_of_population(self) -> bool:

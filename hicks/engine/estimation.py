@@ -75,8 +75,8 @@ class Model:
         """
         intervals = request.estimation.intervals or (None if is_stored else "robust")
         family = registry.family(request.model.family)
-        method = request.estimation.method or next(iter(family.methods))
-        if method not in family.methods:
+        method = request.estimation.method
+        if method is not None and method not in family.methods:
             raise InputError(
                 f"`{family.name}` has no method `{method}`. {suggestion(method, family.methods)}",
                 "/estimation/method",
@@ -86,6 +86,7 @@ class Model:
         tables, findings = shape(request.model, {role: source.frame for role, source in sources.items()})
         problem = family.prepare(request.model, tables)
         enforce("max_parameters", len(problem.names), "parameters", "Simplify the model", "/model")
+        method = family.method_for(problem, method)
         seed = secrets.randbelow(2**31) if request.estimation.seed is None else request.estimation.seed
         estimation = request.estimation.model_copy(
             update={"method": method, "seed": seed, "intervals": intervals}

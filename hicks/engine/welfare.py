@@ -9,11 +9,13 @@ from hicks.inference.posterior import Posterior
 from hicks.inference.robust.variance import Robustness
 from hicks.models.contract import Problem
 from hicks.tables.names import match
+from hicks.tables.offers import opt_out_rows
+from hicks.tables.people import People
 from hicks.tables.shaping import shape
 from hicks.tables.survey import Survey
-from hicks.tables.table import Tables
+from hicks.tables.table import Table, Tables
 from hicks.welfare.averaging import Averager
-from hicks.welfare.counterfactual import apply_scenario
+from hicks.welfare.counterfactual import Counterfactual, apply_scenario
 from hicks.welfare.money import CHANGES_IN_MONEY, changed_people, without_money
 from hicks.welfare.sampling_error import SamplingError
 from hicks.welfare.valuation import Welfare
@@ -21,7 +23,7 @@ from schemas.errors import InputError
 from schemas.findings import Finding, note
 from schemas.limits import enforce
 from schemas.model import SURVEY_FIELDS, ModelSpec
-from schemas.scenarios import WelfareRequest, kind_of
+from schemas.scenarios import Scenario, WelfareRequest, kind_of
 
 
 def prepare_welfare(
@@ -41,12 +43,16 @@ def prepare_welfare(
     data = tables["data"]
     if request.group_by is not None:
         data = replace(data, pointers={request.group_by: "/group_by"})
-    averager = Averager.over(problem.people, data, request.group_by, request.population)
+    averager = Averager.over(
+        *_described(problem.people, data, spec, request), request.group_by, request.population
+    )
+    baseline = _baseline(spec, tables, request)
     valuers = {}
     for number, scenario in enumerate(request.scenarios):
         pointer = f"/scenarios/{number}"
         try:
             counterfactual = apply_scenario(spec, tables, scenario, pointer)
+            counterfactual = replace(counterfactual, baseline=baseline)
             valuer = model.family.valuer(problem, counterfactual, request)
             changed = changed_people(spec, tables, counterfactual.tables, scenario, problem.people)
             valuer = without_money(valuer, *changed)
@@ -59,6 +65,7 @@ def prepare_welfare(
             detail = f"Scenario `{scenario.name}`: {error.detail}"
             raise InputError(detail, error.pointer if inside else pointer) from None
         findings += [finding.worded(f"Scenario `{scenario.name}`: ") for finding in counterfactual.findings]
+    findings += [finding.worded("In `baseline`: ") for finding in baseline.findings] if baseline else []
     seed = model.seed if request.seed is None else request.seed
     posterior = posterior.reduced(request.draws)
     robustness = Robustness(model.survey, posterior.jackknife)
@@ -70,6 +77,25 @@ def prepare_welfare(
     cure = "Ask for fewer draws, scenarios or groups"
     enforce("max_job_bytes", 6 * welfare.stored_bytes, "bytes of memory", cure, "/draws")
     return welfare
+
+
+def _described(people: People, data: Table, spec: ModelSpec, request: WelfareRequest) -> tuple[People, Table]:
+    """The rows that say which group each person is in. The opt-out's may be blank."""
+    if request.group_by is None or not data.column(request.group_by).has_nulls():
+        return people, data
+    rows = ~opt_out_rows(data, spec.layout())
+    if len(np.unique(people.of_row[rows])) < len(people):
+        return people, data
+    return replace(people, of_row=people.of_row[rows]), data.filter(rows)
+
+
+def _baseline(spec: ModelSpec, tables: Tables, request: WelfareRequest) -> Counterfactual | None:
+    if not request.baseline:
+        return None
+    try:
+        return apply_scenario(spec, tables, Scenario(name="baseline", changes=request.baseline), "/baseline")
+    except InputError as error:
+        raise InputError(f"In `baseline`: {error.detail}", "/baseline") from None
 
 
 def _transferred(
@@ -96,7 +122,11 @@ def _transferred(
 def _refuse_unsupported(model: Model, request: WelfareRequest) -> None:
     family = model.family
     supported = family.welfare_features | {"column", "data"}
-    used = {name: f"/{name}" for name in ("conditional", "site_effects", "data") if getattr(request, name)}
+    used = {
+        name: f"/{name}"
+        for name in ("conditional", "site_effects", "data", "baseline")
+        if getattr(request, name)
+    }
     if request.conditional == "errors":
         used["errors"] = "/conditional"
     for i, scenario in enumerate(request.scenarios):

@@ -17,6 +17,7 @@ from hicks.tables.people import People
 from hicks.tables.table import Tables
 from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Valuer
+from schemas.errors import InputError
 from schemas.findings import Finding
 from schemas.model import ModelSpec
 from schemas.scenarios import WelfareRequest
@@ -81,7 +82,9 @@ class Family(Generic[SpecT, ProblemT]):
     prepare: Callable[[SpecT, Tables], ProblemT]
     """Finds every error in the data, before a job is queued. It compiles nothing, to answer at once."""
     methods: Mapping[str, Method[ProblemT]]
-    """The default comes first."""
+    """The default is the first that is not `unsuited`."""
+    unsuited: Callable[[ProblemT], Mapping[str, str]] = lambda problem: {}
+    """The methods that cannot fit a problem, each with the part of the spec that it lacks."""
     parameters: Callable[[ProblemT, Matrix], Matrix]
     """Draw x element to draw x reported parameter, in the user's units."""
     valuer: Callable[[ProblemT, Counterfactual, WelfareRequest], Valuer]
@@ -106,6 +109,17 @@ class Family(Generic[SpecT, ProblemT]):
     """Which of these draws meet the constraints that tie one element to another."""
     ranges: Mapping[str, Range] = field(default_factory=dict)
     """The values that parameters can take, by their names up to the bracket, beyond those that all share."""
+
+    def method_for(self, problem: ProblemT, asked: str | None) -> str:
+        """The method that was asked for, if it can fit this problem, or else the first that can."""
+        unsuited = self.unsuited(problem)
+        suited = next(name for name in self.methods if name not in unsuited)
+        if asked in unsuited:
+            raise InputError(
+                f"Method `{asked}` cannot fit {unsuited[asked]}. Use `{suited}`, or leave `method` out.",
+                "/estimation/method",
+            )
+        return asked or suited
 
     def range_of(self, parameter: str) -> Range:
         stem, _, inside = parameter.removesuffix("]").partition("[")

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
 
 from hicks.tables.cells import as_labels, as_truths, examples
-from hicks.tables.names import folded
+from hicks.tables.names import folded, match
+from hicks.tables.offers import in_same_task, opt_out_rows
 from hicks.tables.table import Table
 from schemas.errors import InputError, listing
 from schemas.model import Layout
@@ -27,6 +29,14 @@ def chosen(table: Table, layout: Layout, codes: Mapping[str, str] | None) -> pl.
     if codes:
         items = items.replace(dict(codes))
     names = items.drop_nulls().unique(maintain_order=True).to_list()
+    if (
+        layout.opt_out is not None
+        and match(layout.opt_out, names) is None
+        and not opt_out_rows(table, layout).any()
+    ):
+        names.append((codes or {}).get(layout.opt_out, layout.opt_out))
+        if are_flags and len(names) == 2:  # A referendum.
+            return _as_flags(table, layout, truths)
     labels = _respelled(as_labels(column), names)
     unknown = labels.is_not_null() & ~labels.is_in(names).fill_null(True)
     if not unknown.any():
@@ -42,6 +52,14 @@ def chosen(table: Table, layout: Layout, codes: Mapping[str, str] | None) -> pl.
         f"({listing(names, 10)}). Correct those cells, or leave them out with `where`.{hint}",
         table.pointer(layout.outcome),
     )
+
+
+def chosen_or_none(table: Table, layout: Layout, codes: Mapping[str, str] | None) -> pl.Series:
+    """The same where the opt-out's rows were added to the file's. It was chosen where nothing else was."""
+    is_out, flags = opt_out_rows(table, layout), np.zeros(len(table), dtype=np.int64)
+    flags[~is_out] = chosen(table.filter(~is_out), layout, codes).to_numpy()
+    flags[is_out & ~in_same_task(table, layout, flags > 0)] = 1
+    return pl.Series(flags)
 
 
 def _as_flags(table: Table, layout: Layout, truths: pl.Series) -> pl.Series:

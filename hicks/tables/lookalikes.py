@@ -16,7 +16,7 @@ def refuse_lookalikes(tables: Tables, layout: Layout) -> None:
 
     Ids of people and tasks are exact, and yes or no is read in any case, so those are not checked.
     """
-    exempt = {layout.person, layout.occasion, layout.outcome, layout.available}
+    exempt = {layout.person, layout.occasion, layout.outcome, layout.worst, layout.available}
     for role, names in layout.read.items():
         for name in names:
             if name not in exempt and role in tables and name in tables[role]:

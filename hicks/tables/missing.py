@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from hicks.numerics.arrays import Mask
-from hicks.tables.cells import as_truths
+from hicks.tables.cells import as_labels, as_truths
+from hicks.tables.offers import may_be_blank, rows_of
 from hicks.tables.table import Table
 from schemas.errors import InputError, counted, listing
 from schemas.findings import Finding, caution, note, serious
@@ -12,10 +13,11 @@ from schemas.model import Layout
 
 
 def unread_rows(table: Table, layout: Layout) -> Mask:
-    """The rows of unavailable alternatives, whose other cells may be missing."""
+    """The rows of unavailable or excluded alternatives, whose other cells may be missing."""
+    excluded = rows_of(table, layout, layout.excluded)
     if layout.available is None or layout.available not in table:
-        return np.zeros(len(table), dtype=bool)
-    return ~as_truths(table.column(layout.available)).fill_null(True).to_numpy()
+        return excluded
+    return excluded | ~as_truths(table.column(layout.available)).fill_null(True).to_numpy()
 
 
 def gaps(table: Table, layout: Layout, need_outcome: bool) -> dict[str, Mask]:
@@ -24,11 +26,27 @@ def gaps(table: Table, layout: Layout, need_outcome: bool) -> dict[str, Mask]:
     for name in layout.columns:
         if name == layout.outcome and (layout.outcome_may_be_missing or not need_outcome):
             continue
+        if name == layout.worst and not need_outcome:
+            continue
         if table.column(name).has_nulls():
             missing = table.column(name).is_null().to_numpy() & (True if name in layout.ids else read)
+            missing &= ~may_be_blank(table, layout, name)
             if missing.any():
                 found[name] = missing
     return found
+
+
+def cure_for_gaps(table: Table, layout: Layout, found: dict[str, Mask]) -> str:
+    """Advise `opt_out` where the gaps are one alternative's rows, since dropping would leave no task."""
+    if layout.outcome_is_choice and layout.opt_out is None and found.keys() <= layout.attributes.keys():
+        items, rows = as_labels(table.column(str(layout.item))), np.logical_or.reduce(list(found.values()))
+        label = items.filter(rows)[0]
+        if np.array_equal(items.eq_missing(label).to_numpy(), rows):
+            return (
+                f"These are the rows of `{label}`. If that is the opt-out or the status quo, set "
+                f'"opt_out": "{label}". Otherwise give those coefficients their `alternatives`.'
+            )
+    return 'Fill those cells, or set "missing": "drop".'
 
 
 def refuse_gaps(table: Table, found: dict[str, Mask], cure: str) -> None:

@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 
 from hicks.numerics.arrays import Mask
+from hicks.tables import offers
 from hicks.tables.cells import as_labels
-from hicks.tables.choices import chosen
+from hicks.tables.choices import chosen, chosen_or_none
 from hicks.tables.derivation import derive, evaluation, needed_for, overwrite
 from hicks.tables.formula import Formula, parse_formula
 from hicks.tables.grid import site_rows
 from hicks.tables.lookalikes import refuse_lookalikes
-from hicks.tables.missing import gaps, incomplete_units, refuse_gaps, unread_rows
+from hicks.tables.missing import cure_for_gaps, gaps, incomplete_units, refuse_gaps, unread_rows
 from hicks.tables.names import folded, is_wildcard
 from hicks.tables.recipe import Place
 from hicks.tables.table import Table, Tables
@@ -29,7 +30,7 @@ def shape(
 ) -> tuple[Tables, list[Finding]]:
     """The spec's tables by role, with findings on whatever was dropped.
 
-    In order: `wide`, `derived`, `where`, `missing`, and last the choice becomes 1 or 0.
+    In order: `wide`, `opt_out`, `derived`, `where`, `missing`; then the choice becomes 1 or 0; and `exclude`.
     """
     layout = spec.layout()
     formulas = {name: parse_formula(text, _derived_pointer(name)) for name, text in spec.derived.items()}
@@ -44,6 +45,16 @@ def shape(
         unfolded = unfold(wide, tables, layout, _inputs(layout, formulas, where))
         tables["data"], codes, findings = unfolded.table, unfolded.codes, unfolded.notes
     tables = {role: _respelled(table, formulas) for role, table in tables.items()}
+    is_added = False
+    if layout.outcome_is_choice:
+        has_task = getattr(spec, "task", None) is not None
+        tables["data"], numbered = offers.with_numbered_alternatives(
+            tables["data"], layout, formulas, has_task
+        )
+        tables["data"], is_added = offers.with_opt_out(tables["data"], layout, formulas)
+        findings += numbered
+        if need_outcome and layout.item in tables["data"].frame.schema:
+            offers.refuse_unknown_alternatives(tables["data"], layout)
 
     undecided: dict[str, Mask] = {}
     if where is not None:
@@ -54,8 +65,18 @@ def shape(
     if "sites" in tables and layout.item is not None:
         tables["sites"] = _sites_in_use(tables, layout.item, layout)
     refuse_lookalikes(tables, layout)
-    if layout.outcome_is_choice and layout.outcome in tables["data"]:
-        tables = _with_flags(tables, layout, codes, need_outcome)
+    answers = (
+        [layout.outcome, layout.worst] if layout.outcome_is_choice and not layout.outcome_is_rank else []
+    )
+    for answer in answers:
+        if answer is not None and answer in tables["data"]:
+            tables = _with_flags(tables, replace(layout, outcome=answer), codes, need_outcome, is_added)
+    if layout.excluded:
+        data, marks = tables["data"], np.zeros(len(tables["data"]), dtype=bool)
+        for answer in answers:
+            marks |= data.flags(answer) if answer is not None and answer in data else False
+        tables["data"], excluded = offers.without_excluded(data, layout, marks)
+        dropped.append(excluded)
     return tables, findings + [caution("unknown_label", text) for text in doubts + noted] + dropped
 
 
@@ -109,7 +130,9 @@ def _selected(
     derived, _ = derive(tables, needed_for(names, formulas), layout)
     result = evaluation(where, derived, "data", layout)
     holds = result.condition()
-    undecided = holds.is_null().to_numpy() & ~unread_rows(derived["data"], layout)
+    # Where its blank cells leave the condition open, the opt-out stays or goes with the rest of its task.
+    follows = holds.is_null().to_numpy() & offers.opt_out_rows(derived["data"], layout)
+    undecided = holds.is_null().to_numpy() & ~unread_rows(derived["data"], layout) & ~follows
     if undecided.any() and missing == "refuse":
         raise where.error(
             f"a value is missing or undefined in {tables['data'].describe_rows(undecided)}. Fill those "
@@ -118,6 +141,11 @@ def _selected(
     if not holds.any():
         raise where.error(" ".join(["this holds in no row, so nothing is left.", *result.warnings[:3]]))
     keep = holds.fill_null(False).to_numpy() | undecided
+    if follows.any():
+        keep |= follows & offers.in_same_task(derived["data"], layout, keep)
+    if layout.excluded:  # These rows must stay long enough to show who chose them.
+        excluded = offers.rows_of(derived["data"], layout, layout.excluded) & holds.is_null().to_numpy()
+        keep |= excluded & offers.in_same_task(derived["data"], layout, keep) if excluded.any() else False
     return tables["data"].filter(keep), {"where": undecided[keep]} if undecided.any() else {}, result.warnings
 
 
@@ -125,16 +153,17 @@ def _complete(
     data: Table, layout: Layout, undecided: dict[str, Mask], missing: str, need_outcome: bool
 ) -> tuple[Table, list[Finding]]:
     for column in layout.columns:
-        if need_outcome or column != layout.outcome:
+        if need_outcome or column not in (layout.outcome, layout.worst):
             data.column(column)
     found = undecided | gaps(data, layout, need_outcome)
     if not found:
         return data, []
     if missing == "refuse":
-        refuse_gaps(data, found, 'Fill those cells, or set "missing": "drop".')
+        refuse_gaps(data, found, cure_for_gaps(data, layout, found))
     dropped, finding = incomplete_units(data, layout, found)
     if dropped.all():
-        refuse_gaps(data, found, "Dropping them would leave nothing. Fill those cells, or use other columns.")
+        cure = cure_for_gaps(data, layout, found).replace('set "missing": "drop"', "use other columns")
+        refuse_gaps(data, found, f"Dropping them would leave nothing. {cure}")
     return data.filter(~dropped), [finding]
 
 
@@ -155,12 +184,14 @@ def _sites_in_use(tables: Tables, key: str, layout: Layout) -> Table:
     return sites
 
 
-def _with_flags(tables: Tables, layout: Layout, codes: dict[str, str] | None, need_outcome: bool) -> Tables:
+def _with_flags(
+    tables: Tables, layout: Layout, codes: dict[str, str] | None, need_outcome: bool, is_added: bool
+) -> Tables:
     data = tables["data"]
     column = data.column(layout.outcome)
     if not need_outcome and (column.is_null().to_numpy() & ~unread_rows(data, layout)).any():
         return tables | {"data": replace(data, frame=data.frame.drop(column.name))}
-    flags = chosen(data, layout, codes)
+    flags = (chosen_or_none if is_added else chosen)(data, layout, codes)
     if column.name not in data.recipes and not any(
         Place("data", column.name) in recipe.sources.values() for recipe in data.recipes.values()
     ):

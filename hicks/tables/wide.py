@@ -20,7 +20,7 @@ from schemas.wide import Wide
 POINTER = "/model/wide"
 
 Cells = dict[str, str | float]
-"""For each alternative, the file's column or a number."""
+"""For each alternative, the file's column or a number. NaN is blank."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def _cells(
     name: str, rule: str | Cells | None, tables: Tables, layout: Layout, labels: list[str]
 ) -> Cells | None:
     """Where a column comes from, or None if it is not to be unfolded."""
-    table, is_outcome = tables["data"], folded(name) == folded(layout.outcome)
+    table, is_outcome = tables["data"], folded(name) in (folded(layout.outcome), folded(layout.worst or ""))
     pointers = replace(table, pointers=dict.fromkeys(_named_sources(rule), POINTER))
     if isinstance(rule, str) and "{}" not in rule:
         return dict.fromkeys(labels, pointers.column(rule).name)
@@ -132,6 +132,10 @@ def _cells(
         if (label := match(given, labels, POINTER)) is None:
             raise InputError(f"There is no alternative `{given}`. {suggestion(given, labels)}", POINTER)
         cells[label] = pointers.column(source).name if isinstance(source, str) else source
+    if not is_outcome:
+        only = layout.attributes.get(name)
+        blank = [x for x in labels if match(x, [layout.opt_out or ""]) or (only and not match(x, only))]
+        cells = dict.fromkeys(blank, np.nan) | cells
     if lacking := [label for label in labels if label not in cells]:
         raise InputError(
             f"`data` has no column for the `{name}` of {listing(lacking)}. Give a pattern that fits, or a "
@@ -183,7 +187,11 @@ def _long(
 
 
 def _series(table: Table, source: str | float) -> pl.Series:
-    return table.frame[source] if isinstance(source, str) else pl.Series(np.full(len(table), source))
+    return (
+        table.frame[source]
+        if isinstance(source, str)
+        else pl.Series(np.full(len(table), source), nan_to_null=True)
+    )
 
 
 def _stack(parts: list[pl.Series]) -> pl.Series:

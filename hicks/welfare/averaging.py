@@ -59,6 +59,9 @@ class Averager:
                 [self._quantiles(values, outcome.node_weights, g, [0.5])[0] for g in range(len(self.groups))]
             )
         means: Matrix = self.weights @ values
+        if outcome.per is not None:
+            divisors = self.weights @ outcome.per.reshape(values.shape)
+            means = means / np.where(divisors != 0, divisors, np.nan)
         if self.sizes is not None and outcome.total_unit:
             means = means * self.sizes[:, None]
         return means.ravel()
@@ -79,6 +82,10 @@ class Averager:
             values = 0.5 * above * (high - low) / 0.1
         values = np.where(weights > 0, values, 0.0)
         mean = np.sum(weights * values, axis=0)
+        if outcome.per is not None:
+            parts = np.where(weights > 0, outcome.per.reshape(values.shape), 0.0)
+            divisor = np.sum(weights * parts, axis=0)
+            return np.asarray(weights * (values - parts * mean / divisor) / divisor)
         if self.sizes is None or not outcome.total_unit:
             return np.asarray(weights * (values - mean))
         # A group's size is estimated too, so those outside it move its total.

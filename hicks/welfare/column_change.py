@@ -12,6 +12,7 @@ from hicks.tables.derivation import dependents, evaluation, in_rows_of, remake
 from hicks.tables.formula import parse_formula
 from hicks.tables.missing import unread_rows
 from hicks.tables.names import folded
+from hicks.tables.offers import opt_out_rows
 from hicks.tables.recipe import Place
 from hicks.tables.table import Table, Tables
 from schemas.errors import InputError, clipped, listing, suggestion
@@ -68,7 +69,7 @@ def _observed(spec: ModelSpec, tables: Tables) -> list[Place]:
     """The columns that no scenario changes: ids, weights and the outcome. They stay as observed even if
     derived, as quantity = spending / price."""
     layout = spec.layout()
-    names = [*layout.ids, layout.outcome, *spec.named_columns("weight", "frequency")]
+    names = [*layout.ids, layout.outcome, *layout.fixed, *spec.named_columns("weight", "frequency")]
     return _places(tables, "data", names) + _places(tables, "sites", [layout.item] if layout.item else [])
 
 
@@ -91,6 +92,8 @@ def change_column(
     warnings: list[str] = []
 
     def amend(old: pl.Series) -> pl.Series:
+        if layout.opt_out is not None and old.dtype.is_numeric():  # A blank cell of the opt-out is a zero.
+            old = old.set(pl.Series(rows & opt_out_rows(table, layout)) & old.is_null(), 0)
         current = table.with_column(target.column, old)
         if formula is not None:
             result = evaluation(formula, tables | {target.role: current}, target.role, layout)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from hicks.numerics.arrays import Mask
+from hicks.tables import offers
 from hicks.tables.cells import as_labels
 from hicks.tables.derivation import evaluation, overwrite
 from hicks.tables.formula import parse_formula
@@ -41,6 +42,8 @@ class Counterfactual:
     special: list[Selection]
     pointer: str
     findings: list[Finding]
+    baseline: "Counterfactual | None" = None
+    """What it is measured from, if that is not the data as they are."""
 
 
 @dataclass
@@ -94,6 +97,8 @@ def _change(
         before = version.tables
         for target in targets(spec, before, change.column, used_later, f"{pointer}/column"):
             rows, noted = _select(before, target.role, layout, change.where, names, pointer)
+            if _spares_opt_out(before[target.role], layout, change, target):
+                rows = rows & ~offers.opt_out_rows(before["data"], layout)
             if version is not versions[0]:
                 rows = rows & version.rows
             version.tables, warnings = change_column(spec, version.tables, target, change, rows, pointer)
@@ -103,6 +108,20 @@ def _change(
     if idle and any(rows.any() for rows, _ in selected):
         notes.append(f"It leaves `{change.column}`, or all that the model derives from it, as it was.")
     return notes + _notes(selected)
+
+
+def _spares_opt_out(table: Table, layout: Layout, change: ColumnChange, target: Place) -> bool:
+    """Whether a change passes over the opt-out: it does not name it, and is not to a trait of the person."""
+    if layout.opt_out is None or change.alternatives is not None:
+        return False
+    if change.where is not None:
+        named = parse_formula(change.where, "").constants.values()
+        is_by_item = folded(str(layout.item)) in map(folded, parse_formula(change.where, "").columns.values())
+        if is_by_item and match(layout.opt_out, [str(value).removesuffix(".0") for value in named]):
+            return False
+    first = offers.first_rows(table, (layout.person, layout.occasion))
+    is_attribute = match(target.column, layout.attributes) is not None
+    return is_attribute or not offers.is_same_within(table.column(target.column), first)
 
 
 def _new_alternative(

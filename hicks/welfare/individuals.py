@@ -19,7 +19,7 @@ def moments(outcomes: Sequence[Outcome]) -> Vector:
     """The values and their squares, outcome by outcome, to be summed over draws."""
     with np.errstate(over="ignore"):
         return np.concatenate(
-            [np.zeros(0), *(o.values.ravel() ** power for o in outcomes for power in (1, 2))]
+            [np.zeros(0), *(o.own_values.ravel() ** power for o in outcomes for power in (1, 2))]
         )
 
 
@@ -40,7 +40,7 @@ def individual_rows(
     with np.errstate(all="ignore"):
         means, squares = np.where(has_mean, sums.reshape(2, len(ids), -1) / draws, np.nan).reshape(2, -1)
         sds = np.sqrt(np.maximum(squares - means**2, 0.0) * draws / (draws - 1))
-    estimates = np.where(by_mean & np.isfinite(means), means, central.values.ravel())
+    estimates = np.where(by_mean & np.isfinite(means), means, central.own_values.ravel())
     keys = [
         {
             "scenario": scenario,

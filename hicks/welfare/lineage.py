@@ -20,7 +20,7 @@ def place_of(tables: Tables, column: str) -> Place | None:
 def read_places(spec: ModelSpec, tables: Tables) -> dict[Place, str]:
     """The columns that explain behaviour, with the field of the spec that names each."""
     layout = spec.layout()
-    aside = {*layout.ids, layout.outcome}
+    aside = {*layout.ids, layout.outcome, *layout.fixed}
     named = [("data", layout.columns), ("sites", layout.site_columns)]
     return {
         Place(role, found): field

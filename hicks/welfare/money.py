@@ -21,8 +21,8 @@ from schemas.findings import Finding, caution, serious
 from schemas.model import ModelSpec
 from schemas.scenarios import ColumnChange, Scenario
 
-CHANGES_IN_MONEY = ("cv", "cv_median", "ev", "surplus_change")
-_TRAITS = ("person_covariates", "mean_covariates")
+CHANGES_IN_MONEY = ("cv", "cv_median", "cv_by_class", "ev", "surplus_change")
+_TRAITS = ("person_covariates", "mean_covariates", "class_covariates")
 _MEANS = ("budget", "available", "occasions")
 
 

@@ -34,11 +34,22 @@ class Outcome:
     """The unit of the sum over a population. None for what cannot be added up, such as a share."""
     undefined: str | None = None
     """Why a value is NaN, with the cure. It is reported with any row that is NaN in some draw."""
+    per: Matrix | None = None
+    """For a ratio of two averages, each person's part of the divisor, in the shape of `values`."""
+
+    @property
+    def own_values(self) -> Matrix:
+        """Each person's own value, which for a ratio is that of the person's two parts."""
+        with np.errstate(all="ignore"):
+            return (
+                self.values if self.per is None else self.values / np.where(self.per != 0, self.per, np.nan)
+            )
 
     def emptied(self) -> "Outcome":
         """Its labels alone."""
         nothing = np.zeros(0)
-        return replace(self, values=nothing, node_weights=None if self.node_weights is None else nothing)
+        nodes = None if self.node_weights is None else nothing
+        return replace(self, values=nothing, node_weights=nodes, per=None)
 
     @property
     def range(self) -> Range:
@@ -50,7 +61,8 @@ def pooled(outcomes: Sequence[Outcome]) -> Outcome:
     """One outcome from several simulations of it."""
     first, values = outcomes[0], [outcome.values for outcome in outcomes]
     if first.node_weights is None:
-        return replace(first, values=np.mean(values, axis=0))
+        parts = [outcome.per for outcome in outcomes if outcome.per is not None]
+        return replace(first, values=np.mean(values, axis=0), per=np.mean(parts, axis=0) if parts else None)
     weights = np.hstack([outcome.node_weights for outcome in outcomes if outcome.node_weights is not None])
     return replace(first, values=np.hstack(values), node_weights=weights / len(outcomes))
 
