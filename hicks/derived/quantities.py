@@ -37,6 +37,8 @@ class Quantities:
     findings: list[Finding] = field(default_factory=list)
     incomplete: Collection[str] = ()
     """Columns that `at` follows only in part. The engine takes their rows from small scenarios."""
+    of_some: Collection[str] = ()
+    """Columns that only some alternatives have, whose rows no scenario can stand in for."""
 
 
 def with_intervals(asked: Asked, most_draws: int) -> DrawMap:

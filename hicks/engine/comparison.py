@@ -2,11 +2,12 @@
 
 import hashlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import chdtrc, logsumexp
 
 from hicks.engine.estimation import Model
 from hicks.engine.weighting import outcome_keys
@@ -14,8 +15,12 @@ from hicks.inference.mcmc.diagnostics import arviz
 from hicks.inference.posterior import Posterior
 from hicks.inference.work import stream
 from hicks.numerics.arrays import Matrix, Vector
+from hicks.tables.cells import as_labels
+from hicks.tables.fingerprint import fingerprint
 from schemas.errors import InputError, counted
 from schemas.findings import Finding, caution
+from schemas.model import ModelSpec
+from schemas.restrictions import is_special_case
 from schemas.results import ResultTable, Row
 
 LOO_DRAWS = 1000
@@ -36,6 +41,52 @@ class Assessment:
     by_person: Matrix | None
     """Each person's part of `elpd_loo`, and how many people that is, in an order that rival fits share."""
     findings: list[Finding]
+    testable: "Testable | None" = None
+
+
+class Testable(NamedTuple):
+    """What a likelihood-ratio test needs of a fit."""
+
+    spec: ModelSpec
+    estimated: int
+    columns: dict[str, str]
+    """A hash of each column that the model reads."""
+
+    def is_within(self, other: "Testable") -> bool:
+        same_data = all(other.columns.get(name, digest) == digest for name, digest in self.columns.items())
+        return self.estimated < other.estimated and same_data and is_special_case(self.spec, other.spec)
+
+
+def _testable(model: Model, posterior: Posterior) -> Testable | None:
+    """None where the ratio of likelihoods is not chi-squared: under weights, clusters or composite ones."""
+    spec, data, estimated = model.request.model, model.tables["data"], posterior.fit.get("n_estimated")
+    if not estimated or "aic" not in posterior.fit or not posterior.converged:
+        return None
+    if model.survey.people.has_unequal_weights or spec.cluster is not None:
+        return None
+    layout = spec.layout()
+    order = np.lexsort([data.labels(name).codes for name in layout.ids])
+    columns = {name: fingerprint(as_labels(data.column(name))[order].to_frame("")) for name in layout.columns}
+    return Testable(spec, int(estimated), columns)
+
+
+def _ratio_test(own: Assessment, rivals: Mapping[str, Assessment]) -> Row:
+    """The test of a fit against the largest of the others that is a special case of it."""
+    nested = {
+        name: (own.testable.estimated - each.testable.estimated, -each.details["log_likelihood"])
+        for name, each in rivals.items()
+        if own.testable and each.testable and each.testable.is_within(own.testable)
+    }
+    if not nested:
+        return dict.fromkeys(("lr_against", "lr_statistic", "lr_df", "lr_p_value"))
+    name = min(nested, key=nested.__getitem__)
+    degrees, statistic = nested[name][0], max(2.0 * (own.details["log_likelihood"] + nested[name][1]), 0.0)
+    return {
+        "lr_against": name,
+        "lr_statistic": statistic,
+        "lr_df": degrees,
+        "lr_p_value": float(chdtrc(degrees, statistic)),
+    }
 
 
 def assess(model: Model, posterior: Posterior) -> Assessment:
@@ -46,7 +97,9 @@ def assess(model: Model, posterior: Posterior) -> Assessment:
     if posterior.estimate is not None:
         criteria = {name: posterior.fit[name] for name in _CRITERIA if name in posterior.fit}
         details["log_likelihood"] = posterior.fit.get("log_likelihood")
-        return Assessment(criteria, details, _observations(model), None, findings)
+        return Assessment(
+            criteria, details, _observations(model), None, findings, _testable(model, posterior)
+        )
     if model.family.pointwise is None:
         raise InputError(
             f"`{model.family.name}` has no likelihood by person, so its fits cannot be ranked. Use their "
@@ -143,6 +196,8 @@ def compare(labels: Sequence[Row], assessments: Sequence[Assessment]) -> ResultT
             row["difference_se"] = 2.0 * float(
                 np.sqrt(counts @ (gaps - np.average(gaps, weights=counts)) ** 2)
             )
+        if criterion != "looic":
+            row |= _ratio_test(assessments[i], dict(zip(names, assessments, strict=True)))
         rows.append(row)
     findings = [
         f.worded(f"Job {name}: ")

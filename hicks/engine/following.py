@@ -16,6 +16,7 @@ from hicks.engine.estimation import Model
 from hicks.inference.work import stream
 from hicks.numerics.arrays import Vector
 from hicks.numerics.weighted import weighted_quantiles
+from hicks.tables.offers import opt_out_rows
 from hicks.welfare import lineage
 from hicks.welfare.counterfactual import apply_scenario
 from hicks.welfare.money import paid_column
@@ -47,6 +48,7 @@ def followed(model: Model, table: str, quantities: Quantities) -> Quantities:
         return replace(
             quantities, at=lambda *_: np.full(len(keys), np.nan), undefined=lambda key: model.no_money
         )
+    model = _without_opt_out(model) if table == "wtp" else model
     is_paid = table == "wtp" and paid_column(spec, model.tables) is not None
     names = [key["attribute" if table == "wtp" else "variable"] for key in keys]
     # A family with no items names its variables by their fields in the spec.
@@ -65,7 +67,7 @@ def followed(model: Model, table: str, quantities: Quantities) -> Quantities:
         ):
             continue
         try:
-            if lineage.has_steps(spec, model.tables, place):
+            if lineage.has_steps(spec, model.tables, place) or name in quantities.of_some:
                 raise InputError("It has no derivative.")
             size = STEP * float(np.nanstd(model.tables[place.role].numbers(place.column, allow_missing=True)))
             own = dict.fromkeys(source for source in sources if source[0] == name)
@@ -74,7 +76,7 @@ def followed(model: Model, table: str, quantities: Quantities) -> Quantities:
             held.append(f"`{name}`")
     text = (
         f"The rows of {listing(held)} hold fixed what is derived from it, which jumps or is undefined as it "
-        "moves. A welfare scenario moves them together."
+        "moves, or enters other alternatives. A welfare scenario moves them together."
     )
     quantities = replace(
         quantities, findings=quantities.findings + ([serious("held_fixed", text)] if held else [])
@@ -107,6 +109,20 @@ def followed(model: Model, table: str, quantities: Quantities) -> Quantities:
     )
 
 
+def _without_opt_out(model: Model) -> Model:
+    """The model among the offers alone, so that a step in an attribute reaches whatever is chosen."""
+    is_out = opt_out_rows(model.tables["data"], model.request.model.layout())
+    if not is_out.any():
+        return model
+    tables = model.tables | {"data": model.tables["data"].filter(~is_out)}
+    problem = model.family.transfer(model.problem, tables)
+    return (
+        replace(model, tables=tables, problem=problem)
+        if len(problem.people) == len(model.problem.people)
+        else model
+    )
+
+
 def _valuers(model: Model, table: str, column: str, item: str | None, size: float) -> list[Valuer]:
     layout, valuers = model.request.model.layout(), []
     alternatives = None if item is None or layout.item is None else [item]
@@ -126,12 +142,13 @@ def _totals(sides: Sides, measures: Sequence[str], item: str | None, weights: Ve
     outcomes = [
         next(side[m, item is not None] for m in measures if (m, item is not None) in side) for side in sides
     ]
-    columns = [
-        o.values if o.items is None or item is None else o.values[:, o.items.index(item)] for o in outcomes
-    ]
-    return np.asarray(
-        np.array([weights[weights > 0] @ column[weights > 0] for column in columns]) / weights.sum()
-    )
+    counted, totals = weights > 0, []
+    for outcome in outcomes:
+        place = 0 if outcome.items is None or item is None else outcome.items.index(item)
+        values = outcome.values.reshape(len(weights), -1)[counted, place]
+        parts = np.ones(len(values)) if outcome.per is None else outcome.per[counted, place]
+        totals.append(weights[counted] @ values / (weights[counted] @ parts))
+    return np.array(totals)
 
 
 def _elasticity(sides: Sides, item: str | None, weights: Vector) -> float:
@@ -148,7 +165,7 @@ def _value(sides: Sides, key: Row, weights: Vector) -> float:
         return float(
             weighted_quantiles(values, shares, [_QUANTILES[key["statistic"]]])[0] + 0.0 * values.sum()
         )
-    gain = 0.5 * np.subtract(*_totals(sides, ("cv",), key["item"], weights))
+    gain = 0.5 * np.subtract(*_totals(sides, ("cv", "cv_by_class"), key["item"], weights))
     return float(
         gain
         / (_totals(sides, ("quantity",), key["item"], weights).mean() if "per trip" in key["unit"] else 1.0)

@@ -114,7 +114,7 @@ class Family(Generic[SpecT, ProblemT]):
         """The method that was asked for, if it can fit this problem, or else the first that can."""
         unsuited = self.unsuited(problem)
         suited = next(name for name in self.methods if name not in unsuited)
-        if asked in unsuited:
+        if asked is not None and asked in unsuited:
             raise InputError(
                 f"Method `{asked}` cannot fit {unsuited[asked]}. Use `{suited}`, or leave `method` out.",
                 "/estimation/method",

@@ -17,7 +17,7 @@ def unread_rows(table: Table, layout: Layout) -> Mask:
     excluded = rows_of(table, layout, layout.excluded)
     if layout.available is None or layout.available not in table:
         return excluded
-    return excluded | ~as_truths(table.column(layout.available)).fill_null(True).to_numpy()
+    return np.asarray(excluded | ~as_truths(table.column(layout.available)).fill_null(True).to_numpy())
 
 
 def gaps(table: Table, layout: Layout, need_outcome: bool) -> dict[str, Mask]:

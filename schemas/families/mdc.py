@@ -16,6 +16,14 @@ class MdcCoefficient(Strict):
     distribution: Spread = "fixed"
     base: Label | None = None
     """The category that gets no dummy. For `constants`, `outside` gives every listed good its own."""
+    zero_mean: bool = False
+    """Hold the mean of a `normal` at zero, which makes an error component."""
+
+    @model_validator(mode="after")
+    def _a_zero_mean_is_random(self) -> Self:
+        if self.zero_mean and self.distribution != "normal":
+            raise ValueError('`zero_mean` is for a random coefficient. Set "distribution": "normal".')
+        return self
 
 
 class MdcSpec(ModelSpec):
@@ -46,6 +54,17 @@ class MdcSpec(ModelSpec):
     1."""
     priors: Literal["default", "paper"] = "default"
     """Has no effect: these models are estimated from the likelihood alone."""
+    outside_alpha: Literal["free"] | Annotated[float, Field(ge=-100, lt=1)] = "free"
+    """Hold the outside good's alpha at this value: 0 gives the usual gamma profile. In the hybrid profile it
+    is that of every good."""
+
+    @model_validator(mode="after")
+    def _has_the_alpha_that_it_holds(self) -> Self:
+        if self.outside_alpha != "free" and self.budget is None:
+            raise ValueError(
+                "Without a `budget` there is no outside good. Set one, or remove `outside_alpha`."
+            )
+        return self
 
     @property
     def terms(self) -> dict[str, MdcCoefficient]:

@@ -10,7 +10,7 @@ from hicks.models import registry
 
 METHODS = {
     "mixed_logit": ["hb", "msl"],
-    "multinomial_probit": ["gibbs"],
+    "multinomial_probit": ["gibbs", "macml"],
     "repeated_rum": ["collapsed", "gibbs"],
     "count_system": ["collapsed", "gibbs"],
     "block_rate": ["collapsed", "gibbs"],

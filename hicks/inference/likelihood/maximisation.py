@@ -20,7 +20,7 @@ from hicks.numerics.arrays import Arrays, Matrix, Vector
 from hicks.tables.survey import Survey
 from schemas.errors import listing
 from schemas.estimation import Estimation
-from schemas.findings import Finding, caution, serious
+from schemas.findings import Finding, caution, note, serious
 from schemas.progress import Round
 
 ProblemT = TypeVar("ProblemT")
@@ -37,9 +37,12 @@ class Likelihood(Generic[ProblemT]):
     """The objective's own fields of `estimation`, with their defaults."""
     difference: float = 1e-6
     """The step over which scores are differenced: about the square root of their relative error."""
+    starts: Callable[[ProblemT], int] = lambda problem: 1
 
     def settle(self, problem: ProblemT, estimation: Estimation) -> Estimation:
-        return settled(estimation, {"starts": 1, "max_seconds": DEFAULT_MAX_SECONDS, **self.options})
+        return settled(
+            estimation, {"starts": self.starts(problem), "max_seconds": DEFAULT_MAX_SECONDS, **self.options}
+        )
 
     def work(
         self, problem: ProblemT, estimation: Estimation, labelling: Labelling, survey: Survey | None = None
@@ -112,10 +115,12 @@ class Maximisation:
         started, search = process_seconds(), searches[round.goal["best"]]
         estimate, found = search.ascent.position, search.sandwich()
         converged = search.is_final and found.is_maximum
-        to_draw = self.objective.to_draw
+        to_draw = self.objective.drawing(estimate)
+        if self.settings.intervals == "model" and self._is_classical:
+            found = found.classical()
         draw, covariance = to_draw(estimate[None])[0], delta_method(to_draw, estimate, found.covariance)
         findings = self._findings(search, found, peaks) + self._unidentified(draw, covariance)
-        if converged:
+        if search.is_final:
             findings += self.objective.findings(estimate, found.covariance)
         normals = stream(self.settings.seed or 0, 0).standard_normal((DRAWS, estimate.size))
         posterior = Posterior(
@@ -143,6 +148,11 @@ class Maximisation:
     def upgraded(self, checkpoint: Arrays, version: int) -> Arrays:
         return checkpoint
 
+    @property
+    def _is_classical(self) -> bool:
+        """Whether the inverse Hessian is the estimate's covariance when the model is true."""
+        return not (self.objective.is_composite or self.objective.people.has_unequal_weights)
+
     def _fit(self, ascent: Ascent, found: Sandwich) -> dict[str, float | int | None]:
         """The log-likelihood and the information criteria, which are in deviance form: lower is better."""
         deviance, size, people = -2.0 * ascent.value, float(ascent.position.size), self.objective.people
@@ -153,7 +163,12 @@ class Maximisation:
             # 2015).
             size = found.effective_parameters if people.has_unequal_weights else size
             criteria = {"aic": deviance + 2.0 * size, "bic": deviance + math.log(people.powers.sum()) * size}
-        return {"log_likelihood": ascent.value, **criteria}
+            criteria["bic_n"] = round(people.powers.sum())
+            if null := self.objective.null_log_likelihood:
+                criteria["null_log_likelihood"] = null
+                criteria["rho_squared"] = 1.0 - ascent.value / null
+                criteria["adjusted_rho_squared"] = 1.0 - (ascent.value - size) / null
+        return {"log_likelihood": ascent.value, **criteria, "n_estimated": ascent.position.size}
 
     def _findings(self, search: Search, found: Sandwich, peaks: Vector) -> list[Finding]:
         """What speaks against the estimate or its standard errors."""
@@ -178,7 +193,8 @@ class Maximisation:
                 f"{lower} of {peaks.size} starts ended lower, so the likelihood may have several peaks. "
                 "The highest is reported; more `starts` may find a higher one."
             )
-            findings.append(caution("several_peaks", text))
+            # A peak that several starts reach is seldom beaten.
+            findings.append((caution if peaks.size - lower < 3 else note)("several_peaks", text))
         return findings
 
     def _unidentified(self, estimate: Vector, covariance: Matrix) -> list[Finding]:

@@ -1,7 +1,7 @@
 """The covariance H^-1 J H^-1 of an estimate (Godambe 1960, White 1982), and what the data leave open."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,11 @@ class Sandwich:
         covariance = self.root @ self.root.T
         np.fill_diagonal(covariance, np.where(self.unidentified, np.nan, covariance.diagonal()))
         return covariance
+
+    def classical(self) -> "Sandwich":
+        """The same with H^-1 as the covariance."""
+        values, vectors = np.linalg.eigh(self.inverse_information)
+        return replace(self, root=vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T)
 
 
 def sandwich(information: Matrix, variability: Matrix, gradient: Vector) -> Sandwich:

@@ -1,6 +1,7 @@
 """One start of a likelihood method: it climbs, differences its Hessian, and climbs on if it must."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, runtime_checkable
@@ -32,6 +33,11 @@ class Objective(Protocol):
         """Whether it is a product of margins, which counts some data more than once."""
         return False
 
+    @property
+    def null_log_likelihood(self) -> float | None:
+        """That of a model with no parameters, if there is a customary one."""
+        return None
+
     def start(self, rng: Generator, number: int) -> Vector:
         """Start 0 is the best guess, and the others are scattered around it."""
 
@@ -46,8 +52,12 @@ class Objective(Protocol):
         """
         return positions
 
+    def drawing(self, estimate: Vector) -> Callable[[Matrix], Matrix]:
+        """`to_draw`, once the estimate is known. It may relabel what the likelihood cannot tell apart."""
+        return self.to_draw
+
     def findings(self, estimate: Vector, covariance: Matrix) -> list[Finding]:
-        """What speaks against trusting a converged position, such as too few simulation draws."""
+        """What speaks against trusting a final position, such as too few simulation draws."""
         return []
 
 

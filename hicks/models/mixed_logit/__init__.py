@@ -12,5 +12,6 @@
     eta, L       a person's standard normals (`normals`); the factor of the book's W = L L' (`root`)
     g            a mixing distribution, as a function of location m, scale s and a standard normal z
 
-A draw holds the terms, and then the entries of L. The mixing is in `hicks.models.shared.choice`.
+A draw holds the terms, and then the entries of L or the latent classes' elements, and last those of any nests
+and scales (`model/errors.py`). The mixings and the nests are in `hicks.models.shared.choice`.
 """

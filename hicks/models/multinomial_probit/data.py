@@ -9,11 +9,12 @@ import numpy as np
 from hicks.models.multinomial_probit.model.errors import Errors, independent_covariance, independent_root
 from hicks.models.multinomial_probit.model.task_blocks import TaskBlocks, block_tasks
 from hicks.models.shared.choice.data import problem as choice
+from hicks.models.shared.choice.data.attributes import base_of
 from hicks.models.shared.choice.data.problem import ChoiceProblem
+from hicks.models.shared.choice.model.parameters import AT_ZERO
 from hicks.numerics.arrays import Matrix
 from hicks.tables.table import Tables
 from schemas.errors import InputError, listing
-from schemas.families.choice import in_full
 from schemas.families.multinomial_probit import MultinomialProbitSpec, ProbitPriors
 from schemas.findings import Finding, caution, serious
 from schemas.limits import enforce
@@ -33,6 +34,10 @@ class ProbitProblem(ChoiceProblem):
     def blocks(self) -> TaskBlocks:
         return block_tasks(self, self.errors.base)
 
+    @property
+    def is_predicted_exactly(self) -> bool:
+        return self.mixing.is_exact and not self.errors.is_full
+
     def error_root(self, draw: Matrix) -> Matrix:
         """The Cholesky factor of the covariance that `blocks.contrasts` applies to."""
         if self.errors.is_full:
@@ -45,7 +50,7 @@ def prepare(spec: MultinomialProbitSpec, tables: Tables) -> ProbitProblem:
     alternatives = shared.index.alternatives
     # Two alternatives have one difference, and its variance is the one that is fixed.
     is_full = spec.covariance == "full" and len(alternatives) > 2
-    base = alternatives.index(in_full(spec.constants).base or alternatives[0])
+    base = base_of(spec, alternatives)
     errors = Errors(alternatives, base if is_full else None, shared.population.size)
     _refuse_too_large(shared, errors)
     degrees, scale = _error_prior(spec, errors)
@@ -58,7 +63,7 @@ def prepare(spec: MultinomialProbitSpec, tables: Tables) -> ProbitProblem:
     stated: dict[str, Any] = {"covariance_degrees": degrees, "covariance_scale": scale.tolist()}
     return replace(
         problem,
-        names=shared.names + errors.names,
+        names=sorted(shared.names + errors.names, key=lambda name: AT_ZERO in name),
         description=f"{shared.description} {errors.description}",
         priors=shared.prior.stated | (stated if is_full else {}),
         findings=shared.findings + (_weak_identification(problem) if is_full else []),
@@ -118,8 +123,8 @@ def _weak_identification(problem: ProbitProblem) -> list[Finding]:
     if (values == values[first_rows[alternative]]).all():
         text = (
             "No attribute of an alternative varies between tasks, so the choices say almost nothing about "
-            "the errors' covariance (Keane 1992), and it reflects the prior. Add such an attribute, or use "
-            "`iid`."
+            "the errors' covariance (Keane 1992), and it reflects the prior or chance. Add such an "
+            "attribute, or use `iid`."
         )
         findings.append(serious("weakly_identified", text))
     if (population.random >= population.first_constant).any() and len(tasks) == len(problem.people):

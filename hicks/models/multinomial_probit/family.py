@@ -4,6 +4,7 @@ from hicks.inference.mcmc.chains import Mcmc
 from hicks.models.contract import Family
 from hicks.models.multinomial_probit.data import ProbitProblem, prepare, transfer
 from hicks.models.multinomial_probit.methods.gibbs.sampler import GibbsSampler
+from hicks.models.multinomial_probit.methods.macml import MACML
 from hicks.models.multinomial_probit.model.parameters import parameters
 from hicks.models.multinomial_probit.results.behaviour import ProbitBehaviour
 from hicks.models.multinomial_probit.results.charts import charts
@@ -20,7 +21,10 @@ MULTINOMIAL_PROBIT = Family[MultinomialProbitSpec, ProbitProblem](
     "change worth to them?",
     spec=MultinomialProbitSpec,
     prepare=prepare,
-    methods={"gibbs": Mcmc(GibbsSampler, warmup=200)},
+    methods={"gibbs": Mcmc(GibbsSampler, warmup=200), "macml": MACML},
+    unsuited=lambda problem: (
+        {"gibbs": "a coefficient with a `value`"} if problem.population.held.any() else {}
+    ),
     parameters=parameters,
     valuer=valuer,
     welfare_features=FEATURES,

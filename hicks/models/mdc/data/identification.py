@@ -17,7 +17,8 @@ def baseline_design(budget_sets: BudgetSets, with_constant: Indices) -> Matrix:
     return np.hstack([dummies, contrasts(budget_sets.attributes, budget_sets.available)])
 
 
-def refuse_unidentified_terms(coding: Coding, design: Matrix, with_constant: Indices) -> None:
+def identified_means(coding: Coding, design: Matrix, with_constant: Indices, zero_means: Indices) -> Matrix:
+    """The columns of `baseline_design` whose means are estimated, refusing any that cannot be."""
     for name, column in zip(coding.attributes.names, design[:, with_constant.size :].T, strict=True):
         if not column.any():
             raise InputError(
@@ -26,7 +27,9 @@ def refuse_unidentified_terms(coding: Coding, design: Matrix, with_constant: Ind
                 "/model/coefficients",
             )
     names = [f"constant[{coding.goods[g]}]" for g in with_constant] + coding.attributes.names
-    refuse_collinear(design, names, "/model/coefficients", " within occasions")
+    kept = np.delete(np.arange(len(names)), (zero_means + with_constant.size) % max(len(names), 1))
+    refuse_collinear(design[:, kept], [names[k] for k in kept], "/model/coefficients", " within occasions")
+    return design[:, kept]
 
 
 def refuse_unidentified_satiation(coding: Coding, budget_sets: BudgetSets, consumed: Mask) -> None:
@@ -47,15 +50,16 @@ def settle_scale(coding: Coding, budget_sets: BudgetSets, design: Matrix) -> flo
     """The scale of the errors, or None to estimate it.
 
     The unit coefficient of ln(price) pins it down, if prices vary in a way that the constants and attributes
-    do not. In the gamma profile, so does that of ln(x / gamma + 1).
+    do not. In the gamma profile, so does that of ln(x / gamma + 1), and anywhere that of the outside good
+    if its alpha is held.
     """
     spec = coding.spec
     prices = contrasts(np.log(budget_sets.prices)[..., None], budget_sets.available)[:, 0]
     unexplained = prices - design @ np.linalg.lstsq(design, prices)[0]
-    prices_vary = np.abs(unexplained).max() > 1e-6
+    is_pinned = np.abs(unexplained).max() > 1e-6 or spec.outside_alpha != "free"
     if spec.scale is None:
-        return None if prices_vary or (spec.profile == "gamma" and not spec.is_format_1) else 1.0
-    if spec.scale == "free" and not prices_vary and spec.profile != "gamma":
+        return None if is_pinned or (spec.profile == "gamma" and not spec.is_format_1) else 1.0
+    if spec.scale == "free" and not is_pinned and spec.profile != "gamma":
         raise InputError(
             "`scale` is not identified beside the alphas, because prices do not vary apart from the "
             'constants and attributes. Leave `scale` out, or use "profile": "gamma".',

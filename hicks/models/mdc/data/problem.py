@@ -13,7 +13,7 @@ from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.tables.people import People
 from hicks.tables.table import Table, Tables
 from schemas.errors import InputError, counted, listing, suggestion
-from schemas.families.mdc import MdcpSpec, MdcSpec
+from schemas.families.mdc import MdcCoefficient, MdcpSpec, MdcSpec
 from schemas.findings import Finding, caution, serious
 from schemas.limits import enforce
 
@@ -55,13 +55,18 @@ def prepare(spec: MdcSpec, tables: Tables) -> MdcProblem:
         "max_job_bytes", 32 * quantities.size * with_constant.size, "bytes of memory", cure, "/model/good"
     )
     design = identification.baseline_design(budget_sets, with_constant)
-    identification.refuse_unidentified_terms(coding, design, with_constant)
+    terms = _terms(coding, with_constant.size)
+    zero_means = np.flatnonzero([term.zero_mean for term in terms])
+    design = identification.identified_means(coding, design, with_constant, zero_means)
     identification.refuse_unidentified_satiation(coding, budget_sets, quantities > 0)
-    is_anchored = coding.outside and with_constant.size == len(occasions.grid.items)
+    is_anchored = (
+        coding.outside and with_constant.size == len(occasions.grid.items) and not terms[-1].zero_mean
+    )
     layout = DrawLayout(
         coding=coding,
         with_constant=with_constant,
-        random=_random_terms(coding, with_constant.size),
+        random=np.flatnonzero([term.distribution == "normal" for term in terms]),
+        zero_means=zero_means,
         errors=ErrorStructure.of(spec.covariance, coding.goods) if isinstance(spec, MdcpSpec) else None,
         fixed_scale=identification.settle_scale(coding, budget_sets, design),
         anchor=float(np.log(quantities[:, 0]).mean()) if is_anchored else 0.0,
@@ -186,11 +191,11 @@ def _goods_with_constants(coding: Coding) -> Indices:
     return np.array([g for g in range(coding.outside, len(goods)) if goods[g] != base], dtype=np.int64)
 
 
-def _random_terms(coding: Coding, constants: int) -> Indices:
+def _terms(coding: Coding, constants: int) -> list[MdcCoefficient]:
+    """What the spec says of each attribute's coefficient, and then of each constant."""
     spec = coding.spec
     terms = [term for column, term in spec.terms.items() for _ in coding.attributes.names_of(column)]
-    terms += [spec.constant_term] * constants if spec.constant_term else []
-    return np.flatnonzero([term.distribution == "normal" for term in terms])
+    return terms + ([spec.constant_term] * constants if spec.constant_term else [])
 
 
 def _findings(layout: DrawLayout, budget_sets: BudgetSets, quantities: Matrix) -> list[Finding]:

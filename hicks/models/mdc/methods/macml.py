@@ -14,7 +14,7 @@ from hicks.inference.work import stream
 from hicks.models.mdc.data.problem import MdcProblem
 from hicks.models.mdc.model.likelihood import Block, Density, KuhnTucker, marginal_utilities
 from hicks.models.mdc.model.parameters import Parts
-from hicks.models.mdc.model.probit_density import Ordering, log_densities
+from hicks.models.shared.probit_density import Ordering, log_densities
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.threads import map_blocks
 from schemas.errors import counted
@@ -63,7 +63,7 @@ class Probit(KuhnTucker):
         """
         if self.by_regression:
             return self
-        parts = self.problem.layout.split(position)
+        parts = self.parts(position)
         keys = map_blocks(
             lambda first, last: self._standardised_limits(parts, self.block(first, last)),
             len(self.problem.people),

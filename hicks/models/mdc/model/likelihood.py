@@ -77,8 +77,18 @@ class KuhnTucker(Objective):
         span = slice(starts[0], starts[-1])
         return Block(span, starts - starts[0], self.problem.budget_sets[span], self.problem.quantities[span])
 
+    def to_draw(self, positions: Matrix) -> Matrix:
+        """A position leaves out the elements that the spec holds."""
+        held = self.problem.layout.held
+        draws = np.tile(held, (len(positions), 1))
+        draws[:, np.isnan(held)] = positions
+        return draws
+
+    def parts(self, position: Vector) -> Parts:
+        return self.problem.layout.split(self.to_draw(position[None])[0])
+
     def evaluate(self, position: Vector) -> tuple[Vector, Matrix]:
-        parts, people = self.problem.layout.split(position), len(self.problem.people)
+        parts, people = self.parts(position), len(self.problem.people)
         values, scores = np.empty(people), np.empty((people, position.size))
 
         def fill(first: int, last: int) -> None:
@@ -120,7 +130,7 @@ class KuhnTucker(Objective):
         ]
         by_scale = density.by_log_scale[:, None][:, : parts.log_scale.size]
         scores = np.hstack([block.total(np.hstack(by_occasion)), by_scale, density.by_covariance])
-        return density.value + block.total(log_jacobian), scores
+        return density.value + block.total(log_jacobian), scores[:, np.isnan(layout.held)]
 
     def start(self, rng: Generator, number: int) -> Vector:
         """A starting point, with constants that give about the observed participation and gammas of the
@@ -144,4 +154,5 @@ class KuhnTucker(Objective):
         parts.satiation[:] = -np.log1p(np.log1p(sizes)) if profile == "alpha" else np.log(0.3 * sizes)
         parts.tastes[:] = 0.4 * np.equal(*layout.taste_cells)
         parts.errors[:] = layout.errors.start if layout.errors else 0.0
+        position = position[np.isnan(layout.held)]
         return position + 0.3 * rng.standard_normal(position.size) if number else position

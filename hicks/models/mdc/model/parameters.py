@@ -52,6 +52,8 @@ class DrawLayout:
     """The goods that have a constant."""
     random: Indices
     """The random terms, counting attributes and then constants."""
+    zero_means: Indices
+    """Those of them that are error components."""
     errors: ErrorStructure | None
     """None for Gumbel errors."""
     fixed_scale: float | None
@@ -78,6 +80,15 @@ class DrawLayout:
             self.taste_cells[0].size,
             0 if self.errors is None else self.errors.start.size,
         ]
+
+    @cached_property
+    def held(self) -> Vector:
+        """The value of each element of a draw that is not estimated, and NaN for the rest."""
+        held, alpha = np.full(sum(self.sizes), np.nan), self.coding.spec.outside_alpha
+        held[self.zero_means] = 0.0
+        if alpha != "free":
+            self.split(held).log_one_minus_alpha[:] = math.log(1.0 - alpha)
+        return held
 
     def split(self, draws: Matrix) -> Parts:
         return Parts(*(draws[..., start:stop] for start, stop in pairwise(accumulate(self.sizes, initial=0))))
@@ -134,12 +145,12 @@ class DrawLayout:
     def names(self) -> list[str]:
         coding, goods = self.coding, self.coding.goods
         profile, random = coding.spec.profile, [self.terms[k] for k in self.random]
+        means = [
+            f"{'mean' if k in self.random else 'beta'}[{x}]" for k, x in enumerate(coding.attributes.names)
+        ]
+        means += [f"constant[{goods[g]}]" for g in self.with_constant]
         return [
-            *(
-                f"{'mean' if k in self.random else 'beta'}[{x}]"
-                for k, x in enumerate(coding.attributes.names)
-            ),
-            *(f"constant[{goods[g]}]" for g in self.with_constant),
+            *(name for k, name in enumerate(means) if k not in self.zero_means),
             *(f"sd[{name}]" for name in random),
             *(f"corr[{random[j]},{random[i]}]" for i, j in zip(*self.taste_cells, strict=True) if i != j),
             *(f"{'alpha' if profile == 'alpha' else 'gamma'}[{good}]" for good in goods[coding.outside :]),
@@ -162,10 +173,11 @@ class DrawLayout:
             rows, columns = (cells[np.not_equal(*self.taste_cells)] for cells in self.taste_cells)
             shifts = parts.shifts / coding.satiation_scaling.scales
             own = np.exp(parts.satiation - (shifts @ coding.satiation_scaling.centres)[:, None])
+            constants = parts.constants - (self.anchor * one_minus_alpha if self.anchor else 0.0)
+            means = np.hstack([parts.coefficients / coding.attribute_scales, constants])
             return np.column_stack(
                 [
-                    parts.coefficients / coding.attribute_scales,
-                    parts.constants - (self.anchor * one_minus_alpha if self.anchor else 0.0),
+                    np.delete(means, self.zero_means, axis=1),
                     sds * self.units[self.random],
                     (root @ root.mT)[:, rows, columns] / (sds[:, rows] * sds[:, columns]),
                     1.0 - own if coding.spec.profile == "alpha" else own,

@@ -1,16 +1,61 @@
-"""Maximum simulated likelihood, with the logit as the kernel."""
+"""Maximum simulated likelihood, with the logit or the nested logit as the kernel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
 
 from hicks.inference.likelihood.maximisation import Likelihood
-from hicks.models.mixed_logit.model import LogitKernel
-from hicks.models.shared.choice.data.problem import ChoiceProblem
+from hicks.models.mixed_logit.data import LogitProblem
 from hicks.models.shared.choice.methods.simulated_likelihood import DEFAULT_DRAWS, SimulatedLikelihood
+from hicks.models.shared.choice.model.classes import STARTS
+from hicks.numerics.arrays import Matrix, Vector
 from schemas.estimation import Estimation
+from schemas.findings import Finding
 
 
-def objective(problem: ChoiceProblem, estimation: Estimation) -> SimulatedLikelihood:
-    """The simulated log-likelihood. With every coefficient fixed it is the plain logit's, exactly."""
-    logit = LogitKernel.of(problem.tasks, problem.choices)
-    return SimulatedLikelihood(problem, logit, estimation.simulation_draws or 1, estimation.seed or 0)
+@dataclass(frozen=True)
+class LogitLikelihood(SimulatedLikelihood):
+    problem: LogitProblem
+
+    def drawing(self, estimate: Vector) -> Callable[[Matrix], Matrix]:
+        """Number the classes by their falling shares at the estimate."""
+        if self.problem.classes is None:
+            return self.to_draw
+        return partial(
+            self.problem.classes.reordered, order=np.argsort(-self._shares(estimate), kind="stable")
+        )
+
+    def findings(self, estimate: Vector, covariance: Matrix) -> list[Finding]:
+        errors, classes, findings = (
+            self.problem.errors,
+            self.problem.classes,
+            super().findings(estimate, covariance),
+        )
+        if errors is not None:
+            findings += errors.nests.findings(estimate[errors.first :], covariance.diagonal()[errors.first :])
+        if classes is not None:
+            findings += classes.findings(
+                estimate, covariance, self._shares(estimate) * self.people.powers.sum()
+            )
+        return findings
+
+    def _shares(self, estimate: Vector) -> Vector:
+        assert self.problem.classes is not None
+        return np.asarray(
+            self.problem.classes.shares(estimate[None], self.problem.covariates, self.people.weights)[0]
+        )
 
 
-MSL = Likelihood(objective, {"simulation_draws": DEFAULT_DRAWS})
+def objective(problem: LogitProblem, estimation: Estimation) -> LogitLikelihood:
+    """The simulated log-likelihood. With no random coefficient it is exact."""
+    start = np.zeros(0) if problem.errors is None else problem.errors.start
+    return LogitLikelihood(
+        problem, problem.kernel, estimation.simulation_draws or 1, estimation.seed or 0, start
+    )
+
+
+MSL = Likelihood(
+    objective, {"simulation_draws": DEFAULT_DRAWS}, starts=lambda problem: STARTS if problem.classes else 1
+)

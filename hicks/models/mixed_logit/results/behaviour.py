@@ -1,19 +1,25 @@
 """Logit choices at given tastes: probabilities, log-sums, and how they respond to attributes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import logsumexp, softmax
 
+from hicks.models.mixed_logit.data import LogitProblem
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
-from hicks.models.shared.choice.data.problem import ChoiceProblem
+from hicks.models.mixed_logit.model.errors import Errors, NestedTasks
+from hicks.models.mixed_logit.results import nested
 from hicks.models.shared.choice.data.tasks import Tasks
-from hicks.models.shared.choice.results.behaviour import Prediction
+from hicks.models.shared.choice.methods.simulated_likelihood import node_log_likelihoods
+from hicks.models.shared.choice.model.protocols import ChoiceKernel, Segment
+from hicks.models.shared.choice.results.behaviour import Prediction, sampled_tastes
 from hicks.models.shared.choice.results.known_errors import systematic
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
+from hicks.numerics.quasi_random import shifted_normals
 from hicks.numerics.simd.lane_math import exp, log
 from hicks.numerics.simd.lanes import (
     WIDTH,
@@ -27,6 +33,8 @@ from hicks.numerics.simd.lanes import (
     total,
     zero_blocks,
 )
+
+_BATCHES, _CANDIDATES = 8, 128
 
 
 @kernel
@@ -113,14 +121,18 @@ def _in_lanes(utilities: Tensor) -> Blocks:
     return np.array(repeated.reshape(-1, WIDTH, size).transpose(0, 2, 1), order="C")
 
 
+def behaviour_of(problem: LogitProblem) -> "LogitBehaviour":
+    return LogitBehaviour(problem) if problem.errors is None else NestedBehaviour(problem, problem.errors)
+
+
 @dataclass(frozen=True)
 class LogitBehaviour:
-    problem: ChoiceProblem
+    problem: LogitProblem
 
     def predict(self, draw: Vector, tasks: Tasks, utilities: Tensor, seed: int) -> Prediction:
-        lanes, widest = _in_lanes(utilities), len(tasks.alternatives)
+        lanes = _in_lanes(utilities)
         surplus = np.zeros((len(lanes), 1, WIDTH))
-        probabilities = _predict(tasks.attributes, tasks.starts, tasks.person, widest, lanes, surplus)
+        probabilities = self._probabilities(draw, tasks, lanes, surplus)
         totals = surplus.reshape(len(utilities), -1)[:, : utilities.shape[1]]
         return Prediction(probabilities, totals / np.diff(tasks.first_tasks)[:, None])
 
@@ -128,18 +140,28 @@ class LogitBehaviour:
         self, draw: Vector, utilities: Tensor, columns: Indices, weights: Vector, seed: int
     ) -> tuple[Vector, Tensor]:
         tasks, width = self.problem.tasks, len(self.problem.tasks.alternatives)
-        slopes, rows = np.zeros((len(columns), width, width)), (tasks.attributes, tasks.starts, tasks.person)
-        _respond(*rows, tasks.alternative, weights, _in_lanes(utilities), columns, slopes)
+        slopes = np.zeros((len(columns), width, width))
+        self._add_slopes(draw, weights, _in_lanes(utilities), columns, slopes)
         probabilities = self.predict(draw, tasks, utilities, seed).probabilities
         shares = np.bincount(tasks.alternative, probabilities * weights[tasks.task], width)
         return shares.astype(np.float64), slopes
 
+    def _probabilities(self, draw: Vector, tasks: Tasks, lanes: Blocks, surplus: Blocks) -> Vector:
+        widest = int(np.diff(tasks.starts).max())
+        return _predict(tasks.attributes, tasks.starts, tasks.person, widest, lanes, surplus)
+
+    def _add_slopes(
+        self, draw: Vector, weights: Vector, lanes: Blocks, columns: Indices, slopes: Tensor
+    ) -> None:
+        tasks = self.problem.tasks
+        _respond(
+            tasks.attributes, tasks.starts, tasks.person, tasks.alternative, weights, lanes, columns, slopes
+        )
+
     def choose(self, draw: Vector, utilities: Matrix, rng: Generator) -> Indices:
         tasks = self.problem.tasks
         values = np.einsum("rk,rk->r", tasks.attributes, utilities[tasks.person[tasks.task]])
-        values += rng.gumbel(size=len(values))
-        is_best = values == np.maximum.reduceat(values, tasks.starts[:-1])[tasks.task]
-        return np.maximum.reduceat(np.where(is_best, np.arange(len(values)), 0), tasks.starts[:-1])
+        return _best_rows(tasks, values + rng.gumbel(size=len(values)))
 
     def errors_given_choices(self, draw: Vector, tasks: Tasks, utilities: Tensor, rng: Generator) -> Tensor:
         """The best utility is extreme value about the log-sum whichever wins, and the others lie below it."""
@@ -155,6 +177,102 @@ class LogitBehaviour:
     def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
         return self._chains.condition(draws, count, rng)
 
+    def given_choices(self, draw: Vector, count: int, rng: Generator) -> list[Segment]:
+        """Each person's tastes given their choices. Latent classes are exact, by Bayes' rule."""
+        if self.problem.classes is None:
+            return sampled_tastes(self, draw, count, rng)
+        segments = self.problem.mixing.segments(draw, rng)
+        utilities = np.concatenate([segment.utilities for segment in segments], axis=1)
+        with np.errstate(divide="ignore"):
+            priors = np.log([segment.shares for segment in segments])
+        shares = softmax(priors + self._log_likelihoods(draw, utilities).T, axis=0)
+        return [segment._replace(shares=own) for segment, own in zip(segments, shares, strict=True)]
+
+    def _log_likelihoods(self, draw: Vector, utilities: Tensor) -> Matrix:
+        """The log probability of each person's choices at each node."""
+        people, count, _ = utilities.shape
+        lanes = _in_lanes(np.pad(utilities, ((0, 0), (0, -count % WIDTH), (0, 0))))
+        logs = node_log_likelihoods(
+            self._kernel, self.problem.answers.tasks.first_tasks, np.array(draw), lanes
+        )
+        return np.asarray(logs.reshape(people, -1)[:, :count])
+
+    @cached_property
+    def _kernel(self) -> ChoiceKernel:
+        return self.problem.kernel
+
     @cached_property
     def _chains(self) -> HierarchicalBayes:
         return HierarchicalBayes(self.problem, is_conditional=True)
+
+
+@dataclass(frozen=True)
+class NestedBehaviour(LogitBehaviour):
+    """The same under errors that are nested or scaled."""
+
+    errors: Errors
+    _laid_out: dict[int, tuple[Tasks, NestedTasks]] = field(default_factory=dict)
+
+    def _nested(self, tasks: Tasks) -> NestedTasks:
+        """The tasks for the kernels. The first few are kept, since a baseline and a scenario recur."""
+        found = self._laid_out.get(id(tasks)) or (tasks, self.errors.of(tasks, self.problem.group))
+        if len(self._laid_out) < 3:
+            self._laid_out[id(tasks)] = found
+        return found[1]
+
+    def _probabilities(self, draw: Vector, tasks: Tasks, lanes: Blocks, surplus: Blocks) -> Vector:
+        return nested.predict(self._nested(tasks), tasks.person, np.array(draw), lanes, surplus)
+
+    def _add_slopes(
+        self, draw: Vector, weights: Vector, lanes: Blocks, columns: Indices, slopes: Tensor
+    ) -> None:
+        tasks = self.problem.tasks
+        rows = self._nested(tasks), tasks.person, tasks.alternative
+        nested.respond(*rows, np.array(draw), weights, lanes, columns, slopes)
+
+    def choose(self, draw: Vector, utilities: Matrix, rng: Generator) -> Indices:
+        tasks = self.problem.tasks
+        probabilities = self.predict(draw, tasks, utilities[:, None], 0).probabilities
+        return _best_rows(tasks, np.log(probabilities + 1e-300) + rng.gumbel(size=len(probabilities)))
+
+    def errors_given_choices(self, draw: Vector, tasks: Tasks, utilities: Tensor, rng: Generator) -> Tensor:
+        """An alternative that was not on offer shares its nests' errors, but need not lie below the
+        choice."""
+        width = len(tasks.alternatives)
+        task, alternative = np.divmod(np.arange(len(tasks) * width), width)
+        grid = replace(tasks, task=task, alternative=alternative, attributes=np.zeros((0, 0)))
+        values = tasks.grid(systematic(tasks, utilities)).reshape(len(task), -1)
+        offered = tasks.grid(np.ones(len(tasks.task))).ravel()
+        chosen = np.arange(len(tasks)) * width + tasks.alternative[self.problem.choices]
+        laid_out = self.errors.of(grid, self.problem.group)
+        errors = nested.errors_given_choices(rng, laid_out, np.array(draw), values, chosen, offered)
+        return errors.reshape(len(tasks), width, -1)
+
+    def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
+        """Resample the population's tastes in proportion to the probability of each person's choices."""
+        problem, population, people = (
+            self.problem,
+            self.problem.population,
+            np.arange(len(self.problem.people)),
+        )
+        for draw in draws:
+            kept, masses = (
+                np.zeros((len(people), count, len(population.names))),
+                np.full(len(people), -np.inf),
+            )
+            for _ in range(_BATCHES):
+                normals = shifted_normals(rng, len(people), _CANDIDATES, population.random.size)
+                tastes = population.tastes(draw, problem.covariates, normals)
+                logs = self._log_likelihoods(draw, population.marginal_utilities(tastes))
+                mass = logsumexp(logs, axis=1)
+                masses = np.logaddexp(masses, mass)
+                bounds = np.exp(logs - mass[:, None]).cumsum(axis=1)[:, None, :-1]
+                picks = (rng.random((len(people), count, 1)) > bounds).sum(axis=2)
+                is_replaced = rng.random(picks.shape) < np.exp(mass - masses)[:, None]
+                kept[is_replaced] = tastes[people[:, None], picks][is_replaced]
+            yield kept
+
+
+def _best_rows(tasks: Tasks, values: Vector) -> Indices:
+    is_best = values == np.maximum.reduceat(values, tasks.starts[:-1])[tasks.task]
+    return np.maximum.reduceat(np.where(is_best, np.arange(len(values)), 0), tasks.starts[:-1])

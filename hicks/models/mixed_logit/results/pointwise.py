@@ -9,11 +9,11 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.inference.work import stream
+from hicks.models.mixed_logit.data import LogitProblem
 from hicks.models.mixed_logit.methods.hb.people import add_correlated, squared_length
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
 from hicks.models.mixed_logit.methods.hb.state import Panel, copy_blocks, evaluate, new_scratch
 from hicks.models.mixed_logit.methods.msl import objective
-from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.coefficients import score_normals
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import kernel
@@ -65,7 +65,7 @@ def _log_weights(
     return result
 
 
-def pointwise(problem: ChoiceProblem, draws: Matrix, rng: Generator, is_rough: bool = False) -> Matrix:
+def pointwise(problem: LogitProblem, draws: Matrix, rng: Generator, is_rough: bool = False) -> Matrix:
     """Each person's log-likelihood, as draw x person. All draws share their random numbers, so that noise
     does not pass for spread."""
     if not problem.population.random.size:

@@ -18,7 +18,8 @@ class TaskBlocks(NamedTuple):
     """
 
     design: Tensor
-    """Block x rival x term x lane: what multiplies each term in the rival's utility less the chosen one's."""
+    """Block x rival x term x lane: what multiplies each term in the rival's utility less the chosen one's.
+    Coefficients that are held at a value add one last term, which is 1."""
     varying: Tensor
     """The same for the attributes whose coefficients are random."""
     offered: Tensor
@@ -38,7 +39,7 @@ def block_tasks(problem: ChoiceProblem, base: int | None) -> TaskBlocks:
     """
     tasks, population = problem.tasks, problem.population
     rows = np.arange(len(tasks.task))
-    slot = rows - tasks.starts[tasks.task] if base is None else tasks.alternative
+    slot = tasks.slots if base is None else tasks.alternative
     count = int(slot.max(initial=1)) + 1 if base is None else len(problem.index.alternatives)
     row_in = np.full((len(tasks), count), -1)
     row_in[tasks.task, slot] = rows
@@ -57,8 +58,11 @@ def block_tasks(problem: ChoiceProblem, base: int | None) -> TaskBlocks:
     offered = (rivals >= 0) & (lanes >= 0)[:, :, None]
     gaps = (tasks.attributes[rivals] - tasks.attributes[problem.choices[lanes], None]) * offered[..., None]
     covariates = problem.covariates[:, population.term_covariate][tasks.person[lanes], None]
+    design = gaps[..., population.term_coefficient] * covariates
+    if population.held.any():
+        design = np.concatenate([design, gaps @ population.held[:, None]], axis=-1)
     return TaskBlocks(
-        design=_lanes_last(gaps[..., population.term_coefficient] * covariates),
+        design=_lanes_last(design),
         varying=_lanes_last(gaps[..., population.random]),
         offered=_lanes_last(offered.astype(np.float64)),
         person=tasks.person[lanes].astype(np.int64),

@@ -12,7 +12,8 @@ from hicks.models.multinomial_probit.model import independent_choices, simulated
 from hicks.models.multinomial_probit.model.errors import INDEPENDENT_SD
 from hicks.models.multinomial_probit.model.given_choices import draw_errors
 from hicks.models.shared.choice.data.tasks import Tasks
-from hicks.models.shared.choice.results.behaviour import Prediction
+from hicks.models.shared.choice.model.protocols import Segment
+from hicks.models.shared.choice.results.behaviour import Prediction, sampled_tastes
 from hicks.models.shared.choice.results.known_errors import systematic
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 
@@ -68,3 +69,6 @@ class ProbitBehaviour:
         problem = self.problem
         for draw, normals in zip(draws, conditional_normals(problem, draws, count, rng), strict=True):
             yield problem.population.tastes(draw, problem.covariates, normals)
+
+    def given_choices(self, draw: Vector, count: int, rng: Generator) -> list[Segment]:
+        return sampled_tastes(self, draw, count, rng)

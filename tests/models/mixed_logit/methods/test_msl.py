@@ -8,7 +8,7 @@ from hicks.engine.fit import prepare
 from hicks.inference.work import stream
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
 from hicks.models.mixed_logit.methods.msl import objective
-from hicks.models.mixed_logit.model import people_in_lanes, sequence_log_likelihoods
+from hicks.models.mixed_logit.model.logit import people_in_lanes, sequence_log_likelihoods
 from hicks.models.mixed_logit.simulate import simulate_choices
 from hicks.numerics.quasi_random import cell_normals
 from hicks.numerics.simd.lanes import WIDTH, zero_blocks

@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from hicks.engine.fit import prepare
-from hicks.models.mixed_logit.model import LogitKernel, sequence_log_likelihoods
+from hicks.models.mixed_logit.model.logit import LogitKernel, sequence_log_likelihoods
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.methods.simulated_likelihood import SimulatedLikelihood
 from hicks.models.shared.choice.model.protocols import Segment

@@ -21,7 +21,7 @@ from hicks.models.mixed_logit.methods.hb.interweaving import (
 from hicks.models.mixed_logit.methods.hb.people import fill_steps, free_people, move_people
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, evaluate, new_scratch
 from hicks.models.mixed_logit.methods.hb.warm_up import Window, record_people, record_population
-from hicks.models.mixed_logit.model import people_in_lanes
+from hicks.models.mixed_logit.model.logit import people_in_lanes
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.coefficients import Structure, score_normals
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
@@ -88,7 +88,7 @@ class HierarchicalBayes(Sampler):
 
     def __init__(self, problem: ChoiceProblem, is_conditional: bool = False) -> None:
         population, prior = problem.population, problem.prior
-        logit, spans, self.lanes = people_in_lanes(problem.tasks, problem.choices)
+        logit, spans, self.lanes = people_in_lanes(problem.answers.tasks, problem.answers.chosen)
         covariates = zero_blocks(len(spans), problem.covariates.shape[1], logit.gaps)
         covariates[self.lanes // WIDTH, :, self.lanes % WIDTH] = problem.covariates
         self.problem, self.is_conditional = problem, is_conditional

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hicks.models.mixed_logit.model import LogitKernel, sequence_log_likelihoods
+from hicks.models.mixed_logit.model.logit import LogitKernel, sequence_log_likelihoods
 from hicks.models.shared.choice.model.coefficients import Structure, apply_chain_rule, form_utilities
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel

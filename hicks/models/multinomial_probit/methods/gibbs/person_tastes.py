@@ -26,7 +26,8 @@ def conditional_normals(
     for draw in draws:
         tastes, factors = population.root(draw), gap_factors(blocks.contrasts, problem.error_root(draw))
         deviations, kept = normals @ tastes.T, np.empty((len(normals), count, len(tastes)))
-        utilities = Utilities(blocks, draw[: population.terms].copy(), deviations, factors, ghk_normals)
+        terms = np.append(draw[: population.terms], 1.0)[: blocks.design.shape[2]]
+        utilities = Utilities(blocks, terms, deviations, factors, ghk_normals)
         regression = utilities.taste_regression(tastes, len(normals))
         for sweep in range(-warmup, count):
             utilities.redraw(rng)

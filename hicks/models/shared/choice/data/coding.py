@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hicks.models.shared.choice.data.attributes import Attributes, base_of, place_of_alternative
 from hicks.models.shared.choice.model.distributions import Kind
 from hicks.models.shared.choice.model.population import Population
 from hicks.numerics.arrays import Indices, Matrix, Vector
@@ -18,7 +19,7 @@ from schemas.limits import enforce
 
 @dataclass(frozen=True)
 class Coding:
-    design: Design
+    columns: Attributes
     constants: Indices
     """The alternatives that have a constant."""
     scales: Vector
@@ -28,28 +29,22 @@ class Coding:
     @classmethod
     def learn(cls, spec: ChoiceSpec, table: Table, alternatives: list[str]) -> "Coding":
         """The dummies and constants, with nothing standardised yet."""
-        stated = stated_coefficients(spec)
-        bases = {column: given.base for column, given in stated.items() if given.base is not None}
-        design, covariates = Design.learn(table, stated, bases), Design.learn(table, spec.covariate_columns)
-        if spec.price is not None and design.levels[spec.price] is not None:
+        columns = Attributes.learn(spec, stated_coefficients(spec), table, alternatives)
+        covariates = Design.learn(table, spec.covariate_columns)
+        if spec.price is not None and columns.design.levels[spec.price] is not None:
             raise InputError(f"`{spec.price}` must hold numbers to be the price. Correct it.", "/model/price")
-        constants = np.zeros(0, dtype=np.int64)
-        if spec.constants:
-            base = in_full(spec.constants).base or alternatives[0]
-            if base not in alternatives:
-                cure = suggestion(base, alternatives)
-                raise InputError(f"There is no alternative `{base}`. {cure}", "/model/constants/base")
-            constants = np.delete(np.arange(len(alternatives)), alternatives.index(base))
-        width = len(design.names) + len(constants)
+        constants = _with_constants(spec, alternatives, columns.opt_out)
+        width = len(columns.listed) + len(constants)
         needed = 8 * len(table) * width * (6 + 3 * len(covariates.names))
         enforce("max_job_bytes", needed, "bytes of memory", "Use fewer coefficients or covariates", "/model")
         count = len(covariates.names)
-        return cls(design, constants, np.ones(width), covariates, Scaling(np.zeros(count), np.ones(count)))
+        return cls(columns, constants, np.ones(width), covariates, Scaling(np.zeros(count), np.ones(count)))
 
     def attributes(self, table: Table, likes: Indices) -> Matrix:
         """A table's standardised attributes, as row x coefficient. `likes` says whose constant each row
         takes."""
-        values = _moderate(self.design.matrix(table), self.design.names, "/model/coefficients")
+        names = [attribute.name for attribute in self.columns.listed]
+        values = _moderate(self.columns.matrix(table, likes), names, "/model/coefficients")
         return np.ascontiguousarray(np.hstack([values, likes[:, None] == self.constants]) / self.scales)
 
     def covariates(self, table: Table, people: People) -> Matrix:
@@ -72,18 +67,24 @@ class Coding:
         )
 
     def names(self, alternatives: list[str]) -> list[str]:
-        return self.design.names + [f"constant={alternatives[j]}" for j in self.constants.tolist()]
+        constants = [f"constant={alternatives[j]}" for j in self.constants.tolist()]
+        return [attribute.name for attribute in self.columns.listed] + constants
+
+    def owners(self, spec: ChoiceSpec) -> list[tuple[str, Coefficient]]:
+        """For each coefficient, its column or `constants`, and what the spec says of it."""
+        owned = [(each.column, self.columns.stated[each.column]) for each in self.columns.listed]
+        return owned + [("constants", in_full(spec.constants))] * len(self.constants)
 
     def population(self, spec: ChoiceSpec, alternatives: list[str]) -> Population:
         """The distribution of tastes that the spec describes, and the layout of its draws."""
-        stated, names = stated_coefficients(spec), self.names(alternatives)
-        owned = [(column, stated[column]) for column in stated for _ in self.design.names_of(column)]
-        owned += [("constants", in_full(spec.constants))] * len(self.constants)
+        owned, names = self.owners(spec), self.names(alternatives)
         kinds = [Kind[given.distribution.removeprefix("negative_").upper()] for _, given in owned]
         negative = [given.negative or given.distribution == "negative_lognormal" for _, given in owned]
         covariates = ["", *self.covariate_design.names]
-        shifts = _shifts(spec, {owner: given.distribution != "fixed" for owner, given in owned})
-        terms = [(k, 0) for k, (_, given) in enumerate(owned) if not given.zero_mean] + [
+        shifts = _shifts(spec, dict(owned))
+        terms = [
+            (k, 0) for k, (_, given) in enumerate(owned) if not given.zero_mean and given.value is None
+        ] + [
             (k, covariates.index(name))
             for k, (owner, _) in enumerate(owned)
             for column in dict.fromkeys(shifts.get(owner, []))
@@ -94,6 +95,7 @@ class Coding:
         if spec.space == "wtp":
             units = np.where(np.arange(len(names)) == price, units, self.scales[price] / self.scales)
         term_coefficient, term_covariate = np.array(terms, dtype=np.int64).reshape(-1, 2).T.copy()
+        zeros = np.zeros((1, len(covariates) - 1))
         return Population(
             names=names,
             kinds=kinds,
@@ -106,7 +108,9 @@ class Coding:
             correlated=spec.correlated and len(kinds) - kinds.count(Kind.FIXED) > 1,
             price=price,
             in_money=spec.space == "wtp",
-            first_constant=len(self.design.names),
+            first_constant=len(self.columns.listed),
+            held=np.array([given.value or 0.0 for _, given in owned]) / units,
+            covariate_origin=None if spec.is_format_1 else self.covariate_scaling.with_intercept(zeros)[0],
         )
 
 
@@ -124,7 +128,7 @@ def stated_coefficients(spec: ChoiceSpec) -> dict[str, Coefficient]:
             f"`price` is `{spec.price}`, which has no coefficient with a mean. Add it to `coefficients`.",
             "/model/price",
         )
-    if not stated and not spec.constants:
+    if not stated and not spec.constants and spec.opt_out is None:
         raise InputError(
             'The model has nothing to estimate. Name attributes in `coefficients`: {"cost": "fixed"}.',
             "/model/coefficients",
@@ -132,12 +136,34 @@ def stated_coefficients(spec: ChoiceSpec) -> dict[str, Coefficient]:
     return stated
 
 
-def _shifts(spec: ChoiceSpec, is_random: dict[str, bool]) -> dict[str, list[str]]:
+def _with_constants(spec: ChoiceSpec, alternatives: list[str], opt_out: int | None) -> Indices:
+    """The alternatives that have a constant. The opt-out has one, unless it is the base."""
+    named, everybody = in_full(spec.constants).alternatives, set(range(len(alternatives)))
+    if spec.constants and named is None:
+        return np.array(sorted(everybody - {base_of(spec, alternatives)}), dtype=np.int64)
+    listed = {place_of_alternative(label, alternatives, "/model/constants") for label in named or ()}
+    if listed == everybody:
+        raise InputError(
+            "`constants` lists every alternative, but only their differences matter. Leave one out as the "
+            "base.",
+            "/model/constants",
+        )
+    if opt_out is not None and listed | {opt_out} != everybody:
+        listed.add(opt_out)
+    return np.array(sorted(listed), dtype=np.int64)
+
+
+def _shifts(spec: ChoiceSpec, owned: dict[str, Coefficient]) -> dict[str, list[str]]:
     """The covariates of each column's coefficients, and of the constants."""
     given = spec.mean_covariates
+    is_random = {owner: each.distribution != "fixed" for owner, each in owned.items() if each.value is None}
     if isinstance(given, list):
         return {owner: given for owner, random in is_random.items() if random or not any(is_random.values())}
     for owner in given:
+        if owner in owned and owner not in is_random:
+            raise InputError(
+                f"`{owner}` is held at a `value`. Remove that, or its covariates.", "/model/mean_covariates"
+            )
         if owner not in is_random:
             cure = suggestion(owner, is_random)
             raise InputError(f"The model has no coefficient `{owner}`. {cure}", "/model/mean_covariates")

@@ -24,7 +24,9 @@ class PlainLogit:
 
 def fit_plain_logit(tasks: Tasks, chosen: Indices, covariates: Matrix, population: Population) -> PlainLogit:
     """Newton's method. Refuses terms that are collinear, or that separate the chosen from the rejected."""
-    gaps = (tasks.attributes - tasks.attributes[chosen[tasks.task]])[:, population.term_coefficient]
+    gaps = tasks.attributes - tasks.attributes[chosen[tasks.task]]
+    offsets = gaps @ population.marginal_utilities(population.held)
+    gaps = gaps[:, population.term_coefficient]
     gaps *= covariates[:, population.term_covariate][tasks.person[tasks.task]]
     names = [
         population.names[k] + (f" x {population.covariate_names[c]}" if c else "")
@@ -34,7 +36,7 @@ def fit_plain_logit(tasks: Tasks, chosen: Indices, covariates: Matrix, populatio
     for k in np.flatnonzero((gaps.min(axis=0) >= 0) | (gaps.max(axis=0) <= 0)).tolist():
         _refuse_separation([names[k]], "below" if gaps[:, k].max() <= 0 else "above")
     terms = np.zeros(len(names))
-    log_likelihood, probabilities = _evaluate(tasks, gaps @ terms)
+    log_likelihood, probabilities = _evaluate(tasks, offsets)
     for _ in range(_MOST_STEPS):
         weighted = gaps * probabilities[:, None]
         expected = np.add.reduceat(weighted, tasks.starts[:-1])
@@ -45,7 +47,7 @@ def fit_plain_logit(tasks: Tasks, chosen: Indices, covariates: Matrix, populatio
         for direction in (step, terms):
             _refuse_separating(gaps @ direction, direction, names)
         for _ in range(30):
-            trial, probabilities = _evaluate(tasks, gaps @ (terms + step))
+            trial, probabilities = _evaluate(tasks, offsets + gaps @ (terms + step))
             if trial >= log_likelihood - 1e-9 * abs(log_likelihood):
                 break
             step /= 2.0
@@ -76,7 +78,7 @@ def _refuse_separation(names: list[str], side: str) -> None:
     subject = quoted if len(names) == 1 else f"a combination of {quoted}"
     raise InputError(
         f"Perfect separation: on {subject}, the chosen alternative is never {side} the others in its task, "
-        "so the best coefficient is infinite. Remove it from the model, merge rare categories, or drop an "
-        "alternative that is never chosen with `where`.",
+        "so the best coefficient is infinite. Remove it from the model, merge rare categories, or name an "
+        "alternative that is never chosen in `exclude`.",
         "/model/constants" if all(name.startswith("constant=") for name in names) else _POINTER,
     )

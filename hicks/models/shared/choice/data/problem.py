@@ -6,10 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from hicks.models.contract import Problem
+from hicks.models.shared.choice.data.attributes import place_of_alternative
 from hicks.models.shared.choice.data.coding import Coding
 from hicks.models.shared.choice.data.plain_logit import PlainLogit, fit_plain_logit
+from hicks.models.shared.choice.data.stages import Stages, read_answers
 from hicks.models.shared.choice.data.tasks import Index, Tasks
 from hicks.models.shared.choice.data.variances import unidentified_spreads, variance_findings
+from hicks.models.shared.choice.model.classes import ClassMixing
 from hicks.models.shared.choice.model.normal_mixing import NormalMixing
 from hicks.models.shared.choice.model.population import Population
 from hicks.models.shared.choice.model.priors import Priors, read_priors
@@ -17,10 +20,12 @@ from hicks.models.shared.choice.model.protocols import Mixing
 from hicks.numerics.arrays import Indices, Mask, Matrix
 from hicks.tables.table import Table, Tables
 from hicks.welfare.lineage import followers, place_of
-from schemas.errors import InputError, counted, listing
-from schemas.families.choice import ChoiceSpec
+from schemas.errors import InputError, counted, listing, suggestion
+from schemas.families.choice import ChoiceSpec, in_full
 from schemas.findings import Finding, caution, note, serious
 from schemas.limits import enforce
+
+MOST_SHARES = 2**28
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +36,7 @@ class ChoiceProblem(Problem):
     tasks: Tasks
     chosen: Indices | None
     """The chosen row of each task. Data that a model is transferred to may have none."""
+    stages: Stages | None
     covariates: Matrix
     """Person x covariate, standardised, after a column of ones."""
     population: Population
@@ -42,14 +48,37 @@ class ChoiceProblem(Problem):
         return NormalMixing(self.population, self.covariates, self.plain)
 
     @property
-    def choices(self) -> Indices:
-        if self.chosen is None:
+    def has_classes(self) -> bool:
+        return isinstance(self.mixing, ClassMixing)
+
+    @property
+    def is_predicted_exactly(self) -> bool:
+        return self.mixing.is_exact
+
+    @property
+    def answers(self) -> Stages:
+        if self.stages is None:
             raise InputError(
-                f"To condition on choices, `{self.spec.choice}` must mark one available alternative in every "
-                "task of these data. Correct it, or leave `conditional` out.",
+                f"To condition on choices, `{self.spec.outcome}` must mark one available alternative in "
+                "every task of these data. Correct it, or leave `conditional` out.",
                 "/conditional",
             )
-        return self.chosen
+        return self.stages
+
+    @property
+    def choices(self) -> Indices:
+        return self.answers.chosen if self.chosen is None else self.chosen
+
+    @property
+    def null_log_likelihood(self) -> float:
+        """That of a model in which every alternative on offer is equally likely."""
+        tasks = self.answers.tasks
+        return -float(self.people.powers[tasks.person] @ np.log(np.diff(tasks.starts)))
+
+    @property
+    def has_many_alternatives(self) -> bool:
+        """Whether there are too many to give every person's share of each."""
+        return len(self.people) * len(self.tasks.alternatives) > max(MOST_SHARES, 20 * len(self.tasks.task))
 
 
 ProblemT = TypeVar("ProblemT", bound=ChoiceProblem)
@@ -61,10 +90,8 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
     index = Index.read(table, spec, [])
     _refuse_idle_money(spec, tables)
     offered = index.on_offer(table)
-    is_chosen = index.chosen(table, offered)
-    cure = f"Check that `{spec.alternative}` names the alternatives and not the rows"
-    shares = 32 * len(index.people) * len(index.alternatives)
-    enforce("max_job_bytes", shares, "bytes of memory", cure, "/model/alternative")
+    if spec.choice is not None:
+        _refuse_idle_opt_out(spec, index, index.chosen(table, offered))
     coding = Coding.learn(spec, table.filter(offered), index.alternatives)
     likes = np.arange(len(index.alternatives))
     tasks, rows = lay_out(index, coding, table, offered, likes)
@@ -74,7 +101,8 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
         deviations, read_covariates(index, coding, table, offered), index.people.weights
     )
     tasks = replace(tasks, attributes=tasks.attributes / coding.scales)
-    chosen, covariates = np.flatnonzero(is_chosen[rows]), read_covariates(index, coding, table, offered)
+    chosen, stages = read_answers(index, table, offered, tasks, rows)
+    covariates = read_covariates(index, coding, table, offered)
     population = coding.population(spec, index.alternatives)
     enforce("max_parameters", population.size, "parameters", "Simplify the model", "/model")
     if population.random.size and len(index.people) <= population.random.size:
@@ -83,7 +111,12 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
             "coefficients vary between people. Make them `fixed`, or check `person`.",
             "/model/person",
         )
-    plain, prior = fit_plain_logit(tasks, chosen, covariates, population), read_priors(spec, population)
+    if not population.size:
+        raise InputError(
+            "Every coefficient is held at a `value`. Leave one to estimate.", "/model/coefficients"
+        )
+    plain = fit_plain_logit(stages.tasks, stages.chosen, covariates, population)
+    prior = read_priors(spec, population)
     unidentified = unidentified_spreads(tasks, population)
     return ChoiceProblem(
         people=index.people,
@@ -98,6 +131,7 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
         coding=coding,
         tasks=tasks,
         chosen=chosen,
+        stages=stages,
         covariates=covariates,
         population=population,
         prior=prior,
@@ -110,7 +144,7 @@ def transfer(problem: ProblemT, tables: Tables) -> ProblemT:
     spec, table, known = problem.spec, tables["data"], problem.index.alternatives
     index = Index.read(table, spec, known)
     unknown = index.alternatives[len(known) :]
-    if unknown and spec.constants:
+    if unknown and spec.constants and in_full(spec.constants).alternatives is None:
         raise InputError(
             f"The model has no constant for {spec.alternative} {listing(unknown)}. Leave it out of the data, "
             "and add it with a `new_alternative` change.",
@@ -121,12 +155,18 @@ def transfer(problem: ProblemT, tables: Tables) -> ProblemT:
     tasks, rows = lay_out(index, problem.coding, table, offered, likes)
     refuse_empty(index, tasks, "/data")
     try:
-        chosen = np.flatnonzero(index.chosen(table, offered)[rows])
+        chosen, stages = read_answers(index, table, offered, tasks, rows)
     except InputError:  # Predictions need no choices, so blanks and placeholders there are no fault.
-        chosen = None
+        chosen, stages = None, None
     covariates = read_covariates(index, problem.coding, table, offered)
     return replace(
-        problem, people=index.people, index=index, tasks=tasks, chosen=chosen, covariates=covariates
+        problem,
+        people=index.people,
+        index=index,
+        tasks=tasks,
+        chosen=chosen,
+        stages=stages,
+        covariates=covariates,
     )
 
 
@@ -155,6 +195,19 @@ def refuse_empty(index: Index, tasks: Tasks, pointer: str) -> None:
     index.refuse(empty, "no alternative left to choose", "Keep at least one on offer in each.", pointer)
 
 
+def _refuse_idle_opt_out(spec: ChoiceSpec, index: Index, is_chosen: Mask) -> None:
+    if spec.opt_out is None:
+        return
+    opt_out = place_of_alternative(spec.opt_out, index.alternatives, "/model/opt_out")
+    if opt_out not in index.alternative[is_chosen]:
+        others = [name for j, name in enumerate(index.alternatives) if j != opt_out]
+        raise InputError(
+            f"Nobody chooses the opt-out `{spec.opt_out}`. Remove `opt_out`, or name the alternative that is "
+            f"the opt-out. {suggestion(spec.opt_out, others)}",
+            "/model/opt_out",
+        )
+
+
 def _refuse_idle_money(spec: ChoiceSpec, tables: Tables) -> None:
     money = place_of(tables, spec.money) if spec.money else None
     if money and place_of(tables, spec.price or "") not in (money, *followers(spec, tables, money)):
@@ -176,15 +229,15 @@ def _refuse_unvarying(tasks: Tasks, deviations: Matrix, coding: Coding) -> None:
     if flat.any():
         k = int(flat.argmax())
         name = coding.names(tasks.alternatives)[k]
-        if k >= len(coding.design.names):
+        if k >= len(coding.columns.listed):
             raise InputError(
                 f"Alternative `{name.removeprefix('constant=')}` is never offered beside another, so its "
-                "constant cannot be estimated. Drop its rows with `where`.",
+                "constant cannot be estimated. Name it in `exclude`.",
                 "/model/constants",
             )
         raise InputError(
             f"`{name}` does not vary within any task, so its coefficient cannot be estimated. Move it to "
-            "`mean_covariates`, or interact it with an alternative.",
+            "`mean_covariates`, or interact it with an alternative by `by_alternative`.",
             "/model/coefficients",
         )
 
@@ -194,6 +247,8 @@ def _description(title: str, tasks: Tasks, population: Population) -> str:
         f"{name} ({'negative ' if sign < 0 else ''}{kind.name.lower().replace('_', ' ')})"
         for name, kind, sign in zip(population.names, population.kinds, population.signs, strict=True)
     ]
+    for k in np.setdiff1d(np.arange(len(kinds)), [*population.term_coefficient, *population.random]).tolist():
+        kinds[k] = f"{population.names[k]} (held at {population.held[k] * population.units[k]:g})"
     people = counted(len(tasks.first_tasks) - 1, "person", "people")
     return (
         f"{title} of {counted(len(tasks), 'choice')} by {people} among {len(tasks.alternatives):,} "
@@ -207,7 +262,7 @@ def _findings(
     spec: ChoiceSpec, tasks: Tasks, coding: Coding, population: Population, plain: PlainLogit
 ) -> list[Finding]:
     """What in the data or the spec makes results doubtful."""
-    findings = coding.design.notes + coding.covariate_design.notes
+    findings = coding.columns.notes + coding.covariate_design.notes
     if population.term_covariate.any():
         text = "Means, medians and spreads describe people whose `mean_covariates` are average."
         findings.append(note("average_covariates", text, "summary", "draws"))
@@ -217,6 +272,13 @@ def _findings(
             "choices, name them in `person`."
         )
         findings.append(caution("one_task_each", text))
+    if len(tasks.alternatives) > max(100, 20 * np.diff(tasks.starts).max()):
+        text = (
+            f"Each task has a few of {len(tasks.alternatives):,} alternatives. If they were sampled from a "
+            "larger set, only a plain logit's estimates are right (McFadden 1978), and welfare and shares "
+            "are those of the sampled sets: give the full sets as a welfare request's `data`."
+        )
+        findings.append(caution("sampled_alternatives", text))
     if spec.correlated and not population.correlated:
         text = "`correlated` has no effect with fewer than two random coefficients."
         findings.append(note("unused_field", text, "summary"))

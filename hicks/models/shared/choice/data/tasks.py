@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
+from hicks.tables.offers import may_be_blank
 from hicks.tables.people import People
 from hicks.tables.table import Table
 from schemas.errors import InputError, counted, listing
@@ -44,6 +45,11 @@ class Tasks:
         """Where each person's tasks begin: person n has tasks `first_tasks[n]` to `first_tasks[n + 1] -
         1`."""
         return np.searchsorted(self.person, np.arange(self.person[-1] + 2))
+
+    @property
+    def slots(self) -> Indices:
+        """Each row's place within its task."""
+        return np.arange(len(self.task)) - self.starts[self.task]
 
     def grid(self, values: NDArray[Any], absent: float = 0) -> NDArray[Any]:
         """Arrange values by row as task x alternative, keeping any further axis."""
@@ -114,7 +120,13 @@ class Index:
 
     def on_offer(self, table: Table) -> Mask:
         available = self.layout.available
-        return table.flags(available) if available else np.ones(len(table), dtype=bool)
+        offered = np.ones(len(table), dtype=bool)
+        if available:
+            stated = ~(
+                may_be_blank(table, self.layout, available) & table.column(available).is_null().to_numpy()
+            )
+            offered[stated] = (table if stated.all() else table.filter(stated)).flags(available)
+        return offered
 
     def chosen(self, table: Table, offered: Mask) -> Mask:
         """The chosen rows, refusing a task that has not exactly one, or whose one was not on offer."""
@@ -124,8 +136,11 @@ class Index:
         chosen[recorded] = table.filter(recorded).flags(column)
         counts = np.bincount(self.task[chosen], minlength=len(self.person))
         cure = f"Each task needs exactly one row where `{column}` is 1."
-        for wrong, fault in ((counts == 0, "no"), (counts > 1, "more than one")):
-            self.refuse(np.flatnonzero(wrong), f"{fault} chosen alternative", cure, table.pointer(column))
+        if_none = " To leave out an alternative, use `exclude`. If these people chose none, set `opt_out`."
+        for wrong, fault, more in ((counts == 0, "no", if_none), (counts > 1, "more than one", "")):
+            self.refuse(
+                np.flatnonzero(wrong), f"{fault} chosen alternative", cure + more, table.pointer(column)
+            )
         self.refuse(
             np.unique(self.task[chosen & ~offered]),
             "a chosen alternative that is not available",

@@ -14,7 +14,7 @@ from hicks.models.shared.choice.model.protocols import ChoiceKernel, Quadrature
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lane_math import exp
-from hicks.numerics.simd.lanes import WIDTH, add_to, filled, load, store, total, zero_blocks
+from hicks.numerics.simd.lanes import WIDTH, Blocks, add_to, filled, load, store, total, zero_blocks
 from hicks.numerics.threads import map_blocks
 from hicks.tables.people import People
 from schemas.findings import Finding, caution, serious
@@ -76,6 +76,25 @@ def _simulate_people(
             scores[n, p] /= mass
 
 
+@kernel
+def node_log_likelihoods(
+    choices: ChoiceKernel, first_tasks: Indices, draw: Vector, utilities: Blocks
+) -> Blocks:
+    """The log probability of each person's choices at each node. Every person has an equal run of blocks."""
+    count, blocks = len(utilities), len(utilities) // (first_tasks.size - 1)
+    logs, spans = zero_blocks(count, 1, utilities), np.zeros((blocks, 2), dtype=np.int64)
+    gradient, parts = (
+        zero_blocks(blocks, utilities.shape[1], utilities),
+        zero_blocks(blocks, draw.size, utilities),
+    )
+    for n in range(first_tasks.size - 1):
+        for b in range(blocks):
+            spans[b, 0], spans[b, 1] = first_tasks[n], first_tasks[n + 1]
+        first, last = n * blocks, (n + 1) * blocks
+        choices.score_choices(draw, spans, utilities[first:last], logs[first:last], gradient, parts)
+    return logs
+
+
 @dataclass(frozen=True)
 class SimulatedLikelihood(Objective):
     """The likelihood of a problem's mixing over a kernel. It is exact where the mixing's nodes are."""
@@ -95,11 +114,15 @@ class SimulatedLikelihood(Objective):
     def people(self) -> People:
         return self.problem.people
 
+    @property
+    def null_log_likelihood(self) -> float:
+        return self.problem.null_log_likelihood
+
     def start(self, rng: Generator, number: int) -> Vector:
         return np.concatenate([self.problem.mixing.start(rng, 0.7 if number else 0.0), self.kernel_start])
 
     def evaluate(self, position: Vector) -> tuple[Vector, Matrix]:
-        people, tasks = len(self.problem.people), self.problem.tasks
+        people, tasks = len(self.problem.people), self.problem.answers.tasks
         values, scores = np.zeros(people), np.zeros((people, position.size))
         model = self.choices, self.quadrature, tasks.first_tasks, tasks.attributes.shape[1]
         fill = partial(_simulate_people, *model, np.array(position), values=values, scores=scores)
@@ -125,6 +148,6 @@ class SimulatedLikelihood(Objective):
         text = (
             f"The fit is not stable at {self.draws:,} draws: with {finer.draws:,}, the log-likelihood "
             f"moves by {rise:+.1f} and estimates by up to about {move:.1f} standard errors. Raise "
-            "`simulation_draws`, or use `hb`."
+            f"`simulation_draws`{'' if self.kernel_start.size else ', or use `hb`'}."
         )
         return [(caution if move < 2.0 * _NOTABLE_MOVE else serious)("simulation_error", text)]

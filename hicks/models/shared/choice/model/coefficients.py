@@ -45,6 +45,7 @@ class Structure(NamedTuple):
     terms: int
     scale_coefficient: int
     """The price's in willingness-to-pay space, and otherwise -1."""
+    held: Vector
 
     @classmethod
     def of(cls, population: Population) -> "Structure":
@@ -57,6 +58,7 @@ class Structure(NamedTuple):
             np.concatenate([population.term_covariate, columns]),
             population.terms,
             population.price if population.in_money and population.price is not None else -1,
+            population.held,
         )
 
 
@@ -124,11 +126,11 @@ def form_utilities(
     slopes: Blocks,
 ) -> None:
     """Write the marginal utilities that these normals give, and the slopes that the chain rule needs."""
-    kinds, signs, random, owner, factor, terms, price = structure
+    kinds, signs, random, owner, factor, terms, price, held = structure
     scales = scales_of(structure, draw)
     for b in range(utilities.shape[0]):
         for k in range(kinds.size):
-            store(utilities, (b, k), 0.0)
+            store(utilities, (b, k), held[k])
             store(slopes, (b, 3 * k), 1.0)
             store(slopes, (b, 3 * k + 1), 0.0)
         for p in range(terms):

@@ -13,7 +13,9 @@ from hicks.models.shared.choice.model.distributions import (
     quantile,
 )
 from hicks.models.shared.choice.model.population import Population
-from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.arrays import Matrix, Tensor, Vector
+
+AT_ZERO = "_at_zero["
 
 Named = Iterator[tuple[str, Vector]]
 
@@ -26,7 +28,7 @@ def parameter_values(population: Population, draws: Matrix) -> Matrix:
     """The reported parameters at each draw. Whatever a draw holds beyond the population's own elements is
     ignored."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.column_stack([values for _, values in _named(population, draws)])
+        return np.column_stack([np.empty((len(draws), 0)), *(x for _, x in _named(population, draws))])
 
 
 def _named(population: Population, draws: Matrix) -> Named:
@@ -44,6 +46,17 @@ def _named(population: Population, draws: Matrix) -> Named:
             yield name, loadings[:, c, k] * unit / population.covariate_scales[c]
     if population.correlated:
         yield from _correlations(population, population.root(draws), loadings[:, 0], scales)
+    yield from _at_zero(population, loadings)
+
+
+def _at_zero(population: Population, loadings: Tensor) -> Named:
+    """Each shifted mean where all covariates are zero, which is how other programs report it."""
+    if population.covariate_origin is None:
+        return
+    for k in np.unique(population.term_coefficient[population.term_covariate > 0]).tolist():
+        if not population.kinds[k].is_skewed:
+            name = _label(population, k, "mean").replace("[", AT_ZERO, 1)
+            yield name, loadings[:, :, k] @ population.covariate_origin * population.units[k]
 
 
 def _own(population: Population, k: int, location: Vector, scale: Vector) -> Named:

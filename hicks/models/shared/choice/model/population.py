@@ -37,6 +37,11 @@ class Population:
     """Whether every coefficient but the price's is a willingness to pay."""
     first_constant: int
     """Coefficients from here on are the alternatives' constants."""
+    held: Vector
+    """The value of each coefficient that is not estimated, and zero for the rest."""
+    covariate_origin: Vector | None
+    """The standardised covariates of a person whose own are all zero. None in stored format 1, which reports
+    nothing there."""
 
     @cached_property
     def random(self) -> Indices:
@@ -68,6 +73,7 @@ class Population:
         """
         result = np.zeros((*draws.shape[:-1], len(self.covariate_names), len(self.names)))
         result[..., self.term_covariate, self.term_coefficient] = draws[..., : self.terms]
+        result[..., 0, :] += self.held
         return result
 
     def root(self, draws: Tensor) -> Tensor:

@@ -1,8 +1,8 @@
 """The two halves of a choice model, which can be replaced apart from each other.
 
 A kernel says how likely a person's choices are at given marginal utilities. A mixing says how those utilities
-are distributed over people. The likelihood is the kernel averaged over the mixing's nodes, so nests would be
-another kernel and latent classes another mixing.
+are distributed over people. The likelihood is the kernel averaged over the mixing's nodes, so nests are
+a kernel and latent classes a mixing.
 
 `ChoiceKernel` and `Quadrature` are met by named tuples whose methods are compiled with `kernel_method`. Their
 arrays are block x row x lane, and a lane is one node of one person.
@@ -62,6 +62,8 @@ class Segment(NamedTuple):
     """Each person's probability of belonging to it."""
     utilities: Tensor
     """Person x node x coefficient. There is one node, or a multiple of sixteen."""
+    name: str | None = None
+    """That of a latent class."""
 
 
 class Mixing(Protocol):

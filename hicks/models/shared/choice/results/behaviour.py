@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
+import numpy as np
 from numpy.random import Generator
 
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.data.tasks import Tasks
+from hicks.models.shared.choice.model.protocols import Segment
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 
 
@@ -50,3 +52,12 @@ class Behaviour(Protocol):
     def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
         """Sample each person's tastes given their choices. It yields person x `count` x coefficient for
         each draw."""
+
+    def given_choices(self, draw: Vector, count: int, rng: Generator) -> list[Segment]:
+        """The same at one draw, as marginal utilities in segments."""
+
+
+def sampled_tastes(behaviour: Behaviour, draw: Vector, count: int, rng: Generator) -> list[Segment]:
+    """`given_choices` for tastes that must be sampled."""
+    tastes = next(behaviour.condition(draw[None], count, rng))
+    return [Segment(np.ones(len(tastes)), behaviour.problem.population.marginal_utilities(tastes))]

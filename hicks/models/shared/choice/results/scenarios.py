@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from hicks.models.shared.choice.data.problem import ChoiceProblem, lay_out, refuse_empty
 from hicks.models.shared.choice.data.tasks import Tasks
@@ -10,6 +11,7 @@ from hicks.numerics.arrays import Vector
 from hicks.tables.cells import as_numbers
 from hicks.tables.derivation import dependents, remake
 from hicks.tables.names import match
+from hicks.tables.offers import opt_out_rows
 from hicks.tables.recipe import Place
 from hicks.tables.table import Table
 from hicks.welfare.counterfactual import Counterfactual, Selection
@@ -33,7 +35,9 @@ def paying(problem: ChoiceProblem, counterfactual: Counterfactual, column: str, 
 
     def paid(table: Table) -> Table:
         money = table.column(column)
-        tables = {"data": table.with_column(money.name, as_numbers(money) + payments[problem.people.of_row])}
+        amounts = as_numbers(money)
+        amounts = amounts.set(amounts.is_null() & pl.Series(opt_out_rows(table, problem.index.layout)), 0.0)
+        tables = {"data": table.with_column(money.name, amounts + payments[problem.people.of_row])}
         return remake(
             tables, dependents(tables, [Place("data", money.name)], dummies(tables)), problem.index.layout
         )["data"]
@@ -52,7 +56,9 @@ def _with_new_alternative(problem: ChoiceProblem, tasks: Tasks, selection: Selec
     table = table.filter(selection.rows)
     copied = match(change.like, tasks.alternatives) or change.like
     like = tasks.likes[tasks.alternatives.index(copied)]
-    if problem.coding.design.levels.get(column):  # Dummies of the alternative's own column are its constants.
+    if problem.coding.columns.design.levels.get(
+        column
+    ):  # Dummies of the alternative's own column are its constants.
         table = table.with_column(
             column, table.column(column).cast(str).replace(change.new_alternative, copied)
         )

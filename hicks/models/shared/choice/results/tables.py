@@ -7,6 +7,7 @@ from hicks.models.shared.choice.results.behaviour import Behaviour
 from hicks.models.shared.choice.results.checks import choice_statistics
 from hicks.models.shared.choice.results.elasticities import share_elasticities
 from hicks.models.shared.choice.results.individuals import individual_tastes
+from hicks.models.shared.choice.results.predictions import task_probabilities
 from hicks.models.shared.choice.results.wtp import willingness_to_pay
 
 
@@ -16,6 +17,7 @@ def choice_tables(behaviour: Callable[[Any], Behaviour]) -> dict[str, Callable[.
         "individuals": lambda problem: individual_tastes(behaviour(problem)),
         "wtp": willingness_to_pay,
         "elasticities": lambda problem, seed: share_elasticities(behaviour(problem), seed),
+        "predictions": lambda problem: task_probabilities(behaviour(problem)),
         "bayes-factor": "Its default priors are deliberately wide, and a Bayes factor would mostly measure "
         "their width. Fit the model with and without the attribute, and compare the two jobs.",
     }

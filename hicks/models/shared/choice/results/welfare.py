@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.inference.work import stream
-from hicks.models.shared.choice.data.problem import read_covariates
+from hicks.models.shared.choice.data.problem import ChoiceProblem, read_covariates
 from hicks.models.shared.choice.data.tasks import Tasks
 from hicks.models.shared.choice.model.protocols import Mixing, Segment
 from hicks.models.shared.choice.results.behaviour import Behaviour, Prediction
@@ -22,14 +22,16 @@ from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.money import paid_column
 from hicks.welfare.outcomes import Outcome, Valuation, Valuer
 from schemas.errors import InputError
-from schemas.findings import serious
+from schemas.findings import note, serious
+from schemas.limits import enforce
 from schemas.scenarios import WelfareRequest
 
-FEATURES = frozenset({"conditional", "errors", "remove", "new_alternative"})
+FEATURES = frozenset({"conditional", "errors", "remove", "new_alternative", "baseline"})
 
 _CONDITIONAL_TASTES = 32
 _CONDITIONAL_ERRORS = 16
 _MONEY = "price units per person and choice task"
+_NO_SHARES = note("no_shares", "There are too many alternatives to give the share of each.")
 
 Predict = Callable[[Tasks, Tensor], Prediction]
 
@@ -37,11 +39,14 @@ Predict = Callable[[Tasks, Tensor], Prediction]
 def choice_valuer(behaviour: Behaviour, counterfactual: Counterfactual, request: WelfareRequest) -> Valuer:
     problem, table = behaviour.problem, counterfactual.tables["data"]
     after = scenario_tasks(problem, counterfactual)
-    before = replace(problem.tasks, alternatives=after.alternatives, likes=after.likes)
-    conditional, is_mixed = (
-        bool(request.conditional and problem.choices.size),
-        bool(problem.population.random.size),
-    )
+    observed = replace(problem.tasks, alternatives=after.alternatives, likes=after.likes)
+    before = replace(_baseline(problem, counterfactual), alternatives=after.alternatives, likes=after.likes)
+    conditional = bool(request.conditional and problem.choices.size)
+    is_mixed = bool(problem.population.random.size) or problem.has_classes
+    knows_errors = conditional and (request.conditional == "errors" or not is_mixed)
+    if knows_errors and problem.has_many_alternatives:
+        size = 24 * _CONDITIONAL_TASTES * len(after) * len(after.alternatives)
+        enforce("max_job_bytes", size, "bytes of memory", "Leave `conditional` out", "/conditional")
     covariates = read_covariates(problem.index, problem.coding, table, problem.index.on_offer(table))
     others = (
         None if np.array_equal(covariates, problem.covariates) else replace(problem, covariates=covariates)
@@ -55,19 +60,36 @@ def choice_valuer(behaviour: Behaviour, counterfactual: Counterfactual, request:
     money = paid_column(problem.spec, counterfactual.tables)
     comparison = _Comparison(
         behaviour,
+        observed,
         before,
         after,
         knows_tastes=conditional and is_mixed,
-        knows_errors=conditional and (request.conditional == "errors" or not is_mixed),
+        knows_errors=knows_errors,
         new_mixing=others.mixing if others else None,
         payments=Payments.of(problem, counterfactual, money) if money else None,
     )
-    return Valuer(comparison.evaluate)
+    return Valuer(comparison.evaluate, [_NO_SHARES] if problem.has_many_alternatives else [])
+
+
+def _baseline(problem: ChoiceProblem, counterfactual: Counterfactual) -> Tasks:
+    baseline = counterfactual.baseline
+    if baseline is None:
+        return problem.tasks
+    table = baseline.tables["data"]
+    covariates = read_covariates(problem.index, problem.coding, table, problem.index.on_offer(table))
+    if baseline.special or not np.array_equal(covariates, problem.covariates):
+        raise InputError(
+            "`baseline` can change attributes and remove alternatives, but cannot add one or change people. "
+            "Make that change in a scenario.",
+            "/baseline",
+        )
+    return scenario_tasks(problem, baseline)
 
 
 @dataclass(frozen=True)
 class _Comparison:
     behaviour: Behaviour
+    observed: Tasks
     before: Tasks
     after: Tasks
     knows_tastes: bool
@@ -80,40 +102,45 @@ class _Comparison:
     def evaluate(self, draw: Vector, rng: Generator) -> Valuation:
         """Each person's CV and shares at one draw."""
         problem, names = self.behaviour.problem, self.after.alternatives
-        old, new = np.zeros((2, len(problem.people), len(names)))
+        shares = np.zeros((2, len(problem.people), 0 if problem.has_many_alternatives else len(names)))
         values, weights, segments = [], [], self._segments(draw, rng)
-        for (shares, utilities), (new_shares, new_utilities) in segments:
-            predict = self._predictor(draw, utilities, rng)
-            before, after = predict(self.before, utilities), predict(self.after, new_utilities)
-            old += shares[:, None] * self.before.shares(before.probabilities)
-            new += new_shares[:, None] * self.after.shares(after.probabilities)
-            values.append(self._in_money(draw, predict, before, after, utilities))
-            weights.append(np.broadcast_to(shares[:, None] / utilities.shape[1], values[-1].shape))
+        for old, new in segments:
+            predict = self._predictor(draw, old.utilities, rng)
+            before, after = predict(self.before, old.utilities), predict(self.after, new.utilities)
+            if shares.size:
+                shares[0] += old.shares[:, None] * self.before.shares(before.probabilities)
+                shares[1] += new.shares[:, None] * self.after.shares(after.probabilities)
+            money = self._in_money(draw, predict, before, after, old.utilities)
+            values.append(np.where((old.shares == new.shares)[:, None], money, np.nan))
+            weights.append(np.broadcast_to(old.shares[:, None] / money.shape[1], money.shape))
         by_node = np.hstack(values)
         is_wrong = (
             problem.mixing.has_wrong_sign(draw) if self.payments is None else bool(np.isnan(by_node).any())
         )
-        outcomes = [
-            *self._money(draw, by_node, np.hstack(weights)),
-            Outcome("share", "share of choices", new, names),
-            Outcome("share_change", "share of choices", new - old, names),
-        ]
+        outcomes = self._money(draw, by_node, np.hstack(weights))
+        if shares.size:
+            outcomes.append(Outcome("share", "share of choices", shares[1], names))
+            outcomes.append(Outcome("share_change", "share of choices", shares[1] - shares[0], names))
+        if problem.has_classes:
+            members = np.column_stack([old.shares for old, _ in segments])
+            totals = members * np.column_stack([each.mean(axis=1) for each in values])
+            classes, reason = [str(old.name) for old, _ in segments], outcomes[1].undefined
+            outcomes.append(Outcome("cv_by_class", _MONEY, totals, classes, undefined=reason, per=members))
         return Valuation(outcomes, [serious("wrong_sign", WRONG_SIGN)] if is_wrong else [])
 
     def _segments(self, draw: Vector, rng: Generator) -> list[tuple[Segment, Segment]]:
         """People's tastes in the baseline and in the scenario, on the same random numbers."""
         problem = self.behaviour.problem
         if self.knows_tastes:
-            tastes = next(self.behaviour.condition(draw[None], _CONDITIONAL_TASTES, rng))
-            old = new = [Segment(np.ones(len(tastes)), problem.population.marginal_utilities(tastes))]
+            old = new = self.behaviour.given_choices(draw, _CONDITIONAL_TASTES, rng)
         elif self.new_mixing is None:
             old = new = problem.mixing.segments(draw, rng)
         else:
             seed = int(rng.integers(2**62))
             old, new = (mixing.segments(draw, stream(seed)) for mixing in (problem.mixing, self.new_mixing))
-        if self.knows_errors and not self.knows_tastes:
+        if self.knows_errors and problem.mixing.is_exact:
             old, new = (
-                [Segment(s, np.repeat(u, _CONDITIONAL_ERRORS, axis=1)) for s, u in each]
+                [Segment(s, np.repeat(u, _CONDITIONAL_ERRORS, axis=1), name) for s, u, name in each]
                 for each in (old, new)
             )
         return list(zip(old, new, strict=True))
@@ -121,7 +148,7 @@ class _Comparison:
     def _predictor(self, draw: Vector, utilities: Tensor, rng: Generator) -> Predict:
         if self.knows_errors:
             return partial(
-                predict_with, self.behaviour.errors_given_choices(draw, self.before, utilities, rng)
+                predict_with, self.behaviour.errors_given_choices(draw, self.observed, utilities, rng)
             )
         return partial(self.behaviour.predict, draw, seed=int(rng.integers(2**62)))
 
@@ -139,7 +166,8 @@ class _Comparison:
             )
         with np.errstate(all="ignore"):
             money = 0.0 - utilities[..., price] * problem.population.units[price]
-            return np.where(gains == 0, 0.0, np.nan if problem.mixing.has_wrong_sign(draw) else gains / money)
+            is_wrong = money <= 0 if problem.has_classes else problem.mixing.has_wrong_sign(draw)
+            return np.where(gains == 0, 0.0, np.where(is_wrong, np.nan, gains / money))
 
     def _money(self, draw: Vector, values: Matrix, weights: Matrix) -> list[Outcome]:
         problem = self.behaviour.problem

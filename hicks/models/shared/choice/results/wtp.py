@@ -7,9 +7,10 @@ import numpy as np
 from hicks.derived.quantities import Quantities
 from hicks.inference.work import stream
 from hicks.models.shared.choice.data.problem import ChoiceProblem
+from hicks.models.shared.choice.model.classes import ClassMixing
 from hicks.models.shared.choice.model.distributions import Kind, moments
 from hicks.models.shared.choice.results.money import NO_FINITE_MEAN, NO_PRICE
-from hicks.models.shared.money import WRONG_SIGN
+from hicks.models.shared.money import WRONG_SIGN, money_per_util
 from hicks.numerics.arrays import Indices, Tensor, Vector
 from hicks.numerics.quasi_random import cell_normals, sobol_cells
 from hicks.numerics.weighted import weighted_quantiles
@@ -25,17 +26,9 @@ def willingness_to_pay(problem: ChoiceProblem, seed: int) -> Quantities:
     population, price, rng = problem.population, problem.population.price, stream(seed, 2)
     if price is None:
         raise InputError(NO_PRICE)
-    keys = [
-        {
-            "attribute": name,
-            "item": None,
-            "statistic": statistic,
-            "unit": "price units per unit of the attribute",
-        }
-        for k, name in enumerate(population.names)
-        if k != price
-        for statistic in ("mean", *_QUANTILES)
-    ]
+    if isinstance(problem.mixing, ClassMixing):
+        return _by_class(problem, problem.mixing, price)
+    keys = [key | {"statistic": name} for key in _subjects(problem, price) for name in ("mean", *_QUANTILES)]
     # Each pair of opposite points belongs to a person picked in proportion to the survey weights.
     half = cell_normals()[sobol_cells(_POINTS // 2, population.random.size, rng)].astype(np.float64)
     shares = np.cumsum(problem.people.weights) / problem.people.weights.sum()
@@ -47,8 +40,49 @@ def willingness_to_pay(problem: ChoiceProblem, seed: int) -> Quantities:
         return WRONG_SIGN if has_mean or key["statistic"] != "mean" else NO_FINITE_MEAN
 
     return Quantities(
-        keys, compute, 100.0 * (_POINTS + len(problem.people)) * len(population.names), undefined
+        keys,
+        compute,
+        100.0 * (_POINTS + len(problem.people)) * len(population.names),
+        undefined,
+        of_some=_partial_columns(problem),
     )
+
+
+def _subjects(problem: ChoiceProblem, price: int) -> list[Row]:
+    """The labels of the mean of every coefficient but the price's."""
+    listed = problem.coding.columns.listed
+    pairs = [(each.variable, each.item) for each in listed]
+    pairs += [(name, None) for name in problem.population.names[len(listed) :]]
+    unit = "price units per unit of the attribute"
+    return [
+        {"attribute": name, "item": item, "statistic": "mean", "unit": unit}
+        for k, (name, item) in enumerate(pairs)
+        if k != price
+    ]
+
+
+def _partial_columns(problem: ChoiceProblem) -> set[str]:
+    return {each.column for each in problem.coding.columns.listed if each.alternatives is not None}
+
+
+def _by_class(problem: ChoiceProblem, mixing: ClassMixing, price: int) -> Quantities:
+    """The mean over everybody, and then over each class's members."""
+    units = problem.population.units
+    keys = [
+        key | {"item": ",".join(filter(None, (key["item"], label))) or None}
+        for key in _subjects(problem, price)
+        for label in (None, *mixing.classes.labels)
+    ]
+
+    def at(draw: Vector, weights: Vector) -> Vector:
+        utilities = mixing.utilities(draw) * units
+        members = weights[:, None] * mixing.classes.probabilities(draw, mixing.covariates)
+        totals = np.einsum("nc,nck->kc", members * money_per_util(utilities[..., price]), utilities)
+        values = np.column_stack([totals.sum(axis=1) / members.sum(), totals / members.sum(axis=0)])
+        return np.delete(values, price, axis=0).ravel()
+
+    cost = 20.0 * len(problem.people) * len(keys)
+    return Quantities(keys, at, cost, lambda key: WRONG_SIGN, of_some=_partial_columns(problem))
 
 
 def _statistics(

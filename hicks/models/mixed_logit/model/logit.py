@@ -47,7 +47,7 @@ class LogitKernel(NamedTuple):
     def of(cls, tasks: Tasks, chosen: Indices) -> "LogitKernel":
         gaps = np.delete(tasks.attributes - tasks.attributes[chosen[tasks.task]], chosen, axis=0)
         starts = tasks.starts - np.arange(len(tasks) + 1)
-        return cls(gaps, np.zeros(len(gaps)), starts, int(np.diff(starts).max()))
+        return cls(gaps, np.zeros(len(gaps)), starts, max(int(np.diff(starts).max()), 1))
 
     @kernel_method
     def score_choices(

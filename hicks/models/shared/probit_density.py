@@ -4,7 +4,8 @@ For goods i, j on occasions s, t whose first consumed goods are m, n, the differ
 
     limit = V_sm - V_si,   covariance = (R_si - R_sm) . (R_tj - R_tn) + [s = t] (L_ij - L_im - L_mj + L_mm)
 
-where R holds the loadings on the random tastes and L is the covariance of the errors.
+where R holds the loadings on the random tastes and L is the covariance of the errors. A choice among
+alternatives is an occasion on which one good is consumed.
 """
 
 from typing import NamedTuple

@@ -1,0 +1,1 @@
+"""The probabilities of choices at given tastes."""
