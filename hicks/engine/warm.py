@@ -11,6 +11,13 @@ from hicks.inference.work import stream
 from hicks.models import registry
 from schemas.errors import InputError
 
+_FIXED = {"coefficients": {"minutes": "fixed", "cost": "fixed"}}
+_NESTS = {"nests": {"public": ["bus", "train"]}}
+_VARIANTS: dict[str, list[dict[str, object]]] = {
+    "mixed_logit": [_FIXED | _NESTS, _FIXED | {"classes": 2}, _FIXED | _NESTS | {"classes": 2}]
+}
+"""Changes to a family's example that reach other kernels."""
+
 
 def warm(name: str) -> None:
     family = registry.family(name)
@@ -25,6 +32,14 @@ def warm(name: str) -> None:
     for table in ("checks", "individuals", "elasticities"):
         with suppress(InputError):
             getattr(fitted, table)()
+    for fields in _VARIANTS.get(name, ()):
+        fitted = fit(
+            {"model": example.model | fields, "estimation": {"seed": 1, "starts": 1}},
+            example.tables,
+            threads=1,
+        )
+        fitted.welfare(example.welfare | {"draws": 8, "conditional": "errors"})
+        fitted.elasticities()
 
 
 if __name__ == "__main__":

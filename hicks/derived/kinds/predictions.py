@@ -15,6 +15,8 @@ from schemas.limits import enforce
 from schemas.results import ResultTable, Row
 
 MOST_DRAWS = 200
+SIMULATIONS = 32
+"""At a likelihood method's estimate."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ def _work(asked: Asked) -> DrawMap:
     enforce("max_result_rows", offered.count, "rows", "Fit a part of the data, chosen by `where`")
     draws, estimate = asked.draws(offered.cost, MOST_DRAWS), asked.posterior.estimate
     if estimate is not None:
-        draws = np.tile(estimate, (1 if offered.is_exact else len(draws), 1))
+        draws = np.tile(estimate, (1 if offered.is_exact else SIMULATIONS, 1))
 
     def evaluate(step: int) -> Evaluated:
         return Evaluated(np.zeros(0), summands=offered.at(draws[step], asked.rng(step)))

@@ -78,8 +78,8 @@ EXAMPLES = {
             "constants": {"shared": True},
             "classes": 2,
         },
-        -1564.099,
-        {"class_share[1]": 0.510, "beta[tc,class=1]": -0.0957, "beta[tc,class=2]": -0.5334},
+        -1551.935,
+        {"class_share[1]": 0.6946, "beta[tc,class=1]": -0.08767, "beta[tc,class=2]": -1.903},
     ),
     "ranks": Example(
         "game_rankings/game_rankings.csv",

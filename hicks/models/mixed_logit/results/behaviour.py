@@ -34,7 +34,9 @@ from hicks.numerics.simd.lanes import (
     zero_blocks,
 )
 
-_BATCHES, _CANDIDATES = 8, 128
+_MOST_BATCHES, _CANDIDATES = 32, 64
+_ENOUGH = 12.0
+"""Resampling stops when nine people in ten have this many effective candidates."""
 
 
 @kernel
@@ -260,7 +262,8 @@ class NestedBehaviour(LogitBehaviour):
                 np.zeros((len(people), count, len(population.names))),
                 np.full(len(people), -np.inf),
             )
-            for _ in range(_BATCHES):
+            squares = masses
+            for _ in range(_MOST_BATCHES):
                 normals = shifted_normals(rng, len(people), _CANDIDATES, population.random.size)
                 tastes = population.tastes(draw, problem.covariates, normals)
                 logs = self._log_likelihoods(draw, population.marginal_utilities(tastes))
@@ -270,6 +273,9 @@ class NestedBehaviour(LogitBehaviour):
                 picks = (rng.random((len(people), count, 1)) > bounds).sum(axis=2)
                 is_replaced = rng.random(picks.shape) < np.exp(mass - masses)[:, None]
                 kept[is_replaced] = tastes[people[:, None], picks][is_replaced]
+                squares = np.logaddexp(squares, logsumexp(2.0 * logs, axis=1))
+                if np.quantile(np.exp(2.0 * masses - squares), 0.1) > _ENOUGH:
+                    break
             yield kept
 
 

@@ -22,7 +22,7 @@ from hicks.numerics.compile import kernel_method
 from hicks.numerics.simd.lanes import WIDTH, Blocks, store, zero_blocks
 from schemas.findings import Finding, serious
 
-STARTS = 20
+STARTS = 32
 _FEWEST_MEMBERS = 5.0
 _CELLS_AT_ONCE = 2**21
 
@@ -77,6 +77,18 @@ class Classes:
         weights = np.bincount(kinds, weights) / weights.sum()
         parts = np.array_split(draws, 1 + len(draws) * len(firsts) * self.count // _CELLS_AT_ONCE)
         return np.vstack([weights @ self.probabilities(part, covariates[firsts]) for part in parts])
+
+    def scattered(self, terms: Vector, rng: Generator) -> Matrix:
+        """Class x term values to start from. In most classes but the first, one term is several times as
+        large: people who mind one thing above all make a high peak that plain scatter seldom finds."""
+        shape = self.terms.shape
+        result = terms * rng.lognormal(0.0, 0.3, (self.count, 1)) + (0.1 + 0.15 * abs(terms)) * rng.normal(
+            size=shape
+        )
+        for c in np.flatnonzero(rng.random(self.count - 1) < 0.8) + 1:
+            k = rng.choice(np.flatnonzero(~self.is_shared))
+            result[c, k] = terms[k] * rng.lognormal(2.0, 0.4)
+        return np.where(self.is_shared, terms, result)
 
     def reordered(self, draws: Matrix, order: Indices) -> Matrix:
         """The same draws with class `order[c]` as class c."""
@@ -156,11 +168,8 @@ class ClassMixing:
 
     def start(self, rng: Generator, scatter: float) -> Vector:
         """Classes scattered around the plain logit. Even the first start is, since equal ones stay equal."""
-        draw, terms, shape = np.zeros(self.classes.size), self.plain.terms, self.classes.terms.shape
-        scattered = terms * rng.lognormal(0.0, 0.5, (shape[0], 1)) + (0.2 + 0.4 * abs(terms)) * rng.normal(
-            size=shape
-        )
-        draw[self.classes.terms] = np.where(self.classes.is_shared, terms, scattered)
+        draw, classes = np.zeros(self.classes.size), self.classes
+        draw[classes.terms] = classes.scattered(self.plain.terms, rng)
         return draw
 
     def quadrature(self, nodes: int, rng: Generator) -> "ClassQuadrature":

@@ -1,0 +1,54 @@
+"""Coverage under nests, classes, scales, rankings and the probit's MACML, welfare included."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+import hicks
+from benchmarks.figures import Figure
+from benchmarks.replication import replicated
+from hicks.inference.work import stream
+from tests.support.calibration.study import REPLICATIONS, SIGNIFICANCE
+from tests.support.choosers import KINDS, by_likelihood, true_losses
+from tests.support.results import by_parameter, pick, value
+
+PEOPLE, TASKS = 400, 4
+
+
+def _intervals(name: str, number: int) -> list[list[float]]:
+    kind = KINDS[name]
+    fit = hicks.fit(
+        by_likelihood(kind, number), {"data": kind.table(stream(18, number), PEOPLE, TASKS)}, threads=1
+    )
+    rows = [by_parameter(fit)[parameter] for parameter in kind.truth]
+    rows.append(pick(value(fit, {"remove": ["a"]}, draws=100), "cv"))
+    return [[row["lower"], row["upper"]] for row in rows]
+
+
+def _coverage(name: str) -> Iterator[Figure]:
+    kind, rng = KINDS[name], stream(19)
+    cv = true_losses(kind, rng, kind.design(rng, 500_000, TASKS), "a")[0].mean()
+    truth = np.array([*kind.truth.values(), cv])
+    lower, upper = np.array(replicated(partial(_intervals, name), REPLICATIONS), dtype=float).transpose(
+        2, 0, 1
+    )
+    rates = 100 * ((lower <= truth) & (truth <= upper)).mean(axis=0)
+    floor = 100 * stats.binom.ppf(SIGNIFICANCE / len(rates), REPLICATIONS, 0.95) / REPLICATIONS
+    yield Figure(f"{name}: mean coverage of {len(rates)} intervals", rates.mean(), "%", 92.5, 97.5)
+    yield Figure(f"{name}: lowest ({[*kind.truth, 'cv'][rates.argmin()]})", rates.min(), "%", at_least=floor)
+    yield Figure(f"{name}: cv", rates[-1], "%", at_least=floor)
+
+
+def logits() -> Iterator[Figure]:
+    for name in ("nested", "cross_nested", "scaled", "best_worst", "classes", "ranks", "mixed_nested"):
+        yield from _coverage(name)
+
+
+def probits() -> Iterator[Figure]:
+    for name in ("full_probit", "panel_probit"):
+        yield from _coverage(name)
+
+
+BENCHMARKS = [logits, probits]
