@@ -1,4 +1,4 @@
-"""Times Biogeme on the Swissmetro nested logit: the middle of three fits, after one that warms it up."""
+"""Times Biogeme on the Swissmetro nested logit: one fit, after one that warms it up."""
 
 import json
 import sys
@@ -13,6 +13,7 @@ def fit(path: str, name: str) -> float:
     from biogeme.database import Database
     from biogeme.expressions import Beta, Variable
     from biogeme.nests import NestsForNestedLogit, OneNestForNestedLogit
+    from biogeme.parameters import Parameters
 
     data = pd.read_csv(path).query("PURPOSE in (1, 3) and CHOICE != 0").reset_index(drop=True)
     data.loc[data["GA"] != 0, ["TRAIN_CO", "SM_CO"]] = 0
@@ -31,6 +32,7 @@ def fit(path: str, name: str) -> float:
     model = BIOGEME(
         Database("swissmetro", data),
         likelihood,
+        parameters=Parameters(),
         generate_html=False,
         generate_yaml=False,
         save_iterations=False,
@@ -41,12 +43,12 @@ def fit(path: str, name: str) -> float:
 
 if __name__ == "__main__":
     times = []
-    for run in range(4):
+    for run in range(2):
         started = time.perf_counter()
         log_likelihood = fit(sys.argv[1], f"nested{run}")
         times.append(time.perf_counter() - started)
     found = {
-        "seconds": sorted(times[1:])[1],
+        "seconds": times[-1],
         "log_likelihood": log_likelihood,
         "version": metadata.version("biogeme"),
     }

@@ -31,6 +31,10 @@ class Predictions:
     """About how many nanoseconds a draw takes."""
 
 
+class Options(Strict):
+    """It has none."""
+
+
 def _work(asked: Asked) -> DrawMap:
     offered: Predictions = asked.offer(asked.problem)
     enforce("max_result_rows", offered.count, "rows", "Fit a part of the data, chosen by `where`")
@@ -54,6 +58,6 @@ KIND = TableKind(
     Rows are keyed by `person`, `task` and `alternative`, and say whether it was `chosen`. `probability` is
     that at the estimate for a likelihood method, and the mean over draws for MCMC.
     """,
-    Strict,
+    Options,
     _work,
 )

@@ -107,6 +107,7 @@ def test_categories_constants_and_covariates_are_named():
         *("beta[cost]", "mean[seat=seated]", "constant[bus]", "constant[train]"),
         *("sd[seat=seated]", "sd[constant=bus]", "sd[constant=train]", "spread[seat=seated]"),
         *("shift[cost,area=rural]", "shift[cost,area=suburbs]"),
+        "beta_at_zero[cost]",
     ]
 
 
