@@ -55,6 +55,11 @@ def counted(count: int, singular: str, plural: str | None = None) -> str:
 def suggestion(name: str, valid: Iterable[str]) -> str:
     """A sentence offering the valid name nearest to a mistyped one, or listing the valid names."""
     names = list(valid)
+    if (
+        len(twins := [f"`{other}`" for other in names if other.casefold().startswith(f"{name.casefold()} (")])
+        > 1
+    ):
+        return f"Did you mean {' or '.join(twins[:5])}?"
     folded = {option.casefold(): option for option in names}
     close = get_close_matches(name.casefold()[:200], folded, n=1, cutoff=0.5)
     if close:
