@@ -1,9 +1,10 @@
 """Uploaded tables, and the options that say how to read them."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from schemas.base import Column, Strict
 from schemas.findings import Finding
@@ -35,15 +36,52 @@ class ReadOptions(Strict):
     sheet: Column | None = None
     """A workbook's sheet, by name or by number from 1."""
     member: Column | None = None
-    """The file to read, in a zip file that holds several."""
+    """The file to read in a zip file that holds several, or the table in such an R or SAS transport file."""
     value_labels: bool = False
-    """Stata and SPSS: read the labels of labelled values instead of their codes."""
+    """Store the labels of labelled values in the cells, in place of their codes. A spec may use either
+    whether or not this is set."""
+    dates: Literal["dmy", "mdy"] | None = None
+    """Whether the day or the month comes first in dates such as 3/4/2024."""
 
 
-class ColumnInfo(BaseModel):
+class Variable(BaseModel):
+    """What a file says about a column beyond its cells."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    label: str | None = None
+    """The variable's label, or the survey's question."""
+    value_labels: dict[str, str] | None = None
+    """The label of each code that has one."""
+    levels: list[str] | None = None
+    """The categories of an R factor, in order."""
+    kind: Literal["date", "duration", "as_written"] | None = None
+    """A date is text, year first. A duration is in seconds. The option `text` keeps a column as written."""
+    date_format: str | None = None
+    """How the file wrote its dates, as for `strptime`."""
+
+
+Codebook = Mapping[str, Variable]
+"""By the name of the column, for those that have anything to say."""
+
+Value = bool | int | float | str
+
+
+class Frequency(BaseModel):
+    value: Value
+    count: int
+
+
+class ColumnInfo(Variable):
     name: str
     type: str
     missing: int
+    minimum: Value | None = None
+    """Of the numbers or dates, as are the median and the maximum."""
+    median: Value | None = None
+    maximum: Value | None = None
+    commonest: list[Frequency] = Field(default_factory=list)
+    """Up to five values, the commonest first."""
 
 
 class Dataset(BaseModel):
@@ -57,3 +95,10 @@ class Dataset(BaseModel):
     bytes: int
     findings: list[Finding] = Field(default_factory=list)
     """Those of the notes that every result from this dataset will repeat."""
+
+    @property
+    def codebook(self) -> Codebook:
+        variables = {
+            c.name: Variable(**c.model_dump(include=set(Variable.model_fields))) for c in self.columns
+        }
+        return {name: variable for name, variable in variables.items() if variable != Variable()}

@@ -11,8 +11,9 @@ from hicks.store import datasets
 from hicks.store.connection import Store
 from hicks.tables.files.notes import format_note
 from hicks.tables.fingerprint import fingerprint
+from hicks.tables.profile import profile
 from hicks.tables.reading import Reading, read_table
-from schemas.datasets import ColumnInfo, Dataset, ReadOptions
+from schemas.datasets import Dataset, ReadOptions
 from schemas.errors import InputError, suggestion
 
 EXAMPLE = "example:"
@@ -31,16 +32,12 @@ def _describe(reading: Reading, name: str | None) -> Dataset:
         name=name,
         created_at=datetime.now(UTC),
         n_rows=frame.height,
-        columns=[ColumnInfo(name=c.name, type=_type_of(c), missing=c.null_count()) for c in frame],
+        columns=[profile(column, reading.codebook.get(column.name)) for column in frame],
         notes=reading.notes,
         sha256=fingerprint(frame),
         bytes=0,
         findings=reading.doubts,
     )
-
-
-def _type_of(column: pl.Series) -> str:
-    return "number" if column.dtype.is_numeric() else "boolean" if column.dtype == pl.Boolean else "text"
 
 
 def example_id(family: str, role: str) -> str:

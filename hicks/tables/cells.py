@@ -8,6 +8,11 @@ TRUTH_WORDS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "verdadero", "sí"), True),
     **dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso"), False),
 }
+MOST_BRACKETS = 20
+_BRACKET = (
+    r"(?i)^([<>≤≥]=?|under|over|(less|fewer|more) than)\s*\p{Sc}?[0-9.,]+$|^\p{Sc}?[0-9.,]+\s*"
+    r"(\+|(or|and) (more|less|fewer|over|under|above)|([-\u2013]|to)\s*\p{Sc}?[0-9.,]+)$"
+)
 
 
 def as_numbers(column: pl.Series) -> pl.Series:
@@ -37,6 +42,14 @@ def as_truths(column: pl.Series) -> pl.Series:
 def holds_text(column: pl.Series) -> bool:
     """Whether these are categories. Numbers with a few stray words are not."""
     return column.dtype == pl.String and 2 * as_numbers(column).count() <= column.count()
+
+
+def are_brackets(column: pl.Series) -> bool:
+    """Whether these are a few numbers and ranges of them, as `0`, `1`, `2+` are, and nothing else."""
+    if column.dtype != pl.String:
+        return False
+    words = column.filter(as_numbers(column).is_null()).drop_nulls()
+    return len(words) > 0 and words.str.contains(_BRACKET).all() and column.n_unique() <= MOST_BRACKETS
 
 
 def examples(cells: pl.Series) -> str:

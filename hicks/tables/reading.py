@@ -5,7 +5,7 @@ import gzip
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -16,12 +16,13 @@ import polars as pl
 from hicks.tables.files.archives import format_of, unpack
 from hicks.tables.files.delimited import read_delimited
 from hicks.tables.files.encoding import as_utf8
-from hicks.tables.files.isolated import damaged, read_isolated
+from hicks.tables.files.isolated import damaged, read_isolated, reader_failed
 from hicks.tables.files.json_rows import looks_like_json
 from hicks.tables.files.notes import format_note
 from hicks.tables.files.raw import Raw, column_of
+from hicks.tables.files.tidying import Reading as Reading
 from hicks.tables.files.tidying import tidy
-from schemas.datasets import ReadOptions
+from schemas.datasets import Codebook, ReadOptions
 from schemas.errors import InputError, clipped
 from schemas.findings import Finding
 
@@ -29,20 +30,10 @@ MOST_ARCHIVES = 2
 MOST_NOTES = 100
 
 
-@dataclass(frozen=True)
-class Reading:
-    frame: pl.DataFrame
-    findings: list[Finding]
+class FrameWithCodebook(pl.DataFrame):
+    """A DataFrame that remembers its file's labels. One that is made from it does not."""
 
-    @property
-    def notes(self) -> list[str]:
-        """All that was detected, in sentences."""
-        return [finding.message for finding in self.findings]
-
-    @property
-    def doubts(self) -> list[Finding]:
-        """The findings that bear on results, rather than on the file alone."""
-        return [finding for finding in self.findings if not finding.bears_on]
+    codebook: Codebook | None = None
 
 
 def read_table(path: Path, options: ReadOptions | None = None) -> Reading:
@@ -50,24 +41,31 @@ def read_table(path: Path, options: ReadOptions | None = None) -> Reading:
     options = options or ReadOptions()
     with TemporaryDirectory(prefix="hicks-") as folder:
         scratch = Path(folder)
-        path, kind, notes = _unpacked(path, options, scratch)
+        path, kind, notes, options = _unpacked(path, options, scratch)
         if kind == "text":
             path, noted = as_utf8(path, options.encoding, scratch)
             kind, notes = "JSON" if looks_like_json(path) else kind, notes + noted
-        if options.sheet is not None and kind != "Excel":
+        if options.sheet is not None and kind not in ("Excel", "R", "SAS transport"):
             raise InputError("`sheet` is for Excel workbooks, and this file is not one. Leave it out.")
         if kind == "text":
-            frame, noted = _read_text(path, options, scratch)
+            reading = _read_text(path, options, scratch)
         else:
-            frame, noted = read_isolated(path, kind, options, scratch)
-    shown = (notes + noted)[:MOST_NOTES]
-    return Reading(
-        frame, [note.model_copy(update={"message": clipped(note.message, 1000)}) for note in shown]
-    )
+            reading = read_isolated(path, kind, options, scratch)
+    # What bears on results comes through, however many remarks there are on the format.
+    notes += reading.findings
+    kept = set(sorted(notes, key=lambda note: bool(note.bears_on))[:MOST_NOTES])
+    shown = [
+        note.model_copy(update={"message": clipped(note.message, 1000)}) for note in notes if note in kept
+    ]
+    return replace(reading, findings=shown)
 
 
-def _unpacked(path: Path, options: ReadOptions, scratch: Path) -> tuple[Path, str, list[Finding]]:
+def _unpacked(
+    path: Path, options: ReadOptions, scratch: Path
+) -> tuple[Path, str, list[Finding], ReadOptions]:
+    """The file inside any archives, its format, notes, and the options that are left for its reader."""
     notes: list[Finding] = []
+    left = options
     try:
         while (kind := format_of(path)) in ("gzip", "zip"):
             if len(notes) == MOST_ARCHIVES:
@@ -76,7 +74,7 @@ def _unpacked(path: Path, options: ReadOptions, scratch: Path) -> tuple[Path, st
                 )
             target = scratch / f"unpacked-{len(notes)}"
             notes.append(format_note(unpack(path, kind, options.member, target)))
-            path = target
+            path, left = target, options.model_copy(update={"member": None}) if kind == "zip" else left
     except InputError:
         raise
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError, ValueError):
@@ -84,18 +82,19 @@ def _unpacked(path: Path, options: ReadOptions, scratch: Path) -> tuple[Path, st
     except OSError as error:
         # A damaged zip file can ask for a place before its own start.
         raise damaged("an archive or a workbook") if error.errno == errno.EINVAL else error from None
-    return path, kind, notes
+    return path, kind, notes, left
 
 
-def _read_text(path: Path, options: ReadOptions, scratch: Path) -> tuple[pl.DataFrame, list[Finding]]:
+def _read_text(path: Path, options: ReadOptions, scratch: Path) -> Reading:
     try:
         return tidy(read_delimited(path, options, scratch), options)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        raise damaged("text") from error
+        raise reader_failed("text", error) from error
 
 
 def read_frame(frame: Any) -> Reading:
     """A polars or pandas DataFrame, or a dict of columns, typed as an uploaded file would be."""
+    codebook = frame.codebook if isinstance(frame, FrameWithCodebook) else None
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
     if isinstance(frame, pl.DataFrame):
@@ -110,7 +109,8 @@ def read_frame(frame: Any) -> Reading:
     columns = [_series(str(name), values) for name, values in pairs]
     if len(set(map(len, columns))) > 1:
         raise InputError("The columns differ in length. Give each one value for every row.")
-    return Reading(*tidy(Raw(names, columns, []), ReadOptions()))
+    raw = Raw(names, columns, [], variables=dict(codebook or {}))
+    return tidy(raw, ReadOptions(footer=None if codebook is None else 0), is_file=False)
 
 
 def _series(name: str, values: Any) -> pl.Series:
@@ -123,4 +123,6 @@ def _series(name: str, values: Any) -> pl.Series:
         values = [None if gap else value for value, gap in zip(values.tolist(), values.isna(), strict=True)]
     if isinstance(values, str | Mapping) or not hasattr(values, "__len__"):
         raise InputError(f"`{clipped(name)}` is not a column. Give it a list with one value for every row.")
-    return column_of(name, [value.item() if isinstance(value, np.generic) else value for value in values])
+    if isinstance(dtype, np.dtype) and dtype.kind in "mM" and isinstance(values, np.ndarray):
+        return pl.Series(values.astype(f"{dtype.kind}8[us]"))
+    return column_of([value.item() if isinstance(value, np.generic) else value for value in values])

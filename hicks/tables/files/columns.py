@@ -5,11 +5,12 @@ from collections.abc import Collection
 
 import polars as pl
 
-from hicks.tables.cells import as_labels, as_numbers, examples, holds_text
+from hicks.tables.cells import are_brackets, as_labels, as_numbers, examples, holds_text
+from hicks.tables.files.dates import dates_from, duration_variable, find_times
 from hicks.tables.files.notes import format_note
-from hicks.tables.files.numerals import Numerals, decimal_mark
+from hicks.tables.files.numerals import IN_DOUBT, Numerals, decimal_mark
 from hicks.tables.files.raw import Raw
-from schemas.datasets import ReadOptions
+from schemas.datasets import ReadOptions, Variable
 from schemas.errors import counted, listing
 from schemas.findings import Finding, caution, note
 
@@ -62,22 +63,32 @@ def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> li
     codes = as_numbers(pl.Series(words)).drop_nulls().drop_nans()
     shown = {"."} if raw.delimiter and any(column.dtype.is_float() for column in columns) else set()
     numeric: dict[int, tuple[pl.Series, Numerals]] = {}
+    notes: list[Finding] = []
     for i, name in enumerate(raw.names):
+        is_duration = columns[i].dtype in (pl.Duration, pl.Time)
         columns[i] = _simplified(columns[i])
         if i in as_text:
             columns[i] = trimmed(as_labels(columns[i]), words)
+            _describe(raw, name, Variable(kind="as_written"))
+        elif is_duration:
+            _describe(raw, name, duration_variable(columns[i]))
+            notes.append(format_note(f"`{name}` holds durations or times of day, in seconds."))
         elif columns[i].dtype == pl.String:
-            distinct, counts = _distinct(columns[i])
+            distinct, counts = distinct_cells(columns[i])
             cells = trimmed(distinct, words).str.normalize("NFC").str.replace_all("\r\n", "\n", literal=True)
             if numerals := Numerals.find(name, cells, counts):
                 numeric[i] = distinct, numerals
                 shown.update(numerals.mark or ())
+            elif times := find_times(name, cells, counts, options):
+                columns[i] = recoded(columns[i], distinct, times.cells)
+                _describe(raw, name, times.variable)
+                notes += times.notes
             else:
-                columns[i] = _recoded(columns[i], distinct, _as_booleans(cells))
+                columns[i] = recoded(columns[i], distinct, _as_booleans(cells))
 
-    notes: list[Finding] = []
     treated = defaultdict(list)
     for i, (distinct, numerals) in numeric.items():
+        numerals = numerals.settled(shown, raw.delimiter, options)
         mark, doubt = (
             (options.decimal, None) if options.decimal else decimal_mark(numerals, shown, raw.delimiter)
         )
@@ -86,7 +97,7 @@ def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> li
         if raw.delimiter is None and not done and values.n_unique() < as_labels(cells).n_unique():
             # Stored as text on purpose, as 1.1 and 1.10 might be.
             values = cells
-        columns[i] = _recoded(columns[i], distinct, values)
+        columns[i] = recoded(columns[i], distinct, values)
         if doubt:
             notes.append(caution("decimal_mark", doubt))
         if reason := _why_text(raw.names[i], columns[i]):
@@ -103,24 +114,35 @@ def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> li
     ] + notes
 
 
+def _describe(raw: Raw, name: str, found: Variable) -> None:
+    """Add what typing found to what the file itself says of the column."""
+    known = raw.variables.get(name, Variable())
+    raw.variables[name] = found.model_copy(update=known.model_dump(exclude_none=True))
+
+
 def _simplified(column: pl.Series) -> pl.Series:
-    """Turn dates, categories and decimals into their text."""
+    """Turn durations into seconds, and dates, categories and decimals into their text."""
     if column.dtype == pl.Float32:
         # 0.1 in single precision is 0.1, as an export to text would have it, and not 0.10000000149.
         return column.cast(pl.String).cast(pl.Float64)
     if column.dtype in (pl.Float64, pl.Boolean) or column.dtype.is_integer():
         return column
-    if column.dtype == pl.Duration:
-        return column.dt.total_microseconds() / 1e6
+    if column.dtype in (pl.Duration, pl.Time):
+        return column.cast(pl.Duration("us")).dt.total_microseconds() / 1e6
+    if column.dtype in (pl.Date, pl.Datetime):
+        is_date = column.dtype == pl.Date
+        local = column if is_date else column.dt.replace_time_zone(None)
+        if (local.dt.year().is_between(1, 9999).sum()) < local.count():
+            return dates_from(local.dt.epoch("d" if is_date else "s"), 86_400 if is_date else 1, 0)
     return column.cast(pl.String)
 
 
-def _distinct(column: pl.Series) -> pl.DataFrame:
+def distinct_cells(column: pl.Series) -> pl.DataFrame:
     """Each distinct cell and its count. Streaming needs far less memory than `value_counts`."""
     return column.to_frame("cell").lazy().group_by("cell").len().sort("cell").collect(engine="streaming")
 
 
-def _recoded(column: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
+def recoded(column: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
     if new.dtype == pl.String and old.equals(new):
         return column
     known = old.is_not_null()
@@ -156,7 +178,14 @@ def _why_text(name: str, column: pl.Series) -> str | None:
     if not strays.any():
         return f"`{name}` keeps its digits as written, as numbers would lose some of them."
     rows = (strays.arg_true() + 1).to_list()
+    cure = "If these mean missing, list them in `missing`."
+    if column.str.ends_with(IN_DOUBT).any():
+        cure = f"Those marked{IN_DOUBT} could be read two ways. Correct them, or set `decimal` or `percent`."
+    elif are_brackets(column):
+        cure = "As a covariate, it is taken for categories."
+    elif (column == "-").any():
+        cure += " If `-` means zero, recode it in `derived`."
     return (
         f"`{name}` holds numbers, but has {examples(column.filter(strays))} in {counted(len(rows), 'row')} "
-        f"({listing(rows)}). If these mean missing, list them in `missing`."
+        f"({listing(rows)}). {cure}"
     )

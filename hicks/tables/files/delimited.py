@@ -45,7 +45,14 @@ def read_delimited(path: Path, options: ReadOptions, scratch: Path) -> Raw:
         columns = _read(
             scratch / "regular", replace(dialect, delimiter=",", offset=0), options, repaired=True
         )
-    return Raw(dialect.names, columns, dialect.notes, dialect.delimiter, may_have_footer=True)
+    return Raw(
+        dialect.names,
+        columns,
+        dialect.notes,
+        dialect.delimiter,
+        may_have_footer=True,
+        variables=dialect.variables,
+    )
 
 
 def _read(path: Path, dialect: Dialect, options: ReadOptions, repaired: bool) -> list[pl.Series]:

@@ -12,7 +12,7 @@ from pathlib import Path
 from hicks.tables.files.header import NUMBER, SAMPLE_ROWS, find_header
 from hicks.tables.files.notes import format_note
 from hicks.tables.files.raw import enforce_shape
-from schemas.datasets import ReadOptions
+from schemas.datasets import ReadOptions, Variable
 from schemas.errors import InputError
 from schemas.findings import Finding
 
@@ -20,6 +20,9 @@ DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 """In order of preference, should two fit equally well."""
 LONGEST_LINE = 2**22
 _SAMPLE_BYTES = 2**21
+
+# The module's own limit would take a long cell, such as a question with its HTML, for an open quotation.
+csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Dialect:
     """The byte at which the data start."""
     lines_above: int
     notes: list[Finding]
+    variables: dict[str, Variable]
 
 
 def records(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
@@ -64,15 +68,16 @@ class UnbalancedQuoteError(Exception):
 
 
 def sniff(path: Path, options: ReadOptions) -> Dialect:
-    raw_lines = _first_lines(path, SAMPLE_ROWS + (options.header or 0) + (options.skip or 0))
+    count = SAMPLE_ROWS + (options.header or 0) + (options.skip or 0)
+    raw_lines = _first_lines(path, count)
     lines = [line.decode().removeprefix("\ufeff") for line in raw_lines]
     delimiter = {"tab": "\t", "space": " "}.get(options.delimiter or "", options.delimiter)
     if lines and (declared := re.fullmatch(r'"?sep=([\t -~])"?[,;\t]*\s*', lines[0], re.IGNORECASE)):
         delimiter, lines[0] = delimiter or declared[1], "\n"
-    delimiter = delimiter or max(DELIMITERS, key=lambda each: _fit(lines[:60], each))
+    delimiter = delimiter or max(DELIMITERS, key=lambda each: _fit(lines, each))
     if delimiter == '"':
         raise InputError("A quotation mark cannot separate cells. Set the option `delimiter`.")
-    ends, rows = _sample(lines, delimiter)
+    ends, rows = _sample(lines, delimiter, count)
     enforce_shape(0, max(map(len, rows), default=0))
     header = find_header(rows, options)
     start = min(header.first_data_row, len(rows))
@@ -85,31 +90,34 @@ def sniff(path: Path, options: ReadOptions) -> Dialect:
         format_note(f"Read as text separated by {DELIMITERS.get(delimiter, f'`{delimiter}`')}."),
         *header.notes,
     ]
-    return Dialect(delimiter, names, offset, lines_above, notes)
+    return Dialect(delimiter, names, offset, lines_above, notes, header.variables)
 
 
 def _first_lines(path: Path, count: int) -> list[bytes]:
+    """The lines of the first `count` rows. A quoted cell may hold any number of lines."""
     lines: list[bytes] = []
-    size = 0
+    size = quotes = rows = 0
     with path.open("rb") as file:
-        for line in islice(iter(lambda: file.readline(LONGEST_LINE), b""), count):
+        for line in iter(lambda: file.readline(LONGEST_LINE), b""):
             if len(line) == LONGEST_LINE:
                 enforce_shape(0, 1 + max(line.count(each.encode()) for each in ",;\t"))
                 raise InputError(
                     f"Line {len(lines) + 1} is over 4 MB long. Save the file with one row a line."
                 )
             lines.append(line)
-            size += len(line)
-            if size > _SAMPLE_BYTES and len(lines) > 2:
+            size, quotes = size + len(line), quotes + line.count(b'"')
+            rows += quotes % 2 == 0
+            is_enough = size > _SAMPLE_BYTES * (1 if rows > 4 else 2) and len(lines) > 2
+            if rows == count or is_enough:
                 break
     return lines
 
 
-def _sample(lines: list[str], delimiter: str) -> tuple[list[int], list[list[str]]]:
+def _sample(lines: list[str], delimiter: str, count: int) -> tuple[list[int], list[list[str]]]:
     ends, rows = [], []
     # The sample may end inside a quotation. A true fault is reported when the whole file is read.
     with suppress(UnbalancedQuoteError):
-        for end, row in records(lines, delimiter):
+        for end, row in islice(records(lines, delimiter), count):
             ends.append(end)
             rows.append(row)
     return ends, rows
@@ -118,7 +126,7 @@ def _sample(lines: list[str], delimiter: str) -> tuple[list[int], list[list[str]
 def _fit(lines: list[str], delimiter: str) -> float:
     """Score a delimiter. It does well when rows have the same number of cells, one of them could be the
     names, and no cell holds what looks like another delimiter."""
-    rows = [row for row in _sample(lines, delimiter)[1] if any(row)]
+    rows = [row for row in _sample(lines, delimiter, 60)[1] if any(row)]
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
         return 0.5 if delimiter == "," else 0.0

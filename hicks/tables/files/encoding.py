@@ -2,17 +2,21 @@
 
 import codecs
 import re
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from charset_normalizer import from_bytes
 
+from hicks.tables.files.archives import FORMATS
 from hicks.tables.files.notes import format_note
-from schemas.errors import InputError, clipped
-from schemas.findings import Finding, note
+from hicks.tables.files.raw import is_few
+from schemas.errors import InputError, clipped, counted, listing
+from schemas.findings import Finding, caution, note
 
 CHUNK_BYTES = 2**18
+MOST_FAULTY_LINES = 100
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,7 +47,13 @@ def as_utf8(path: Path, given: str | None, scratch: Path) -> tuple[Path, list[Fi
         is_utf8, has_bare_returns = _survey(path)
         if is_utf8 and not has_bare_returns:
             return path, notes
-        if not is_utf8 and encoding is None:
+        if not is_utf8 and not given and (faulty := _few_faulty_lines(path, encoding is not None)):
+            message = (
+                f"The file is UTF-8 except in {counted(len(faulty), 'line')} ({listing(faulty)}), where "
+                "Windows-1252 was assumed. If the model uses those cells, check their spelling."
+            )
+            path, notes = _mended(path, scratch / "mended"), [caution("encoding", message)]
+        elif not is_utf8 and encoding is None:
             encoding, example = _code_page(path)
             notes = [
                 note(
@@ -62,6 +72,45 @@ def as_utf8(path: Path, given: str | None, scratch: Path) -> tuple[Path, list[Fi
             f"The file is not valid {encoding} text. Set the option `encoding`, or save the file as UTF-8."
         ) from None
     return copy, notes
+
+
+def decoded(text: bytes, encoding: str = "utf-8") -> str:
+    """The text in this encoding, with Windows-1252 for the bytes that do not fit it."""
+    try:
+        return text.decode(encoding, errors="hicks-western")
+    except LookupError:
+        return decoded(text)
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("hicks-western", _as_western)
+
+
+def _few_faulty_lines(path: Path, is_marked: bool) -> list[int]:
+    """The lines that are not UTF-8, if they are a slip in a file that shows itself to be."""
+    faulty, sound, number = [], 0, 0
+    with path.open("rb") as file:
+        for number, line in enumerate(iter(lambda: file.readline(2**22), b""), 1):
+            if not line.isascii() and _is_utf8(line):
+                sound += 1
+            elif not line.isascii():
+                faulty.append(number)
+                if len(faulty) > MOST_FAULTY_LINES:
+                    return []
+    return faulty if is_few(len(faulty), number - 1) and (is_marked or sound >= len(faulty)) else []
+
+
+def _mended(path: Path, target: Path) -> Path:
+    with (
+        path.open(encoding="utf-8", errors="hicks-western", newline="") as source,
+        target.open("w", encoding="utf-8", newline="") as sink,
+    ):
+        shutil.copyfileobj(source, sink)
+    return target
 
 
 def _checked(given: str) -> str:
@@ -92,10 +141,7 @@ def _chunks(path: Path) -> Iterator[bytes]:
 
 def _without_nul(chunk: bytes) -> bytes:
     if b"\0" in chunk:
-        raise InputError(
-            "The file is neither text nor a format that can be read. Save it as CSV, Excel, Parquet, Stata, "
-            "SPSS or JSON rows."
-        )
+        raise InputError(f"The file is neither text nor a format that can be read. Save it as {FORMATS}.")
     return chunk
 
 

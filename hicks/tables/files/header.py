@@ -1,10 +1,12 @@
 """Finding the row of column names among the first rows of a text file or a sheet."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hicks.tables.files.columns import MISSING_WORDS
-from schemas.datasets import ReadOptions
+from hicks.tables.files.raw import labelled
+from hicks.tables.files.two_rows import PLACEHOLDERS, joined, padded, spans
+from schemas.datasets import ReadOptions, Variable
 from schemas.errors import InputError, counted
 from schemas.findings import Finding, caution, note
 
@@ -18,6 +20,8 @@ class Header:
     first_data_row: int
     """Counting from 0."""
     notes: list[Finding]
+    variables: dict[str, Variable] = field(default_factory=dict)
+    """With the question or the unit that stands under each name."""
 
 
 def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
@@ -28,7 +32,15 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
     if options.header == 0:
         return Header([""] * max(map(len, rows)), 0, [])
     numeric, used = _kinds_of_columns(rows)
-    place = _guess(rows, numeric, used) if options.header is None else options.header - 1
+    import_ids = _import_ids(rows)
+    if options.header is not None:
+        place = options.header - 1
+    elif import_ids is not None:
+        place = max(import_ids - 2, 0)
+    else:
+        place = _guess(rows, numeric, used)
+        if place and options.skip is None and _completes_names(*padded(*rows[place - 1 : place + 1]), used):
+            place -= 1
     if place >= len(rows):
         raise InputError(f"`header` is {place + 1}, but the table ends before that. Count from 1.")
     notes = []
@@ -46,19 +58,61 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
                 "Took the names from the first row, though they are numbers. If not, set `header` to 0.",
             )
         )
-    skip = options.skip
-    if skip is None:
-        skip = 0
-        while place + skip + 2 < len(rows) and _describes_columns(rows[place + skip + 1], numeric):
-            skip += 1
-        if skip:
-            notes.append(
-                note(
-                    "rows_left_out",
-                    f"Left out {counted(skip, 'row')} of labels or units under the names; see `skip`.",
-                )
-            )
-    return Header(rows[place], place + 1 + skip, notes)
+    names, skip = rows[place], options.skip
+    if skip is not None:
+        return Header(names, place + 1 + skip, notes)
+    upper, lower = padded(names, rows[place + 1] if place + 2 < len(rows) else [])
+    is_two_rows = import_ids is None and _is_lower_row(upper, lower, rows[place + 2 :], numeric)
+    skip = max(import_ids - place, 0) if import_ids is not None else int(is_two_rows)
+    while place + skip + 2 < len(rows) and _describes_columns(rows[place + skip + 1], numeric):
+        skip += 1
+    if is_two_rows:
+        names = joined(upper, lower)
+        text = f"Joined the names in rows {place + 1} and {place + 2}; see `header` and `skip`."
+        notes.append(note("two_rows_of_names", text))
+    if left_out := skip - is_two_rows:
+        text = f"Left out {counted(left_out, 'row')} of labels or units under the names; see `skip`."
+        notes.append(note("rows_left_out", text))
+    described = (
+        zip(names, lower, strict=False) if skip and not is_two_rows and import_ids != place + 1 else ()
+    )
+    variables = {
+        name: labelled(re.sub("<[^<>]*>", " ", text), {}) for name, text in described if text != name
+    }
+    return Header(names, place + 1 + skip, notes, variables)
+
+
+def _import_ids(rows: list[list[str]]) -> int | None:
+    """The row of ids that Qualtrics writes under its names and its questions."""
+    for place, row in enumerate(rows[1:10], 1):
+        if 2 * sum(bool(re.match(r"\{\s*['\"]ImportId", cell)) for cell in row) > len(row):
+            return place
+    return None
+
+
+def _completes_names(upper: list[str], lower: list[str], used: set[int]) -> bool:
+    """Whether the lower row cannot name the columns by itself, and the one above gives what it lacks."""
+    names = [name for name in lower if name]
+    fills_gaps = any(upper[i] and not lower[i] for i in used if i < len(upper))
+    if PLACEHOLDERS & set(names):
+        return fills_gaps
+    is_title = sum(map(bool, upper)) == 1 and bool(upper[min(used)] if min(used) < len(upper) else True)
+    return not is_title and bool(spans(upper, lower)) and (fills_gaps or len(set(names)) < len(names))
+
+
+def _is_lower_row(upper: list[str], lower: list[str], body: list[list[str]], numeric: set[int]) -> bool:
+    """Whether the row under the names holds the rest of them, rather than data or units."""
+    spanned = {i for span in spans(upper, lower) for i in span}
+    if any(NUMBER.fullmatch(cell) for i, cell in enumerate(lower) if i not in spanned):
+        return False
+    # No row of data lacks what all the others have, such as an id.
+    first = (
+        next(i for i, names in enumerate(zip(upper, lower, strict=True)) if any(names)) if any(upper) else 0
+    )
+    lacks_id = not any(lower[: first + 1]) and all(any(row[: first + 1]) for row in body[:10] if any(row))
+    if lacks_id and PLACEHOLDERS & set(lower):
+        return True
+    return bool(spanned) and (lacks_id or any(_is_word(lower[i]) for i in numeric if i < len(lower)))
 
 
 def _kinds_of_columns(rows: list[list[str]]) -> tuple[set[int], set[int]]:

@@ -1,4 +1,5 @@
-"""JSON: a list of rows, one row a line, an object that holds such a list, or an object of columns."""
+"""JSON: a list of rows, one row a line, an object that holds such a list, an object of columns, or any of the
+layouts that pandas writes."""
 
 import json
 import re
@@ -21,7 +22,7 @@ def looks_like_json(path: Path) -> bool:
 def read_json(path: Path) -> Raw:
     columns = _columns(_documents(path.read_text(encoding="utf-8-sig")))
     names = list(columns)
-    return Raw(names, [column_of(name, columns.pop(name)) for name in names], [format_note("Read as JSON.")])
+    return Raw(names, [column_of(columns.pop(name)) for name in names], [format_note("Read as JSON.")])
 
 
 def _documents(text: str) -> Any:
@@ -48,10 +49,29 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
+def _without_pandas_layout(document: dict[str, Any]) -> Any:
+    """Rows in place of pandas' layouts `columns`, `index` and `split`."""
+    names, rows = document.get("columns"), document.get("data")
+    if isinstance(names, list) and isinstance(rows, list) and rows and isinstance(rows[0], list):
+        if not all(isinstance(row, list) and len(row) == len(names) for row in rows):
+            raise InputError(f"Each row of `data` must have one cell for each of `columns`. {_EXAMPLE}")
+        return [_without_repeats(list(zip(map(str, names), row, strict=True))) for row in rows]
+    if not document or not all(isinstance(value, dict) for value in document.values()):
+        return document
+    inner = dict.fromkeys(key for value in document.values() for key in value)
+    if all(key.isdigit() for key in document) and not all(key.isdigit() for key in inner):
+        return list(document.values())
+    enforce_shape(len(inner), len(document))
+    columns = {name: [cells.get(key) for key in inner] for name, cells in document.items()}
+    return columns if all(key.isdigit() for key in inner) else {"": list(inner)} | columns
+
+
 def _columns(document: Any) -> dict[str, list[Any]]:
     if isinstance(document, dict):
+        document = _without_pandas_layout(document)
+    if isinstance(document, dict):
         lists = [value for value in document.values() if isinstance(value, list)]
-        tables = [rows for rows in lists if rows and isinstance(rows[0], dict)]
+        tables = [rows for rows in lists if rows and all(isinstance(row, dict) for row in rows)]
         if not tables and len(lists) == len(document) and len(set(map(len, lists))) == 1:
             return document
         document = document.get("rows", document.get("data", tables[0] if len(tables) == 1 else [document]))

@@ -1,10 +1,12 @@
 """Numbers as people write them: `1,234.5`, `1.234,5`, `$ 12`, `(3.50)`, `15%`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import polars as pl
 
+from hicks.tables.files.raw import is_few
+from schemas.datasets import ReadOptions
 from schemas.errors import InputError, clipped
 
 _CURRENCY = r"[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|JPY|KRW|kr\.?|Fr\.|zł|Kč"
@@ -17,6 +19,11 @@ _COMMA = (
     r"([eE][+-]?[0-9]+)?$|^[+-]?(?i:inf|infinity)$"
 )
 _SPACED = r"^[+-]?[1-9][0-9]{0,2}([\s'\u2019][0-9]{3})+([.,][0-9]+)?$"
+_ACCOUNTING_ZERO = rf"^({_CURRENCY})\s*[-\u2013\u2014]$|^[-\u2013\u2014]\s*({_CURRENCY})$"
+IN_DOUBT = " (?)"
+"""Put after a number that could be read two ways, so that it is a stray word and no model can use it."""
+CONVINCING = 10
+"""So many cells with one decimal mark outweigh a slip with the other."""
 MARKS = {".": "point", ",": "comma"}
 
 
@@ -53,6 +60,7 @@ class Numerals:
 
     @classmethod
     def find(cls, name: str, cells: pl.Series, counts: pl.Series) -> "Numerals | None":
+        cells = cells.str.replace(_ACCOUNTING_ZERO, "${1}0${2}")
         total = int(counts.filter(cells.is_not_null()).sum())
         if 2 * int(counts.filter(cells.str.contains(r"^[^0-9]{0,6}[0-9]")).sum()) <= total:
             return None
@@ -69,6 +77,32 @@ class Numerals:
     @property
     def is_mixed(self) -> bool:
         return all(_rows(self.parts, pl.col(a) & ~pl.col(b)) for a, b in permutations(MARKS.values()))
+
+    def without(self, odd: pl.Expr) -> "Numerals | None":
+        """The column with these cells marked as in doubt, if they are few."""
+        if not is_few(_rows(self.parts, odd), _rows(self.parts, pl.col("cell").is_not_null())):
+            return None
+        marked = pl.when(odd).then(pl.col("cell") + IN_DOUBT).otherwise("cell")
+        parts = self.parts.with_columns(pl.col("point", "comma") & ~odd, cell=marked)
+        return replace(self, parts=parts)
+
+    def settled(self, shown: set[str], delimiter: str | None, options: ReadOptions) -> "Numerals":
+        """The column, but for the few cells, if any, for whose sake the file would be refused."""
+        point, comma, percent = pl.col("point"), pl.col("comma"), pl.col("percent")
+        column = self
+        if options.decimal is None:
+            try:
+                decimal_mark(self, shown, delimiter)
+            except InputError:
+                either = point & comma & pl.col("core").str.contains("[.,]")
+                usual, other = (comma, point) if self.mark == "," else (point, comma)
+                is_plain = _rows(self.parts, usual & ~other) >= CONVINCING and self.is_mixed
+                column = self.without(other & ~usual | (pl.lit(False) if is_plain else either)) or self
+        bare = (point | comma) & ~percent & pl.col("core").str.contains("[1-9]")
+        signed = (point | comma) & percent
+        if options.percent is None and _rows(column.parts, bare) and _rows(column.parts, signed):
+            column = column.without(signed) or column.without(bare) or column
+        return column
 
     def doubtful(self, sign: str) -> str | None:
         """A cell such as 1,234, in which this sign could mark either decimals or thousands."""

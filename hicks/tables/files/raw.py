@@ -1,11 +1,13 @@
 """A table as a file holds it, and the limits on its size."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta
 
 import polars as pl
 
-from schemas.errors import InputError, TooLargeError, clipped
+from schemas.datasets import Variable
+from schemas.errors import TooLargeError, clipped
 from schemas.findings import Finding
 from schemas.limits import enforce
 
@@ -19,6 +21,26 @@ class Raw:
     delimiter: str | None = None
     """Of a text file. Other formats store numbers as numbers."""
     may_have_footer: bool = False
+    variables: dict[str, Variable] = field(default_factory=dict)
+    """By the column's name."""
+
+
+class DamagedError(Exception):
+    """The file breaks the rules of its own format."""
+
+
+def labelled(label: str, value_labels: Mapping[str, str]) -> Variable:
+    """A variable with these labels, each on one line and of a length that a report can show."""
+    tidied = {code: clipped(" ".join((text or "").split()), 200) for code, text in value_labels.items()}
+    return Variable(
+        label=clipped(" ".join(label.split()), 300) or None,
+        value_labels={code: text for code, text in tidied.items() if text} or None,
+    )
+
+
+def is_few(odd: int, rows: int) -> bool:
+    """Whether so many odd cells among so many rows are slips, which must not refuse a whole file."""
+    return 0 < odd <= max(1, rows // 50) and rows > 2 * odd
 
 
 def enforce_shape(rows: int, columns: int) -> None:
@@ -32,11 +54,17 @@ def enforce_size(size: int) -> None:
     enforce("max_decompressed_bytes", size, "bytes of unpacked data", cure, error=TooLargeError)
 
 
-def column_of(name: str, values: Sequence[object]) -> pl.Series:
+def column_of(values: Sequence[object]) -> pl.Series:
     """Python values as a column. Mixed types become text, so that a stray word can be reported by row."""
     kinds = set(map(type, values)) - {type(None)}
-    if any(issubclass(kind, dict | list | tuple | set) for kind in kinds):
-        raise InputError(f"`{clipped(name)}` holds lists or objects. Give each cell one number or text.")
+    nested = dict | list | tuple | set
+    if any(issubclass(kind, nested) for kind in kinds):
+        if all(issubclass(kind, nested) for kind in kinds):
+            # Such a column is left out with a note, as one of a Parquet file is.
+            return pl.repeat(None, len(values), dtype=pl.Binary, eager=True)
+        values = [clipped(repr(value)) if isinstance(value, nested) else value for value in values]
+    if kinds and all(issubclass(kind, timedelta) for kind in kinds):
+        return pl.Series(values, dtype=pl.Duration("us"))
     if kinds in ({float}, {bool}):
         return pl.Series(values)
     if kinds <= {int, float} and all(abs(value) < 2**53 for value in values if isinstance(value, int)):

@@ -1,37 +1,59 @@
 """From a raw table to one with distinct names, no empty rows and no footer."""
 
-import re
 import unicodedata
 from collections import Counter
+from dataclasses import dataclass, field
 
 import polars as pl
 
-from hicks.tables.cells import as_numbers
+from hicks.tables.cells import as_labels
 from hicks.tables.files.columns import trimmed, type_columns
+from hicks.tables.files.footer import drop_footer, drop_totals, warn_of_totals
+from hicks.tables.files.header import NUMBER
 from hicks.tables.files.notes import format_note
 from hicks.tables.files.raw import Raw, enforce_shape, enforce_size
 from hicks.tables.names import is_wildcard, match
-from schemas.datasets import ReadOptions
+from schemas.datasets import Codebook, ReadOptions, Variable
 from schemas.errors import InputError, clipped, counted, listing, suggestion
-from schemas.findings import Finding, caution
-
-MOST_FOOTER_ROWS = 20
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt|totaal|totale|average|mean", re.IGNORECASE)
+from schemas.findings import Finding
 
 
-def tidy(raw: Raw, options: ReadOptions) -> tuple[pl.DataFrame, list[Finding]]:
-    """The finished table and all the notes. It uses `raw` up."""
+@dataclass(frozen=True)
+class Reading:
+    frame: pl.DataFrame
+    findings: list[Finding]
+    codebook: Codebook = field(default_factory=dict)
+
+    @property
+    def notes(self) -> list[str]:
+        """All that was detected, in sentences."""
+        return [finding.message for finding in self.findings]
+
+    @property
+    def doubts(self) -> list[Finding]:
+        """The findings that bear on results, rather than on the file alone."""
+        return [finding for finding in self.findings if not finding.bears_on]
+
+
+def tidy(raw: Raw, options: ReadOptions, is_file: bool = True) -> Reading:
+    """The finished table, with all the notes. It uses `raw` up."""
     enforce_shape(len(raw.columns[0]) if raw.columns else 0, len(raw.columns))
     if raw.delimiter is None:
         # Other formats can store one long text once and repeat it in every row.
         texts = (column for column in raw.columns if column.dtype in (pl.String, pl.Categorical, pl.Enum))
         enforce_size(sum(int(c.cast(pl.String).str.len_bytes().cast(pl.Int64).sum()) for c in texts))
     raw.names = [clean_name(name) for name in raw.names]
+    raw.variables = {clean_name(name): variable for name, variable in raw.variables.items()}
     _drop_nested_columns(raw)
-    _drop_footer(raw, options.footer)
+    drop_footer(raw, options.footer)
     _drop_empty_rows(raw)
+    if options.footer is None:
+        (drop_totals if is_file else warn_of_totals)(raw)
     unnamed = _name_columns(raw)
+    _apply_labels(raw, options.value_labels)
     raw.notes += type_columns(raw, options, text_columns(raw.names, options))
+    if options.value_labels:
+        _forget_lost_codes(raw)
     columns = [column.alias(name) for name, column in zip(raw.names, raw.columns, strict=True)]
     columns = [column for column in columns if column.count() or column.name not in unnamed]
     if len(columns) > 1 and columns[0].name in unnamed and _counts_rows(columns[0]):
@@ -41,7 +63,9 @@ def tidy(raw: Raw, options: ReadOptions) -> tuple[pl.DataFrame, list[Finding]]:
         raw.notes.append(format_note(f"Columns without a name are called {listing(kept)}."))
     if not columns or not len(columns[0]):
         raise InputError("The table has no rows of data. It needs a row of names and at least one of values.")
-    return pl.DataFrame(columns), raw.notes
+    variables = {column.name: raw.variables.get(column.name, Variable()) for column in columns}
+    codebook = {name: variable for name, variable in variables.items() if variable != Variable()}
+    return Reading(pl.DataFrame(columns), raw.notes, codebook)
 
 
 def clean_name(name: str) -> str:
@@ -73,39 +97,28 @@ def _drop_nested_columns(raw: Raw) -> None:
         del raw.names[i], raw.columns[i]
 
 
-def _drop_footer(raw: Raw, given: int | None) -> None:
-    height = len(raw.columns[0]) if raw.columns else 0
-    count = given if given is not None else _footer_rows(raw.columns) if raw.may_have_footer and height else 0
-    if count:
-        raw.columns[:] = [column.head(max(height - count, 0)) for column in raw.columns]
-        raw.notes.append(
-            caution(
-                "rows_left_out",
-                f"Left out {counted(count, 'row')} of notes or totals at the end; see `footer`.",
-            )
-        )
+def _apply_labels(raw: Raw, in_cells: bool) -> None:
+    """Put the labels of labelled values in their cells, or say that the codes were kept."""
+    names = []
+    for i, name in enumerate(raw.names):
+        variable = raw.variables.get(name, Variable())
+        if variable.value_labels and variable.kind is None:
+            names.append(f"`{name}`")
+            if in_cells:
+                raw.columns[i] = as_labels(raw.columns[i]).replace(variable.value_labels)
+    if names and not in_cells:
+        text = f"Kept the codes of {listing(names, 10)}, with their labels. A spec may use either."
+        raw.notes.append(format_note(text))
 
 
-def _footer_rows(columns: list[pl.Series]) -> int:
-    """How many of the last rows are a total, or a lone remark under numbers or after an empty row."""
-    tails = [trimmed(column.tail(MOST_FOOTER_ROWS).cast(pl.String), [""]).to_list() for column in columns]
-    rows = [[(i, cell) for i, cell in enumerate(row) if cell] for row in zip(*tails, strict=True)]
-    count = 0
-    for place in range(len(rows) - 1, 0, -1):
-        if not rows[place]:
-            continue
-        column, cell = columns[rows[place][0][0]], rows[place][0][1]
-        if column.dtype != pl.String or not any(letter.isalpha() for letter in cell):
-            break
-        above = column.head(len(column) - len(rows) + place)
-        is_total = _TOTAL.fullmatch(cell) and not (above.str.strip_chars() == cell).any()
-        numbers = as_numbers(above.head(1000).str.strip_chars())
-        under_numbers = len(columns) > 2 and 2 * numbers.count() > len(numbers)
-        after_gap = not all(rows[1:place][-3:])
-        if not is_total and not (len(rows[place]) == 1 < len(columns) and (under_numbers or after_gap)):
-            break
-        count = len(rows) - place
-    return count
+def _forget_lost_codes(raw: Raw) -> None:
+    """Where labels in the cells became numbers, a number no longer stands for the code that it looks like."""
+    for name, column in zip(raw.names, raw.columns, strict=True):
+        variable = raw.variables.get(name, Variable())
+        if variable.value_labels and variable.kind is None:
+            has_numbers = any(NUMBER.fullmatch(label) for label in variable.value_labels.values())
+            if has_numbers or column.dtype != pl.String:
+                raw.variables[name] = Variable(label=variable.label)
 
 
 def _drop_empty_rows(raw: Raw) -> None:
