@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
 from schemas.errors import clipped, suggestion
@@ -27,10 +27,12 @@ class Strict(BaseModel):
         return given
 
 
-def _as_label(value: object) -> object:
+def _as_label(value: object, info: ValidationInfo) -> object:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+    label = str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+    # Once the data are known, a request is read again to put the labels of their file in place of codes.
+    return info.context["name_of"](label) if info.context and isinstance(label, str) else label
 
 
 Label = Annotated[str, BeforeValidator(_as_label, json_schema_input_type=str | float)]

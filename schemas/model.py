@@ -1,14 +1,18 @@
 """The fields that every model spec has."""
 
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
 from schemas.base import Column, DatasetId, Expression, Strict
 from schemas.wide import Wide
 
 SURVEY_FIELDS = ("weight", "frequency", "cluster", "stratum")
+
+Code = int | float | Annotated[str, Field(max_length=300)]
+"""A value of a column: a number, a word, or the label of a code."""
+Values = Annotated[list[Code], Field(max_length=1000)]
 
 
 @dataclass(frozen=True)
@@ -87,8 +91,26 @@ class ModelSpec(Strict):
     """The unit that was sampled, such as a household or a village. It is the `person` unless set."""
     stratum: Column | None = None
     """The groups within which clusters were sampled separately."""
+    missing_codes: dict[Column, Values] = Field(default_factory=dict, max_length=1000)
+    """The values that mean missing, by column: `{"cost": [-99]}`."""
+    real_values: dict[Column, Values | Literal["all"]] = Field(default_factory=dict, max_length=1000)
+    """The values that look like codes and are real, by column, so that no finding is made of them."""
+    categorical: list[Column] = Field(default_factory=list, max_length=1000)
+    """Columns of numbers that stand for categories, and so enter as dummies."""
+    join: DatasetId | None = None
+    """A second dataset, such as the design, whose columns are added to the rows of `data`."""
+    join_on: (
+        Annotated[list[Column], Field(max_length=20)] | Annotated[dict[Column, Column], Field(max_length=20)]
+    ) = Field(default_factory=list[Column])
+    """The key columns of `join`; or as an object, each key's name in `data` with its name in `join`."""
 
     _is_format_1: bool = PrivateAttr(default=False)
+
+    @model_validator(mode="after")
+    def _a_join_has_keys(self) -> Self:
+        if (self.join is None) != (not self.join_on):
+            raise ValueError("`join` names a dataset and `join_on` its key columns. Set both, or neither.")
+        return self
 
     def as_in_format_1(self) -> Self:
         """The same spec with the defaults that it had in stored format 1, so that its draws keep their
@@ -106,7 +128,7 @@ class ModelSpec(Strict):
 
     def datasets(self) -> dict[str, str]:
         """The datasets that this spec reads, by the field that names them."""
-        return {"data": self.data}
+        return {"data": self.data} | ({} if self.join is None else {"join": self.join})
 
     def named_columns(self, *fields: str) -> dict[str, str]:
         """The columns that these fields name, singly, in a list or as keys, with their JSON pointers."""

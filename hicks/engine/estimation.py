@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property, partial
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,11 +24,13 @@ from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, Work, stream
 from hicks.models import registry
 from hicks.models.contract import Family, Problem
 from hicks.numerics.arrays import Arrays
+from hicks.tables.labelling import Codebooks, item_codes, with_names
 from hicks.tables.shaping import shape
 from hicks.tables.survey import Survey
 from hicks.tables.table import Tables
 from hicks.version import __version__
 from hicks.welfare.money import money_findings, why_no_money
+from schemas.datasets import Codebook
 from schemas.errors import InputError, suggestion
 from schemas.findings import Finding, bearing_on
 from schemas.jobs import JobRequest
@@ -44,6 +47,7 @@ class Source(NamedTuple):
     frame: pl.DataFrame
     sha256: str
     findings: list[Finding]
+    codebook: Codebook = MappingProxyType({})
 
 
 def findings_of(sources: Mapping[str, Source]) -> list[Finding]:
@@ -66,6 +70,7 @@ class Model:
     """With the weights that the fit uses."""
     frames: Mapping[str, pl.DataFrame]
     """The tables besides `data`, as they were uploaded."""
+    codebooks: Codebooks
 
     @classmethod
     def prepare(cls, request: JobRequest, sources: Mapping[str, Source], is_stored: bool = False) -> "Model":
@@ -83,7 +88,11 @@ class Model:
             )
         if intervals is None:
             request = request.model_copy(update={"model": request.model.as_in_format_1()})
-        tables, findings = shape(request.model, {role: source.frame for role, source in sources.items()})
+        frames = {role: source.frame for role, source in sources.items()}
+        codebooks = {role: source.codebook for role, source in sources.items()}
+        spec = with_names(request.model, item_codes(request.model, codebooks))
+        request = request.model_copy(update={"model": spec})
+        tables, findings = shape(spec, frames, codebooks=codebooks)
         problem = family.prepare(request.model, tables)
         enforce("max_parameters", len(problem.names), "parameters", "Simplify the model", "/model")
         method = family.method_for(problem, method)
@@ -103,8 +112,8 @@ class Model:
         refuse_too_many_copies(family.methods[method], people)
         findings += weight_findings(request.model, tables["data"], people)
         survey = Survey.read(request.model, tables["data"], people)
-        frames = {role: source.frame for role, source in sources.items() if role != "data"}
-        model = cls(request, family, tables, problem, hashes, findings, survey, frames)
+        del frames["data"]
+        model = cls(request, family, tables, problem, hashes, findings, survey, frames, codebooks)
         model.refuse_if_too_large()
         return model
 

@@ -18,7 +18,7 @@ from hicks.engine.welfare import prepare_welfare
 from hicks.inference.draw_map import DOCUMENT
 from hicks.inference.posterior import Posterior
 from hicks.tables.fingerprint import fingerprint
-from hicks.tables.reading import Reading, read_frame, read_table
+from hicks.tables.reading import FrameWithCodebook, Reading, read_frame, read_table
 from schemas.datasets import ReadOptions
 from schemas.errors import InputError, suggestion
 from schemas.jobs import JobRequest
@@ -137,8 +137,12 @@ def read(path: str | os.PathLike[str], **options: Any) -> pl.DataFrame:
     """Read a file as an upload is read. `options` are the upload's query options, such as `decimal=","`.
 
     The notes on what was detected or left out are logged, which prints them unless logging is configured.
+    Given to `fit` as it is, the DataFrame brings the file's labels with it.
     """
-    return _read(Path(path), options).frame
+    reading = _read(Path(path), options)
+    frame = FrameWithCodebook(reading.frame)
+    frame.codebook = reading.codebook
+    return frame
 
 
 def _read(path: Path, options: Mapping[str, Any]) -> Reading:
@@ -166,7 +170,7 @@ def _load(name: str, tables: Mapping[str, Any], pointer: str) -> Source:
         )
     else:
         reading = _read(Path(source), {})
-    return Source(reading.frame, fingerprint(reading.frame), reading.doubts)
+    return Source(reading.frame, fingerprint(reading.frame), reading.doubts, reading.codebook)
 
 
 def _checked(level: float) -> float:

@@ -8,6 +8,8 @@ from hicks.engine.estimation import Model, Source
 from hicks.inference.posterior import Posterior
 from hicks.inference.robust.variance import Robustness
 from hicks.models.contract import Problem
+from hicks.tables.joining import joins_on_item, key_pairs
+from hicks.tables.labelling import for_other_data, item_codes, with_names
 from hicks.tables.names import match
 from hicks.tables.offers import opt_out_rows
 from hicks.tables.people import People
@@ -33,6 +35,7 @@ def prepare_welfare(
     enforce("max_scenarios", len(request.scenarios), "scenarios", "Split the request", "/scenarios")
     _refuse_unsupported(model, request)
     spec: ModelSpec = model.request.model
+    request = with_names(request, item_codes(spec, model.codebooks))
     tables, problem = model.tables, model.problem
     findings = model.findings_on("welfare", posterior)
     survey = model.survey
@@ -103,12 +106,22 @@ def _transferred(
 ) -> tuple[ModelSpec, Tables, Problem, list[Finding]]:
     """The model on other people's data, which need have neither the outcome nor the survey's columns."""
     spec, findings = model.request.model, list(other.findings)
-    known = [*other.frame.columns, *spec.derived]
+    frames = {**model.frames, "data": other.frame}
+    if (
+        spec.join
+        and not joins_on_item(spec)
+        and not any(match(k, other.frame.columns) for k in key_pairs(spec))
+    ):
+        # Data without the keys must have the joined columns themselves.
+        del frames["join"]
+    known = [*other.frame.columns, *(frames["join"].columns if "join" in frames else ()), *spec.derived]
     absent = [name for name in SURVEY_FIELDS if getattr(spec, name) and not match(getattr(spec, name), known)]
     if "weight" in absent:
         findings.append(note("unweighted", f"There is no `{spec.weight}`, so everybody counts the same."))
     spec = spec.model_copy(update=dict.fromkeys(absent))
-    tables, noted = shape(spec, {**model.frames, "data": other.frame}, need_outcome=False)
+    tables, noted = shape(
+        spec, frames, False, for_other_data(model.codebooks, other.frame.columns, other.codebook)
+    )
     problem = model.family.transfer(model.problem, tables)
     if conditional and not problem.is_observed:
         raise InputError(

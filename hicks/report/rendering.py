@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from hicks.engine.estimation import Model
+from hicks.report.columns import column_rows
 from hicks.version import __version__
 from schemas.numbers import number
 from schemas.results import precision
@@ -28,6 +29,7 @@ def render(template: str, model: Model, request: dict[str, Any], **context: Any)
     return _templates.get_template(template).render(
         version=__version__,
         hashes=model.hashes,
+        columns=column_rows(model),
         description=model.problem.description,
         request=json.dumps(request, indent=2, ensure_ascii=False),
         **context,

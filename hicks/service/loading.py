@@ -28,4 +28,4 @@ def posterior_of(store: Store, record: Record) -> Posterior:
 
 def source_of(store: Store, project: str, id: str) -> Source:
     dataset = datasets.describe(store, project, id)
-    return Source(datasets.load(store, project, id), dataset.sha256, dataset.findings)
+    return Source(datasets.load(store, project, id), dataset.sha256, dataset.findings, dataset.codebook)

@@ -1,6 +1,7 @@
 """Turning files, and the built-in examples, into stored datasets."""
 
 import secrets
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -27,14 +28,17 @@ def upload(store: Store, project: str, path: Path, name: str | None, options: Re
 
 def _describe(reading: Reading, name: str | None) -> Dataset:
     frame = reading.frame
+    with ThreadPoolExecutor(1) as pool:
+        sha256 = pool.submit(fingerprint, frame)
+        columns = [profile(c, reading.codebook.get(c.name), reading.tallies.get(c.name)) for c in frame]
     return Dataset(
         id=secrets.token_hex(12),
         name=name,
         created_at=datetime.now(UTC),
         n_rows=frame.height,
-        columns=[profile(column, reading.codebook.get(column.name)) for column in frame],
+        columns=columns,
         notes=reading.notes,
-        sha256=fingerprint(frame),
+        sha256=sha256.result(),
         bytes=0,
         findings=reading.doubts,
     )

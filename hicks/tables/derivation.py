@@ -1,5 +1,6 @@
 """Derived columns and conditions, over `data` and `sites` together."""
 
+import ast
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
@@ -43,7 +44,8 @@ def evaluation(
     sources = sources or locate(formula, tables, role)
     inputs = {name: in_rows_of(role, place, tables, layout) for name, place in sources.items()}
     ids = {folded(column) for column in layout.ids}
-    return Evaluation(formula, tables[role], inputs, [name for name in inputs if folded(name) in ids])
+    codes = {name: tables[place.role].codes(place.column) for name, place in sources.items()}
+    return Evaluation(formula, tables[role], inputs, [name for name in inputs if folded(name) in ids], codes)
 
 
 def in_rows_of(role: str, place: Place, tables: Tables, layout: Layout) -> pl.Series:
@@ -113,7 +115,13 @@ def overwrite(tables: Tables, place: Place, values: pl.Series, recipe: Recipe | 
         result[role] = replace(each, recipes=recipes)
     frame = table.frame if aside == place.column else table.frame.rename({place.column: aside})
     recipes = result[place.role].recipes | ({place.column: redirected(recipe)} if recipe else {})
-    result[place.role] = replace(table, frame=frame, recipes=recipes).with_column(place.column, values)
+    codebook = {aside if name == place.column else name: each for name, each in table.codebook.items()}
+    if recipe and recipe.sources and isinstance(recipe.formula.tree, ast.Name):
+        # A copy of a column keeps its labels.
+        (source,) = recipe.sources.values()
+        codebook[place.column] = tables[source.role].codes(source.column).variable
+    changed = replace(table, frame=frame, recipes=recipes, codebook=codebook)
+    result[place.role] = changed.with_column(place.column, values)
     return result
 
 

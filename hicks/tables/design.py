@@ -89,6 +89,7 @@ class Design:
 
 def _categories(table: Table, column: str, base: str | None) -> list[str]:
     names = table.labels(column).names
+    base = base if base is None or base in names else table.codes(column).name_of(base)
     if not 2 <= len(names) <= MOST_LEVELS:
         raise InputError(
             f"`{column}` has {len(names):,} distinct values ({listing(names)}), and a text covariate needs "

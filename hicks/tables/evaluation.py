@@ -11,8 +11,10 @@ import numpy as np
 import polars as pl
 
 from hicks.tables.cells import as_labels, as_numbers, as_truths, examples, holds_text
+from hicks.tables.codes import Codes
 from hicks.tables.formula import Formula, terms
 from hicks.tables.table import Table
+from hicks.tables.times import DATE, comparable
 from schemas.errors import clipped, suggestion
 
 _ARITHMETIC: dict[type, np.ufunc] = {
@@ -53,6 +55,8 @@ class Evaluation:
     """By the name that the formula uses."""
     ids: Collection[str] = ()
     """Inputs that are labels even when most of them look like numbers."""
+    codes: Mapping[str, Codes] = field(default_factory=dict)
+    """Of the inputs that have labels, or hold dates or durations."""
     warnings: list[str] = field(default_factory=list)
     _strays: dict[str, pl.Series] = field(default_factory=dict)
 
@@ -71,10 +75,11 @@ class Evaluation:
         for name, strays in self._strays.items():
             if (spoilt := strays & result.is_null()).any():
                 words = examples(self.inputs[name].filter(spoilt))
+                kind = "dates" if self._is_date(self.inputs[name].alias(name)) else "numbers"
                 raise self.formula.error(
-                    f"`{name}` must hold numbers, but has {words} in "
-                    f"{self.table.describe_rows(spoilt.to_numpy())}. Correct those cells, or leave them "
-                    "blank if they are missing."
+                    f"`{name}` must hold {kind}, but has {words} in "
+                    f"{self.table.describe_rows(spoilt.to_numpy())}. Correct those cells, or list them in "
+                    "`missing_codes` if they mean missing."
                 )
         return result
 
@@ -129,8 +134,8 @@ class Evaluation:
 
     def _choose(self, test: pl.Series, yes: pl.Series, no: pl.Series) -> pl.Series:
         truth = pl.lit(self._broadcast(self._truth(test)))
-        if holds_text(yes) or holds_text(no):
-            yes, no = as_labels(yes), as_labels(no)
+        if self._is_text(yes) or self._is_text(no):
+            yes, no = (self._codes_of(side).named(side) for side in (yes, no))
         elif yes.dtype != no.dtype or yes.dtype == pl.String:
             yes, no = self._number(yes), self._number(no)
         yes, no = self._broadcast(yes), self._broadcast(no)
@@ -151,15 +156,59 @@ class Evaluation:
             elif isinstance(sign, ast.NotEq):
                 result &= ~self._equal(left, right)
             else:
-                textual = _holds_dates(left) and _holds_dates(right)
-                sides = [side if textual else self._number(side).fill_nan(None) for side in (left, right)]
+                sides = self._ordered(left, right)
                 result &= _ORDERINGS[type(sign)](*sides)
             left = right
         return result
 
+    def _ordered(self, left: pl.Series, right: pl.Series) -> tuple[pl.Series, pl.Series]:
+        """Two operands in a form that has an order: dates or numbers."""
+        left, right = self._as_value_of(right, left), self._as_value_of(left, right)
+        if all(self._is_date(side) or _holds_dates(side) for side in (left, right)):
+            if self._is_date(left) or self._is_date(right):
+                return comparable(self._dates(left), self._dates(right))
+            return left, right
+        return self._number(left).fill_nan(None), self._number(right).fill_nan(None)
+
+    def _codes_of(self, values: pl.Series) -> Codes:
+        return self.codes.get(values.name) or Codes(None)
+
+    def _as_value_of(self, column: pl.Series, other: pl.Series) -> pl.Series:
+        """A quoted label, date or time as the column's cells hold it. Anything else stays as it is."""
+        if other.name or len(other) != 1 or other.dtype != pl.String or other[0] is None:
+            return other
+        return pl.Series([self._codes_of(column).code_of(other[0])])
+
+    def _is_date(self, values: pl.Series) -> bool:
+        return self._codes_of(values).variable.kind == "date" and values.dtype == pl.String
+
+    def _dates(self, values: pl.Series) -> pl.Series:
+        strays = ~values.str.contains(DATE).fill_null(True)
+        if not strays.any():
+            return values
+        self._strays[values.name] = strays
+        return values.clone().set(strays, None)
+
+    def _is_text(self, values: pl.Series) -> bool:
+        codes = self._codes_of(values)
+        return holds_text(values if codes.variable.levels is not None else codes.coded(values))
+
     def _equal(self, left: pl.Series, right: pl.Series) -> pl.Series:
         if right.name and not left.name:
             left, right = right, left
+        if self._is_date(left):
+            other = self._as_value_of(left, right)
+            if self._is_date(other) or _holds_dates(other):
+                return self._same(*comparable(left, other))
+        own, theirs = self._codes_of(left), self._codes_of(right)
+        if right.name and (own.names or theirs.names):
+            known = own.named(left).unique().drop_nulls()
+            other = theirs.in_terms_of(own, right, known)
+            if other.is_in(known.to_list()).any():
+                return own.named(left) == other
+        return self._same(own.coded(left), theirs.coded(self._as_value_of(left, right)), own)
+
+    def _same(self, left: pl.Series, right: pl.Series, codes: Codes | None = None) -> pl.Series:
         if left.dtype.is_integer() and right.dtype.is_integer():
             return left == right
         if pl.Boolean in (left.dtype, right.dtype) and pl.String in (left.dtype, right.dtype):
@@ -170,15 +219,17 @@ class Evaluation:
         labels, wanted = as_labels(left), as_labels(right)
         equal = labels == wanted
         if left.name and len(wanted) == 1 and wanted[0] is not None and not equal.any():
-            seen = labels.drop_nulls().unique(maintain_order=True).head(1000).to_list()
-            cure = suggestion(wanted[0], seen)
-            self.warnings.append(f"`{left.name}` is never `{clipped(wanted[0])}`. {cure}")
+            codes = codes or Codes(None)
+            seen = codes.named(labels).drop_nulls().unique(maintain_order=True).head(1000).to_list()
+            name = codes.name_of(wanted[0])
+            self.warnings.append(f"`{left.name}` is never `{clipped(name)}`. {suggestion(name, seen)}")
         return equal
 
     def _is_label(self, values: pl.Series) -> bool:
         return values.name in self.ids or holds_text(values)
 
     def _number(self, values: pl.Series) -> pl.Series:
+        values = self._codes_of(values).coded(values)
         numbers = as_numbers(values)
         if values.dtype != pl.String or numbers.null_count() == values.null_count():
             return numbers
@@ -187,7 +238,7 @@ class Evaluation:
             raise self.formula.error(
                 f"{f'`{values.name}` holds' if values.name else 'there is'} text, such as "
                 f'"{clipped(values.filter(strays)[0])}", where a number is needed. Compare text with `==`, '
-                "and put backticks, not quotes, around a column name."
+                "and put backticks, not quotes, around a column name." + _advice_on_dates(values)
             )
         self._strays[values.name] = strays
         return numbers
@@ -200,6 +251,12 @@ class Evaluation:
         return self._number(values).fill_nan(None) != 0
 
 
+def _advice_on_dates(values: pl.Series) -> str:
+    if not values.head(100).str.contains(r"^[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}").any():
+        return ""
+    return ' Dates compare as "2024-03-31" does. If the file writes them otherwise, upload it with `dates`.'
+
+
 def _holds_dates(values: pl.Series) -> bool:
     """Whether these are dates written year first, the only text whose alphabetical order means anything."""
-    return values.dtype == pl.String and values.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}").all()
+    return values.dtype == pl.String and values.str.contains(DATE).all()

@@ -3,23 +3,27 @@
 import numpy as np
 import polars as pl
 
-from hicks.numerics.arrays import Indices, Vector
+from hicks.numerics.arrays import Indices
 from hicks.tables.cells import as_numbers
+from hicks.tables.files.columns import distinct_cells
 from hicks.tables.times import DATE
 from schemas.datasets import ColumnInfo, Frequency, Variable
 from schemas.errors import clipped
 
 COMMONEST = 5
-SLICE_ROWS = 250_000
-"""Long columns are counted a slice at a time, so that no copy of one is needed."""
-WIDEST_RANGE = 2**20
+SLICE_ROWS = 2**17
+"""Long columns are counted a slice at a time, which stays in the processor's cache and needs no copy."""
+FEW_BINS, MOST_BINS = 16, 2**20
+MOST_DECIMALS = 4
 
 
-def profile(column: pl.Series, variable: Variable | None = None) -> ColumnInfo:
-    """The description of a column, given what its file says about it."""
+def profile(
+    column: pl.Series, variable: Variable | None = None, tally: pl.DataFrame | None = None
+) -> ColumnInfo:
+    """The description of a column, given what its file says about it, and its `tally` if reading made one."""
     variable = variable or Variable()
     kind = "number" if column.dtype.is_numeric() else "boolean" if column.dtype == pl.Boolean else "text"
-    values, counts = _counts(column)
+    values, counts = value_counts(column, tally)
     most = _largest(counts)
     commonest = [
         Frequency(value=clipped(value) if isinstance(value, str) else value, count=count)
@@ -44,37 +48,45 @@ def profile(column: pl.Series, variable: Variable | None = None) -> ColumnInfo:
     )
 
 
-def _counts(column: pl.Series) -> tuple[pl.Series, Indices]:
+def value_counts(column: pl.Series, tally: pl.DataFrame | None = None) -> tuple[pl.Series, Indices]:
     """The distinct values in order, leaving out missing and infinite ones, and how often each occurs."""
-    if column.dtype.is_integer() and column.count():
-        low, high = int(column.min()), int(column.max())  # type: ignore[arg-type]
-        if high - low < WIDEST_RANGE and high < 2**63:
-            counts = np.zeros(high - low + 1, dtype=np.int64)
-            for start in range(0, len(column), SLICE_ROWS):
-                part = column.slice(start, SLICE_ROWS).drop_nulls().to_numpy()
-                found = np.bincount(np.subtract(part, low, dtype=np.int64))
-                counts[: len(found)] += found
-            return pl.Series(np.flatnonzero(counts) + low), counts[counts > 0]
-    if column.dtype.is_float():
-        return _float_counts(column)
-    lazy = column.to_frame("value").lazy().group_by("value").len().drop_nulls().sort("value")
-    values, lengths = lazy.collect(engine="streaming")
-    return values, lengths.to_numpy().astype(np.int64)
+    if column.dtype.is_numeric():
+        if binned := _binned(column):
+            return binned
+        values, counts = np.unique(column.drop_nulls().to_numpy(), return_counts=True)
+        finite = np.isfinite(values)
+        return pl.Series(values[finite]), counts[finite]
+    distinct, lengths = (distinct_cells(column) if tally is None else tally).drop_nulls()
+    return distinct, lengths.to_numpy().astype(np.int64)
 
 
-def _float_counts(column: pl.Series) -> tuple[pl.Series, Indices]:
-    values: Vector = np.empty(0)
-    counts: Indices = np.empty(0, dtype=np.int64)
-    for start in range(0, len(column), SLICE_ROWS):
-        new, times = np.unique(column.slice(start, SLICE_ROWS).drop_nulls().to_numpy(), return_counts=True)
-        if start and len(values) > SLICE_ROWS // 2:
-            # Few values repeat, so merging slices would cost more than one sort.
-            values, counts = np.unique(column.drop_nulls().to_numpy(), return_counts=True)
-            break
-        values, places = np.unique(np.concatenate([values, new]), return_inverse=True)
-        counts = np.bincount(places, np.concatenate([counts, times])).astype(np.int64)
-    finite = np.isfinite(values)
-    return pl.Series(values[finite]), counts[finite]
+def _binned(column: pl.Series) -> tuple[pl.Series, Indices] | None:
+    """The same without sorting, if the values are whole or have a few decimals, and span a modest range."""
+    if not column.count():
+        return None
+    low, high = float(column.min()), float(column.max())  # type: ignore[arg-type]
+    if not max(abs(low), abs(high)) < 1e11:
+        return None
+    first = column.head(1000).drop_nulls().to_numpy().astype(np.float64)
+    scales = (10**decimals for decimals in range(MOST_DECIMALS + 1))
+    scale = next((each for each in scales if (np.rint(first * each) / each == first).all()), None)
+    if scale is None or (high - low) * scale > MOST_BINS:
+        return None
+    start = round(low * scale)
+    counts = np.zeros(round(high * scale) - start + 1, dtype=np.int64)
+    for row in range(0, len(column), SLICE_ROWS):
+        part = column.slice(row, SLICE_ROWS)
+        values = steps = (part.drop_nulls() if part.has_nulls() else part).to_numpy()
+        if column.dtype.is_float() and not ((steps := np.rint(values * scale)) / scale == values).all():
+            return None
+        if len(counts) <= FEW_BINS:
+            counts += [np.count_nonzero(steps == start + step) for step in range(len(counts))]
+        elif len(counts) <= SLICE_ROWS:
+            counts += np.bincount(steps.astype(np.int64) - start, minlength=len(counts))
+        else:
+            np.add.at(counts, steps.astype(np.int64) - start, 1)
+    used = np.flatnonzero(counts)
+    return pl.Series((used + start) / scale if column.dtype.is_float() else used + start), counts[used]
 
 
 def _largest(counts: Indices) -> Indices:

@@ -1,6 +1,6 @@
 """From uploaded tables to the long, derived and filtered tables that a spec describes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,17 +8,21 @@ import polars as pl
 
 from hicks.numerics.arrays import Mask
 from hicks.tables import offers
+from hicks.tables.answers import plain_answers, spread_answers
+from hicks.tables.assembly import assemble
 from hicks.tables.cells import as_labels
 from hicks.tables.choices import chosen, chosen_or_none
 from hicks.tables.derivation import derive, evaluation, needed_for, overwrite
 from hicks.tables.formula import Formula, parse_formula
 from hicks.tables.grid import site_rows
+from hicks.tables.joining import Joined
+from hicks.tables.labelling import Codebooks, with_categories
 from hicks.tables.lookalikes import refuse_lookalikes
 from hicks.tables.missing import cure_for_gaps, gaps, incomplete_units, refuse_gaps, unread_rows
-from hicks.tables.names import folded, is_wildcard
+from hicks.tables.names import folded, is_wildcard, match
 from hicks.tables.recipe import Place
+from hicks.tables.screening import screen
 from hicks.tables.table import Table, Tables
-from hicks.tables.wide import unfold
 from schemas.errors import InputError
 from schemas.findings import Finding, caution
 from schemas.model import Layout, ModelSpec
@@ -26,31 +30,38 @@ from schemas.wide import Wide
 
 
 def shape(
-    spec: ModelSpec, frames: Mapping[str, pl.DataFrame], need_outcome: bool = True
+    spec: ModelSpec,
+    frames: Mapping[str, pl.DataFrame],
+    need_outcome: bool = True,
+    codebooks: Codebooks | None = None,
 ) -> tuple[Tables, list[Finding]]:
-    """The spec's tables by role, with findings on whatever was dropped.
+    """The spec's tables by role, with findings on whatever was dropped or looks wrong.
 
-    In order: `wide`, `opt_out`, `derived`, `where`, `missing`; then the choice becomes 1 or 0; and `exclude`.
+    In order: `missing_codes`, `join`, `wide`, `opt_out`, `derived`, `where`, `missing`; then the choice
+    becomes 1 or 0; and `exclude`.
     """
     layout = spec.layout()
     formulas = {name: parse_formula(text, _derived_pointer(name)) for name, text in spec.derived.items()}
     where = None if spec.where is None else parse_formula(spec.where, "/model/where")
-    tables = _as_tables(frames, layout)
     _refuse_wildcards(spec, layout)
-    findings: list[Finding] = []
+    assembled = assemble(spec, frames, codebooks or {}, _inputs(layout, formulas, where), need_outcome)
+    tables, codes, findings = assembled.tables, assembled.codes, assembled.findings
+    if assembled.joined and where is None:
+        assembled.joined.refuse_unmatched(tables["data"])
+    answers = (
+        [layout.outcome, layout.worst] if layout.outcome_is_choice and not layout.outcome_is_rank else []
+    )
     doubts: list[str] = []
-    codes = None
-    if spec.wide:
-        wide = spec.wide if isinstance(spec.wide, Wide) else Wide()
-        unfolded = unfold(wide, tables, layout, _inputs(layout, formulas, where))
-        tables["data"], codes, findings = unfolded.table, unfolded.codes, unfolded.notes
-    tables = {role: _respelled(table, formulas) for role, table in tables.items()}
     is_added = False
     if layout.outcome_is_choice:
         has_task = getattr(spec, "task", None) is not None
         tables["data"], numbered = offers.with_numbered_alternatives(
             tables["data"], layout, formulas, has_task
         )
+        for answer in answers:
+            if answer is not None and match(answer, formulas) is None:
+                tables["data"], spread = spread_answers(tables["data"], layout, answer)
+                findings += spread
         tables["data"], is_added = offers.with_opt_out(tables["data"], layout, formulas)
         findings += numbered
         if need_outcome and layout.item in tables["data"].frame.schema:
@@ -59,15 +70,14 @@ def shape(
     undecided: dict[str, Mask] = {}
     if where is not None:
         # Rows leave before most columns are derived, so that what they hold cannot be an error.
-        tables["data"], undecided, doubts = _selected(tables, formulas, where, layout, spec.missing)
+        tables["data"], undecided, doubts = _selected(tables, formulas, where, spec, assembled.joined)
     tables, noted = derive(tables, formulas, layout)
+    tables = with_categories(tables, spec.categorical)
     tables["data"], dropped = _complete(tables["data"], layout, undecided, spec.missing, need_outcome)
     if "sites" in tables and layout.item is not None:
         tables["sites"] = _sites_in_use(tables, layout.item, layout)
     refuse_lookalikes(tables, layout)
-    answers = (
-        [layout.outcome, layout.worst] if layout.outcome_is_choice and not layout.outcome_is_rank else []
-    )
+    findings += screen(spec, tables, where)
     for answer in answers:
         if answer is not None and answer in tables["data"]:
             tables = _with_flags(tables, replace(layout, outcome=answer), codes, need_outcome, is_added)
@@ -82,18 +92,6 @@ def shape(
 
 def _derived_pointer(name: str) -> str:
     return "/model/derived/" + name.replace("~", "~0").replace("/", "~1")
-
-
-def _as_tables(frames: Mapping[str, pl.DataFrame], layout: Layout) -> Tables:
-    key = {} if layout.item is None else {layout.item: "/model/sites"}
-    pointers = {"data": layout.columns, "sites": key | layout.site_columns}
-    for role, frame in frames.items():
-        if frame.is_empty():
-            raise InputError(f"`{role}` has no rows. Upload a table that has some.", f"/model/{role}")
-    return {
-        role: Table(frame, role, np.arange(1, frame.height + 1), pointers.get(role, {}))
-        for role, frame in frames.items()
-    }
 
 
 def _refuse_wildcards(spec: ModelSpec, layout: Layout) -> None:
@@ -113,19 +111,11 @@ def _inputs(layout: Layout, formulas: Mapping[str, Formula], where: Formula | No
     return [name for name in used if folded(name) not in made] + names
 
 
-def _respelled(table: Table, derived: Iterable[str]) -> Table:
-    """The table with its columns spelt as the spec spells them."""
-    made, names = set(map(folded, derived)), {}
-    for name in table.pointers:
-        if folded(name) not in made and (column := table.find(name)) and column not in table.pointers:
-            names[column] = name
-    return replace(table, frame=table.frame.rename(names)) if names else table
-
-
 def _selected(
-    tables: Tables, formulas: Mapping[str, Formula], where: Formula, layout: Layout, missing: str
+    tables: Tables, formulas: Mapping[str, Formula], where: Formula, spec: ModelSpec, joined: Joined | None
 ) -> tuple[Table, dict[str, Mask], list[str]]:
     """The rows where the condition holds or cannot be decided, and which of them are the latter."""
+    layout = spec.layout()
     names = [*where.columns.values(), *([layout.available] if layout.available else [])]
     derived, _ = derive(tables, needed_for(names, formulas), layout)
     result = evaluation(where, derived, "data", layout)
@@ -133,7 +123,9 @@ def _selected(
     # Where its blank cells leave the condition open, the opt-out stays or goes with the rest of its task.
     follows = holds.is_null().to_numpy() & offers.opt_out_rows(derived["data"], layout)
     undecided = holds.is_null().to_numpy() & ~unread_rows(derived["data"], layout) & ~follows
-    if undecided.any() and missing == "refuse":
+    if joined:
+        joined.refuse_unmatched(tables["data"].filter(holds.fill_null(True).to_numpy()))
+    if undecided.any() and spec.missing == "refuse":
         raise where.error(
             f"a value is missing or undefined in {tables['data'].describe_rows(undecided)}. Fill those "
             'cells, decide them with `is_missing(...)`, or set "missing": "drop".'
@@ -191,9 +183,9 @@ def _with_flags(
     column = data.column(layout.outcome)
     if not need_outcome and (column.is_null().to_numpy() & ~unread_rows(data, layout)).any():
         return tables | {"data": replace(data, frame=data.frame.drop(column.name))}
-    flags = (chosen_or_none if is_added else chosen)(data, layout, codes)
+    flags = (chosen_or_none if is_added else chosen)(plain_answers(data, layout, codes), layout, codes)
     if column.name not in data.recipes and not any(
         Place("data", column.name) in recipe.sources.values() for recipe in data.recipes.values()
     ):
-        return tables | {"data": data.with_column(column.name, flags)}
+        return tables | {"data": data.without_codes(column.name).with_column(column.name, flags)}
     return overwrite(tables, Place("data", column.name), flags)

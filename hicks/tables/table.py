@@ -7,15 +7,17 @@ import numpy as np
 import polars as pl
 
 from hicks.numerics.arrays import Indices, Mask, Vector
-from hicks.tables.cells import as_labels, as_numbers, as_truths, examples, holds_text
+from hicks.tables.cells import are_brackets, as_numbers, as_truths, examples, holds_text
+from hicks.tables.codes import Codes
 from hicks.tables.names import match
 from hicks.tables.recipe import Recipe
+from schemas.datasets import Codebook
 from schemas.errors import InputError, counted, listing, suggestion
 
 
 @dataclass(frozen=True)
 class Labels:
-    """A column of opaque ids: the distinct names in natural order, and each row's place among them."""
+    """A column of opaque ids: the distinct names in order, and each row's place among them."""
 
     names: list[str]
     codes: Indices
@@ -36,6 +38,8 @@ class Table:
     """The JSON pointer of the field that names each column, for errors."""
     recipes: dict[str, Recipe] = field(default_factory=dict)
     """How each derived column was made, in order."""
+    codebook: Codebook = field(default_factory=dict)
+    """What the file says of its columns, such as the labels of their codes."""
 
     def __len__(self) -> int:
         return self.frame.height
@@ -50,6 +54,12 @@ class Table:
     def with_column(self, name: str, values: pl.Series) -> "Table":
         """Add or replace the column with exactly this name."""
         return replace(self, frame=self.frame.with_columns(values.alias(name)))
+
+    def codes(self, name: str) -> Codes:
+        return Codes(self.codebook.get(self.find(name) or name) if self.codebook else None)
+
+    def without_codes(self, name: str) -> "Table":
+        return replace(self, codebook={key: each for key, each in self.codebook.items() if key != name})
 
     def pointer(self, column: str) -> str:
         return self.pointers.get(column, f"/model/{self.role}")
@@ -74,7 +84,11 @@ class Table:
 
     def is_text(self, name: str) -> bool:
         """Whether the column holds categories. Numbers with a few stray words do not count as text."""
-        return holds_text(self.column(name))
+        column, variable = self.column(name), self.codes(name).variable
+        if variable.levels is not None or holds_text(column):
+            return True
+        has_words = column.dtype == pl.String and as_numbers(column).null_count() > column.null_count()
+        return has_words and (variable.kind == "as_written" or are_brackets(column))
 
     def numbers(self, name: str, allow_missing: bool = False) -> Vector:
         """The column as finite numbers, with NaN for missing cells where those are allowed."""
@@ -86,7 +100,7 @@ class Table:
             strays = examples(column.filter(bad))
             raise InputError(
                 f"`{name}` must hold finite numbers, but has {strays} in {self.describe_rows(bad)}. "
-                "Correct those cells, or leave them blank if they are missing.",
+                "Correct those cells, or list them in `missing_codes` if they mean missing.",
                 self.pointer(name),
             )
         if not allow_missing:
@@ -105,7 +119,10 @@ class Table:
         """The column as whole numbers from zero to `most`."""
         counts = self.numbers(name, allow_missing)
         self.refuse(
-            name, counts < 0, "negative", "Correct them, or blank them if they are codes for missing."
+            name,
+            counts < 0,
+            "negative",
+            "Correct them, or list them in `missing_codes` if they mean missing.",
         )
         self.refuse(name, counts % 1 > 0, "fractional", "Counts are whole numbers: round them in `derived`.")
         self.refuse(
@@ -136,10 +153,17 @@ class Table:
         return truths.to_numpy()
 
     def labels(self, name: str) -> Labels:
+        """The column's values by name, in natural order, or in that of their codes or a factor's levels."""
         column = self.column(name)
         self._refuse_missing(name, column.is_null().to_numpy())
-        text = as_labels(column)
-        names = sorted(text.unique().to_list(), key=natural_order)
+        codes = self.codes(name)
+        text = codes.named(column)
+
+        def order(label: str) -> tuple[object, ...]:
+            place, code = codes.place_of(label)
+            return place, natural_order(code)
+
+        names = sorted(text.unique().to_list(), key=order)
         return Labels(names, text.cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64))
 
     def _refuse_missing(self, name: str, missing: Mask) -> None:

@@ -61,7 +61,10 @@ def as_dates(values: pl.Series) -> pl.Series:
 
 
 def comparable(left: pl.Series, right: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """Two columns of dates, cut to whole days if either has no times, so that a day includes its evening."""
-    if any(side.str.len_bytes().max() == len("2024-03-31") for side in (left, right)):
-        return left.str.head(10), right.str.head(10)
-    return left, right
+    """Two operands of dates at one precision. A day that a request names includes its evening."""
+    are_days = [side.str.len_bytes().max() == len("2024-03-31") for side in (left, right)]
+    if are_days[0] == are_days[1]:
+        return left, right
+    days, times = (left, right) if are_days[0] else (right, left)
+    days, times = (days, times.str.head(10)) if times.name else (days + " 00:00:00", times)
+    return (days, times) if are_days[0] else (times, days)

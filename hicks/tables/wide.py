@@ -8,9 +8,11 @@ import numpy as np
 import polars as pl
 
 from hicks.tables.cells import as_labels
+from hicks.tables.codes import Codes
 from hicks.tables.names import folded, match
 from hicks.tables.table import Table, Tables
 from hicks.tables.wide_names import Pattern, gather, infer_alternatives, label_key, patterns_for
+from schemas.datasets import Codebook
 from schemas.errors import InputError, counted, listing, suggestion
 from schemas.findings import Finding, caution, note
 from schemas.limits import enforce
@@ -31,8 +33,11 @@ class Unfolded:
     notes: list[Finding]
 
 
-def unfold(wide: Wide, tables: Tables, layout: Layout, wanted: list[str]) -> Unfolded:
-    """Turn a wide table into a long one. `wanted` are the names that the spec uses and does not derive."""
+def unfold(wide: Wide, tables: Tables, layout: Layout, wanted: list[str], items: Codes) -> Unfolded:
+    """Turn a wide table into a long one.
+
+    `wanted` are the names that the spec uses and does not derive, and `items` the alternatives' codes.
+    """
     table, item = tables["data"], layout.item
     if item is None:
         raise InputError(
@@ -53,17 +58,41 @@ def unfold(wide: Wide, tables: Tables, layout: Layout, wanted: list[str]) -> Unf
     plan = {
         name: cells
         for name in patterns
-        if (cells := _cells(name, wide.columns.get(name), tables, layout, labels)) is not None
+        if (cells := _cells(name, wide.columns.get(name), tables, layout, labels, items)) is not None
     }
     consumed: set[object] = {source for cells in plan.values() for source in cells.values()}
     consumed -= {table.find(name) for name in [*wanted, *layout.ids]}
     consumed |= {table.find(name) for name in plan}
     kept = [column for column in table.frame if column.name not in consumed]
     created, id_notes = _row_numbers(table, layout)
+    table, codebook = _with_shared_codes(table, plan)
     frame = _long(table, [*kept, *created], plan, item, labels)
     codes = wide.alternatives if isinstance(wide.alternatives, dict) else {}
-    long = replace(table, frame=frame, rows=np.repeat(table.rows, len(labels)))
+    long = replace(table, frame=frame, rows=np.repeat(table.rows, len(labels)), codebook=codebook)
     return Unfolded(long, None if match(layout.outcome, plan) else codes, notes + id_notes)
+
+
+def _with_shared_codes(table: Table, plan: Mapping[str, Cells]) -> tuple[Table, Codebook]:
+    """The long table's codebook, in which a gathered column has the labels of all its parts.
+
+    Where the parts give one code different labels, as Stata's `encode` does, the labels replace the codes.
+    """
+    codebook = {name: variable for name, variable in table.codebook.items() if name not in plan}
+    for name, cells in plan.items():
+        sources = [source for source in cells.values() if isinstance(source, str)]
+        parts = [table.codebook[source] for source in sources if source in table.codebook]
+        if not parts:
+            continue
+        pairs = [pair for part in parts for pair in (part.value_labels or {}).items()]
+        labels = dict(pairs)
+        if parts[0].kind is None and any(labels[code] != label for code, label in pairs):
+            for source in sources:
+                table = table.with_column(source, table.codes(source).named(table.frame[source]))
+            labels = {}
+        levels = [*dict.fromkeys(level for part in parts for level in part.levels or ())]
+        shared = {"label": None, "value_labels": labels or None, "levels": levels or None}
+        codebook[name] = parts[0].model_copy(update=shared)
+    return table, codebook
 
 
 def _patterns(name: str, rule: str | Cells | None) -> list[Pattern]:
@@ -81,7 +110,8 @@ def _alternatives(
         return list(wide.alternatives), []
     table, known = tables["data"], []
     if "sites" in tables:
-        known = tables["sites"].labels(str(layout.item)).names
+        codes, names = tables["sites"].codes(str(layout.item)), tables["sites"].labels(str(layout.item)).names
+        known = [name if name in table else codes.code_of(name) for name in names]
     elif layout.outcome_is_choice and layout.outcome in table:
         known = as_labels(table.column(layout.outcome)).drop_nulls().unique(maintain_order=True).to_list()
     # The bare pattern "{}" fits every column, and so says nothing.
@@ -106,7 +136,7 @@ def _alternatives(
 
 
 def _cells(
-    name: str, rule: str | Cells | None, tables: Tables, layout: Layout, labels: list[str]
+    name: str, rule: str | Cells | None, tables: Tables, layout: Layout, labels: list[str], items: Codes
 ) -> Cells | None:
     """Where a column comes from, or None if it is not to be unfolded."""
     table, is_outcome = tables["data"], folded(name) in (folded(layout.outcome), folded(layout.worst or ""))
@@ -134,7 +164,12 @@ def _cells(
         cells[label] = pointers.column(source).name if isinstance(source, str) else source
     if not is_outcome:
         only = layout.attributes.get(name)
-        blank = [x for x in labels if match(x, [layout.opt_out or ""]) or (only and not match(x, only))]
+        names = {label: items.name_of(label) for label in labels}
+        blank = [
+            x
+            for x in labels
+            if match(names[x], [layout.opt_out or ""]) or (only and not match(names[x], only))
+        ]
         cells = dict.fromkeys(blank, np.nan) | cells
     if lacking := [label for label in labels if label not in cells]:
         raise InputError(

@@ -84,7 +84,9 @@ def type_columns(raw: Raw, options: ReadOptions, as_text: Collection[int]) -> li
                 _describe(raw, name, times.variable)
                 notes += times.notes
             else:
-                columns[i] = recoded(columns[i], distinct, _as_booleans(cells))
+                columns[i] = recoded(columns[i], distinct, typed := _as_booleans(cells))
+                if typed.dtype == pl.String and typed.equals(distinct):
+                    raw.tallies[name] = pl.DataFrame([distinct, counts])
 
     treated = defaultdict(list)
     for i, (distinct, numerals) in numeric.items():

@@ -90,7 +90,9 @@ def _durations(name: str, cells: pl.Series, seconds: pl.Series) -> Times:
     if known.sum() <= MOST_NAMED_TIMES:
         labels = dict(zip(as_labels(seconds.filter(known)), cells.filter(known), strict=True))
     example, value = cells.filter(known)[-1], seconds.filter(known)[-1]
-    notes = [format_note(f"`{name}` holds durations or times of day, in seconds: {example} is {value:,g}.")]
+    notes = [
+        format_note(f"`{name}` holds durations or times of day, in seconds: {example} is {value:,.10g}.")
+    ]
     if (strays := ~known & cells.is_not_null() & (as_numbers(cells) != 0).fill_null(True)).any():
         notes.append(format_note(f"`{name}` also has {examples(cells.filter(strays))}, which is no time."))
         # A bare 45 among durations has no unit, and must not pass for 45 seconds.

@@ -44,8 +44,8 @@ def as_utf8(path: Path, given: str | None, scratch: Path) -> tuple[Path, list[Fi
         else [format_note(f"The text is {encoding.upper().removesuffix('-SIG')}.")]
     )
     if encoding in (None, "utf-8", "utf-8-sig"):
-        is_utf8, has_bare_returns = _survey(path)
-        if is_utf8 and not has_bare_returns:
+        is_utf8, needs_copy = _survey(path)
+        if is_utf8 and not needs_copy:
             return path, notes
         if not is_utf8 and not given and (faulty := _few_faulty_lines(path, encoding is not None)):
             message = (
@@ -66,7 +66,7 @@ def as_utf8(path: Path, given: str | None, scratch: Path) -> tuple[Path, list[Fi
     try:
         with path.open(encoding=encoding or "utf-8") as source, copy.open("wb") as target:
             while text := source.read(CHUNK_BYTES):
-                target.write(_without_nul(text.encode()))
+                target.write(_unless_binary(text.encode()).replace(b"\0", "\ufffd".encode()))
     except UnicodeError:
         raise InputError(
             f"The file is not valid {encoding} text. Set the option `encoding`, or save the file as UTF-8."
@@ -136,29 +136,31 @@ def _declared(start: bytes) -> str | None:
 def _chunks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         while chunk := file.read(CHUNK_BYTES):
-            yield _without_nul(chunk + file.read(1) if chunk.endswith(b"\r") else chunk)
+            yield _unless_binary(chunk + file.read(1) if chunk.endswith(b"\r") else chunk)
 
 
-def _without_nul(chunk: bytes) -> bytes:
-    if b"\0" in chunk:
+def _unless_binary(chunk: bytes) -> bytes:
+    """Refuse what is not text. A null or two with no other control character are only a bad cell."""
+    if b"\0" in chunk and (chunk.count(b"\0") > 2 or re.search(rb"[\x01-\x08\x0e-\x19]", chunk)):
         raise InputError(f"The file is neither text nor a format that can be read. Save it as {FORMATS}.")
     return chunk
 
 
 def _survey(path: Path) -> tuple[bool, bool]:
-    """Whether the file is UTF-8, and whether any line ends in a carriage return alone."""
-    decoder, has_bare_returns = codecs.getincrementaldecoder("utf-8")(), False
+    """Whether the file is UTF-8, and whether it has a null or a line that ends in a carriage return alone."""
+    decoder, needs_copy = codecs.getincrementaldecoder("utf-8")(), False
     try:
         for chunk in _chunks(path):
             if not chunk.isascii() or decoder.getstate()[0]:
                 decoder.decode(chunk)
-            if b"\r" in chunk and not has_bare_returns:
+            needs_copy |= b"\0" in chunk
+            if b"\r" in chunk and not needs_copy:
                 codes = np.frombuffer(chunk + b" ", np.uint8)
-                has_bare_returns = bool(((codes[:-1] == 13) & (codes[1:] != 10)).any())
+                needs_copy = bool(((codes[:-1] == 13) & (codes[1:] != 10)).any())
         decoder.decode(b"", final=True)
     except UnicodeError:
-        return False, has_bare_returns
-    return True, has_bare_returns
+        return False, needs_copy
+    return True, needs_copy
 
 
 def _code_page(path: Path) -> tuple[str, str]:

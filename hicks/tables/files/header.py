@@ -39,7 +39,7 @@ def find_header(rows: list[list[str]], options: ReadOptions) -> Header:
         place = max(import_ids - 2, 0)
     else:
         place = _guess(rows, numeric, used)
-        if place and options.skip is None and _completes_names(*padded(*rows[place - 1 : place + 1]), used):
+        if place and options.skip is None and _completes_names(rows[place - 1], rows[place], used):
             place -= 1
     if place >= len(rows):
         raise InputError(f"`header` is {place + 1}, but the table ends before that. Count from 1.")
@@ -92,6 +92,7 @@ def _import_ids(rows: list[list[str]]) -> int | None:
 
 def _completes_names(upper: list[str], lower: list[str], used: set[int]) -> bool:
     """Whether the lower row cannot name the columns by itself, and the one above gives what it lacks."""
+    upper, lower = padded(upper, lower)
     names = [name for name in lower if name]
     fills_gaps = any(upper[i] and not lower[i] for i in used if i < len(upper))
     if PLACEHOLDERS & set(names):

@@ -59,8 +59,8 @@ def damaged(kind: str) -> InputError:
 def reader_failed(kind: str, error: BaseException) -> InputError:
     reason = clipped(" ".join(str(error).split()), 200)
     return InputError(
-        f"Hicks's reader of {kind} files failed on this one ({type(error).__name__}: {reason}). The file may "
-        "well be sound. Save it in another format, such as CSV or Parquet."
+        f"Hicks's reader of {kind} files failed on this one ({type(error).__name__}: {reason}). If it opens "
+        "in its own program, save it in another format, such as CSV or Parquet."
     )
 
 
@@ -74,7 +74,7 @@ def _stopped(kind: str, status: int) -> InputError:
 
 def _shows_damage(error: BaseException, kind: str) -> bool:
     """Whether a reader found the file to break its format, rather than meeting something that it lacks."""
-    if re.search(r"(?i)unsupported|not (yet )?(supported|implemented)|encoding", str(error)):
+    if re.search(r"(?i)unsupported(?! features)|not (yet )?(supported|implemented)|encoding", str(error)):
         return False
     if kind == "Parquet":
         return isinstance(error, pl.exceptions.ComputeError | OSError)

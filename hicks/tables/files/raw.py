@@ -23,6 +23,8 @@ class Raw:
     may_have_footer: bool = False
     variables: dict[str, Variable] = field(default_factory=dict)
     """By the column's name."""
+    tallies: dict[str, pl.DataFrame] = field(default_factory=dict)
+    """The distinct cells and their counts, of the columns of labels that typing counted and left alone."""
 
 
 class DamagedError(Exception):
@@ -57,7 +59,7 @@ def enforce_size(size: int) -> None:
 def column_of(values: Sequence[object]) -> pl.Series:
     """Python values as a column. Mixed types become text, so that a stray word can be reported by row."""
     kinds = set(map(type, values)) - {type(None)}
-    nested = dict | list | tuple | set
+    nested = (dict, list, tuple, set)
     if any(issubclass(kind, nested) for kind in kinds):
         if all(issubclass(kind, nested) for kind in kinds):
             # Such a column is left out with a note, as one of a Parquet file is.

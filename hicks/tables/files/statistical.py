@@ -22,7 +22,7 @@ DAY = 86_400
 _1960, _1582 = -315_619_200, -12_219_379_200
 """Where Stata's and SAS's calendars start, and where SPSS's does, in seconds since 1970."""
 
-_SAS_TIMES = {
+_SAS_TIMES: dict[str, tuple[float, int | None]] = {
     r"DATETIME|DATEAMPM|MDYAMPM|[EB]8601D[TNZ]|IS8601D[TNZ]|NLDATM|DT[A-Z]": (1, _1960),
     r"DATE|DDMMYY|MMDDYY|YYMM|YYMON|MMYY|MONYY|YYQ|WEEKDAT|WORDDAT|[EB]8601DA|IS8601DA|NLDATE": (DAY, _1960),
     r"TIME|HHMM|MMSS|TOD|HOUR|[EB]8601TM|IS8601TM": (1, None),

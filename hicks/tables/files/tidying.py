@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from hicks.tables.cells import as_labels
+from hicks.tables.cells import as_labels, holds_text
 from hicks.tables.files.columns import trimmed, type_columns
 from hicks.tables.files.footer import drop_footer, drop_totals, warn_of_totals
 from hicks.tables.files.header import NUMBER
 from hicks.tables.files.notes import format_note
 from hicks.tables.files.raw import Raw, enforce_shape, enforce_size
 from hicks.tables.names import is_wildcard, match
+from hicks.tables.table import natural_order
 from schemas.datasets import Codebook, ReadOptions, Variable
 from schemas.errors import InputError, clipped, counted, listing, suggestion
 from schemas.findings import Finding
@@ -23,6 +24,8 @@ class Reading:
     frame: pl.DataFrame
     findings: list[Finding]
     codebook: Codebook = field(default_factory=dict)
+    tallies: dict[str, pl.DataFrame] = field(default_factory=dict)
+    """As in `Raw`. They spare the columns' profiles a second count."""
 
     @property
     def notes(self) -> list[str]:
@@ -53,7 +56,7 @@ def tidy(raw: Raw, options: ReadOptions, is_file: bool = True) -> Reading:
     _apply_labels(raw, options.value_labels)
     raw.notes += type_columns(raw, options, text_columns(raw.names, options))
     if options.value_labels:
-        _forget_lost_codes(raw)
+        _describe_labels_in_cells(raw)
     columns = [column.alias(name) for name, column in zip(raw.names, raw.columns, strict=True)]
     columns = [column for column in columns if column.count() or column.name not in unnamed]
     if len(columns) > 1 and columns[0].name in unnamed and _counts_rows(columns[0]):
@@ -65,7 +68,7 @@ def tidy(raw: Raw, options: ReadOptions, is_file: bool = True) -> Reading:
         raise InputError("The table has no rows of data. It needs a row of names and at least one of values.")
     variables = {column.name: raw.variables.get(column.name, Variable()) for column in columns}
     codebook = {name: variable for name, variable in variables.items() if variable != Variable()}
-    return Reading(pl.DataFrame(columns), raw.notes, codebook)
+    return Reading(pl.DataFrame(columns), raw.notes, codebook, raw.tallies)
 
 
 def clean_name(name: str) -> str:
@@ -111,14 +114,17 @@ def _apply_labels(raw: Raw, in_cells: bool) -> None:
         raw.notes.append(format_note(text))
 
 
-def _forget_lost_codes(raw: Raw) -> None:
-    """Where labels in the cells became numbers, a number no longer stands for the code that it looks like."""
+def _describe_labels_in_cells(raw: Raw) -> None:
+    """Labels in the cells are categories. Where some became numbers, those must not pass for codes."""
     for name, column in zip(raw.names, raw.columns, strict=True):
         variable = raw.variables.get(name, Variable())
         if variable.value_labels and variable.kind is None:
             has_numbers = any(NUMBER.fullmatch(label) for label in variable.value_labels.values())
             if has_numbers or column.dtype != pl.String:
                 raw.variables[name] = Variable(label=variable.label)
+            elif holds_text(column):
+                levels = sorted(column.unique().drop_nulls(), key=natural_order)
+                raw.variables[name] = variable.model_copy(update={"levels": levels})
 
 
 def _drop_empty_rows(raw: Raw) -> None:

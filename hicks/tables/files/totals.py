@@ -1,8 +1,6 @@
 """Rows of totals, known by holding the sums or the means of the other rows, whatever they are called."""
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -14,21 +12,14 @@ from hicks.tables.files.numerals import Numerals
 
 MOST_SUMMARY_ROWS = 4
 MOST_SUBTOTALS = 10_000
+MOST_LEADING_IDS = 2
+"""A row of totals may start with so many numbers that are no sums. One more settles that it is data."""
 NEIGHBOURS = 20
 ENOUGH_TERMS = 5
 """With fewer terms, a real row is too often the sum or the mean of the others by chance."""
 
 TOTAL = r"(?i)\b((sub)?total[se]?|sums?|summe|gesamt\w*|\w*ergebnis|totaal)\b"
 MEAN = r"(?i)\b(average|mean|mittelwert|moyenne)\b"
-
-
-@dataclass
-class _Column:
-    cells: pl.Series
-
-    @cached_property
-    def numbers(self) -> Vector:
-        return _numbers(self.cells)
 
 
 def _numbers(cells: pl.Series) -> Vector:
@@ -48,7 +39,7 @@ class Totals:
     """Finds the rows of totals in a table's columns. Only a row that stands out is compared with the sums."""
 
     def __init__(self, columns: list[pl.Series]) -> None:
-        self.columns, self.height = [*map(_Column, columns)], len(columns[0])
+        self.columns, self.height = columns, len(columns[0])
 
     def rows(self) -> list[int]:
         """The rows, counting from 0, that sum up the table or a group of its rows."""
@@ -62,9 +53,9 @@ class Totals:
     def name_of(self, row: int, words: str) -> tuple[pl.Series, str] | None:
         """The row's first cell of text and its column, if the cell has one of these words."""
         for column in self.columns:
-            cell = column.cells[row] if column.cells.dtype == pl.String else None
+            cell = column[row] if column.dtype == pl.String else None
             if cell and any(map(str.isalpha, cell)):
-                return (column.cells, cell.strip()) if re.search(words, cell) else None
+                return (column, cell.strip()) if re.search(words, cell) else None
         return None
 
     def _subtotals(self) -> list[int]:
@@ -78,8 +69,8 @@ class Totals:
         starts = [0, *(row + 1 for row in groups[:-1])]
         agree = differ = 0
         for column in self.columns if len(groups) > 1 else ():
-            stated = column.numbers[groups]
-            terms = np.nan_to_num(column.numbers)
+            numbers = _numbers(column)
+            stated, terms = numbers[groups], np.nan_to_num(numbers)
             terms[rows] = 0.0
             if np.nan_to_num(stated).any():
                 is_sum = np.isclose(np.add.reduceat(terms, starts), stated, rtol=0.005) | np.isnan(stated)
@@ -97,13 +88,16 @@ class Totals:
             return False
         terms, differ = [], 0
         for column in self.columns:
-            if column.cells[row] is None or not re.search("[0-9]", str(column.cells[row])):
+            if column[row] is None or not re.search("[0-9]", str(column[row])):
                 continue
-            value, rest = column.numbers[row], column.numbers[others]
+            numbers = _numbers(column)
+            value, rest = numbers[row], numbers[others]
             if np.isfinite(value) and (rest := rest[np.isfinite(rest)]).size:
                 count = _evidence(value, rest, is_named, is_named or is_apart)
                 differ += count is None
                 terms += [count] if count else []
+            if differ > len(terms) + MOST_LEADING_IDS:
+                break
         if len(terms) <= differ:
             return False
         if max(terms) >= ENOUGH_TERMS:
@@ -116,7 +110,7 @@ class Totals:
         length = min(NEIGHBOURS, others.stop - start)
         is_apart, larger = False, []
         for column in self.columns:
-            cells = pl.concat([column.cells.slice(start, length), column.cells.slice(row, 1)])
+            cells = pl.concat([column.slice(start, length), column.slice(row, 1)])
             if cells.dtype != pl.String and not cells.dtype.is_numeric():
                 continue
             *near, own = cells.to_list()
