@@ -39,7 +39,7 @@ def _source(store: Store, project: str, id: str, pointer: str) -> Upload:
 
 
 def _as_source(dataset: Dataset, frame: pl.DataFrame) -> Source:
-    return Source(frame, dataset.sha256, dataset.findings)
+    return Source(frame, dataset.sha256, dataset.findings, dataset.codebook)
 
 
 def _keep(store: Store, project: str, id: str, source: Upload) -> str:
