@@ -124,6 +124,7 @@ def _operate(table: Table, column: str, change: ColumnChange, rows: Mask) -> pl.
 def _merged(table: Table, column: str, new: pl.Series, rows: Mask, read: Mask, pointer: str) -> pl.Series:
     """The new values in the selected rows and the old ones elsewhere, in a type that suits the column."""
     old = table.column(column)
+    new = table.codes(column).as_held_in(old, new)
     if old.dtype == pl.Boolean and (truths := as_truths(new)).null_count() == new.null_count():
         new = truths
     elif old.dtype == pl.String and (

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from schemas.base import Column, Label
+from schemas.base import Column, Name
 from schemas.families.choice import ChoiceSpec, Columns, Labels, in_full
 from schemas.model import Layout
 
@@ -16,7 +16,7 @@ class MixedLogitSpec(ChoiceSpec):
     """Choices among alternatives, with extreme-value errors and tastes that may differ between people."""
 
     family: Literal["mixed_logit"]
-    nests: dict[Label, Labels] = Field(default_factory=dict, max_length=1000)
+    nests: dict[Name, Labels] = Field(default_factory=dict, max_length=1000)
     """Groups of alternatives that are close substitutes. An alternative may be in several, or in none."""
     shared_lambda: bool = False
     """Whether all nests have the same lambda."""

@@ -80,7 +80,8 @@ def _tariff_of_row(data: Table, column: str | None, names: list[str]) -> Indices
                 "/model/tariff",
             )
         return np.zeros(len(data), dtype=np.int64)
-    labels, place = data.labels(column), {name: number for number, name in enumerate(names)}
+    labels, codes = data.labels(column), data.codes(column)
+    place = {codes.name_of(name): number for number, name in enumerate(names)}
     chosen = np.array([place.get(name, -1) for name in labels.names], dtype=np.int64)[labels.codes]
     if (chosen < 0).any():
         unknown = [name for name in labels.names if name not in place]
