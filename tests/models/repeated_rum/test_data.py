@@ -92,7 +92,7 @@ def test_a_sample_of_visitors_alone_is_warned_about():
 
 
 def test_a_trip_at_an_absurd_price_is_warned_about():
-    dear = with_cell("cost", 9999.0).with_columns(with_cell("trips", 1)["trips"])
+    dear = with_cell("cost", 9000.0).with_columns(with_cell("trips", 1)["trips"])
     assert messages(prepared()) == []
     assert messages(prepared(dear))[0].startswith("Trips in 1 row (3) have a `cost` far above")
 
