@@ -1,5 +1,7 @@
 import pytest
 
+from hicks.tables.files import isolated
+from hicks.tables.files.tidying import tidy
 from hicks.tables.reading import read_table
 from schemas.datasets import ReadOptions
 from schemas.limits import limits
@@ -17,6 +19,17 @@ def read(tmp_path):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         return read_table(path, ReadOptions(**options))
 
+    return read
+
+
+@pytest.fixture
+def read_here(read, monkeypatch):
+    """The same without a child process, which takes a second to start."""
+
+    def in_this_process(path, kind, options, scratch):
+        return tidy(isolated._read(path, kind, options, scratch), options)
+
+    monkeypatch.setattr("hicks.tables.reading.read_isolated", in_this_process)
     return read
 
 

@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import lzma
 import zipfile
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ import polars as pl
 import pyreadstat
 import xlsxwriter
 import xlwt
+
+from tests.tables import writers
 
 
 @dataclass(frozen=True)
@@ -113,6 +116,10 @@ SAVERS = {
     "parquet": lambda frame, path: frame.write_parquet(path),
     "stata": lambda frame, path: pyreadstat.write_dta(_widened(frame), path),
     "spss": lambda frame, path: pyreadstat.write_sav(_widened(frame), path),
+    "sas": lambda frame, path: writers.sas7bdat(_widened(frame), path),
+    "sas_transport": lambda frame, path: pyreadstat.write_xport(_widened(frame), path),
+    "rds": lambda frame, path: path.write_bytes(gzip.compress(writers.rds(writers.r_frame(frame)))),
+    "rda": lambda frame, path: path.write_bytes(lzma.compress(writers.rda(survey=writers.r_frame(frame)))),
     "json": json_rows,
     "json_lines": lambda frame, path: frame.write_ndjson(path),
 }

@@ -2,6 +2,7 @@ import datetime
 import decimal
 import gzip
 import io
+import lzma
 import zipfile
 from functools import partial
 
@@ -15,6 +16,7 @@ import xlsxwriter
 from hicks.tables.fingerprint import fingerprint
 from hicks.tables.reading import read_frame
 from schemas.errors import InputError, TooLargeError
+from tests.tables import writers
 from tests.tables.dialects import SAVERS, packed
 from tests.tables.noise import damaged_copies
 
@@ -126,7 +128,7 @@ def test_a_zip_file_of_several_tables_needs_a_member(read):
     assert read(buffer.getvalue(), member="sites.csv").frame.rows() == [(3, 4)]
 
 
-@pytest.mark.parametrize("name", ["plain", "r_table", "xlsx", "parquet", "stata", "json"])
+@pytest.mark.parametrize("name", ["plain", "r_table", "xlsx", "parquet", "stata", "json", "rds"])
 @pytest.mark.parametrize("which", ["max_rows", "max_columns"])
 def test_too_many_rows_or_columns_are_refused_by_the_name_of_the_limit(read, limit, name, which):
     limit(which, 3)
@@ -147,6 +149,9 @@ BOMBS = {
     "empty lines": lambda path: path.write_text(",".join(f"x{i}" for i in range(2000)) + "\n" * 10**5),
     "long cells": partial(workbook, Data=[["a", "b"], *([i, f"{i}" + "x" * 30_000] for i in range(50))]),
     "far corner": far_corner,
+    "R": lambda path: path.write_bytes(
+        lzma.compress(writers.rds(writers.r_frame(pl.DataFrame({"a": [1.0] * 10**6}))))
+    ),
     "repeated rows": lambda path: pl.select(a=pl.repeat(1, 10**6)).write_parquet(path),
     "repeated text": lambda path: pl.select(a=pl.repeat("x" * 10**4, 1000)).write_parquet(path),
 }

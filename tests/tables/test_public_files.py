@@ -7,12 +7,14 @@ from tests.support.results import by_parameter
 
 
 def plain_logit(path, **model):
-    return hicks.fit(
+    fit = hicks.fit(
         {
             "model": {"family": "mixed_logit", "data": str(path), "alternative": "alt", **model},
             "estimation": {"method": "msl", "seed": 1},
         }
     )
+    assert not {"missing_code", "negative_price"} & {finding.code for finding in fit.summary().findings}
+    return fit
 
 
 def test_swissmetro_gives_the_estimates_that_biogeme_publishes(reference_data):
