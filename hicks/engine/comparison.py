@@ -13,15 +13,17 @@ from hicks.engine.estimation import Model
 from hicks.engine.weighting import outcome_keys
 from hicks.inference.mcmc.diagnostics import arviz
 from hicks.inference.posterior import Posterior
-from hicks.inference.work import stream
-from hicks.numerics.arrays import Matrix, Vector
+from hicks.inference.work import from_array, stream, to_array
+from hicks.numerics.arrays import Arrays, Matrix, Vector
 from hicks.tables.cells import as_labels
 from hicks.tables.fingerprint import fingerprint
 from schemas.errors import InputError, counted
 from schemas.findings import Finding, caution
+from schemas.jobs import JobRequest
 from schemas.model import ModelSpec
 from schemas.restrictions import is_special_case
 from schemas.results import ResultTable, Row
+from schemas.validation import parse
 
 LOO_DRAWS = 1000
 MOST_LOO_CELLS = 20_000_000
@@ -42,6 +44,29 @@ class Assessment:
     """Each person's part of `elpd_loo`, and how many people that is, in an order that rival fits share."""
     findings: list[Finding]
     testable: "Testable | None" = None
+
+    def to_arrays(self) -> Arrays:
+        test = self.testable and [self.testable.spec.model_dump(mode="json"), *self.testable[1:]]
+        facts = [
+            self.criteria,
+            self.details,
+            self.observations,
+            [each.stored() for each in self.findings],
+            test,
+        ]
+        return {
+            "facts": to_array(facts),
+            "by_person": np.zeros(0) if self.by_person is None else self.by_person,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Assessment":
+        criteria, details, observations, findings, test = from_array(arrays["facts"])
+        by_person = arrays["by_person"] if arrays["by_person"].size else None
+        testable = test and Testable(parse(JobRequest, {"model": test[0]}).model, *test[1:])
+        return cls(
+            criteria, details, observations, by_person, [Finding(**each) for each in findings], testable
+        )
 
 
 class Testable(NamedTuple):

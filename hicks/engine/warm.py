@@ -11,7 +11,7 @@ from hicks.inference.work import stream
 from hicks.models import registry
 from schemas.errors import InputError
 
-_FIXED = {"coefficients": {"minutes": "fixed", "cost": "fixed"}}
+_FIXED: dict[str, object] = {"coefficients": {"minutes": "fixed", "cost": "fixed"}}
 _NESTS = {"nests": {"public": ["bus", "train"]}}
 _VARIANTS: dict[str, list[dict[str, object]]] = {
     "mixed_logit": [_FIXED | _NESTS, _FIXED | {"classes": 2}, _FIXED | _NESTS | {"classes": 2}]

@@ -11,7 +11,7 @@ from hicks.tables.cells import are_brackets, as_numbers, as_truths, examples, ho
 from hicks.tables.codes import Codes
 from hicks.tables.names import match
 from hicks.tables.recipe import Recipe
-from schemas.datasets import Codebook
+from schemas.datasets import Codebook, Variable
 from schemas.errors import InputError, counted, listing, suggestion
 
 
@@ -157,6 +157,9 @@ class Table:
         column = self.column(name)
         self._refuse_missing(name, column.is_null().to_numpy())
         codes = self.codes(name)
+        if column.dtype.is_integer() and codes.variable == Variable() and (column >= 0).all():
+            numbers, places = np.unique(column.to_numpy(), return_inverse=True)
+            return Labels([*map(str, numbers.tolist())], places)
         text = codes.named(column)
 
         def order(label: str) -> tuple[object, ...]:

@@ -117,6 +117,20 @@ def test_one_policy_is_valued_against_the_status_quo():
     assert found == pytest.approx((clean - constant) / -cost)
 
 
+def test_a_payment_reaches_the_opt_out_or_there_is_no_cv():
+    ratio = {"derived": {"paid": "cost / age"}, "coefficients": {"paid": "fixed", "water": "fixed"}}
+    fee = {"column": "cost", "add": 3, "alternatives": ["A", "B", "none"]}
+    assert cv(fit(OFFERS, price="paid", money="cost", **ratio), fee, draws=8) == pytest.approx(-3, rel=1e-4)
+    curved = fit(OFFERS, price="paid", money="cost", **ratio | {"derived": {"paid": "log(cost)"}})
+    results = value(curved, CLEAN, draws=8)
+    assert pick(results, "cv")["estimate"] is None
+    assert any("request's `baseline`" in warning for warning in results.warnings)
+    slope, _, constant = estimates(curved).values()
+    policy = [{"remove": ["B", "none"]}, CLEAN, {"column": "cost", "set": 1}]
+    found = cv(curved, *policy, baseline=[{"remove": ["A", "B"]}], draws=8)
+    assert found == pytest.approx(np.exp(constant / slope) - 1, rel=1e-3)
+
+
 def test_margins_agree_with_scenarios():
     rows = plain().elasticities().frame().filter(pl.col("with_respect_to").is_null(), item="none")
     up, down = (

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import log_expit
 
-from hicks.engine.comparison import assess, compare
+from hicks.engine.comparison import Assessment, assess, compare
 from tests.support.results import by_parameter, pick, value
 from tests.support.studies.textbook import EXAMPLES, SWISSMETRO
 
@@ -73,9 +73,8 @@ def test_a_likelihood_ratio_tests_each_model_against_its_special_case():
     other_time = SWISSMETRO["derived"] | {"time": "log(TT + 1)"}
     examples["other"] = PLAIN._replace(model=EXAMPLES["nested"].model | {"derived": other_time})
     fits = [example.fit() for example in examples.values()]
-    table = compare(
-        [{"job": name} for name in examples], [assess(fit._model, fit._posterior) for fit in fits]
-    )
+    stored = [assess(fit._model, fit._posterior).to_arrays() for fit in fits]
+    table = compare([{"job": name} for name in examples], [*map(Assessment.from_arrays, stored)])
     tests = {row["job"]: (row["lr_against"], row["lr_df"], row["lr_statistic"]) for row in table.rows}
     assert tests == {
         "plain": (None, None, None),

@@ -52,6 +52,19 @@ class Payments:
             return cls(tasks, -cheapest, 0.01 * size)
         return cls(tasks, np.full(len(cheapest), -np.inf), 0.01 * size)
 
+    def reaches_opt_out(self, problem: ChoiceProblem) -> bool:
+        """Whether a payment moves the opt-out's utility smoothly. It cannot from the logarithm of no cost."""
+        if problem.coding.columns.opt_out is None:
+            return True
+        unpaid, barely, paid = (
+            self.tasks(np.full(len(self.lowest), x * self.step)) for x in (0.0, 1e-9, 1.0)
+        )
+        rows = unpaid.likes[unpaid.alternative] == problem.coding.columns.opt_out
+        jumps, moves = (
+            np.abs(each.attributes - unpaid.attributes)[rows].max(axis=1) for each in (barely, paid)
+        )
+        return bool((jumps < 1e-3 * moves).all())
+
     def restoring(self, gains: Matrix, gains_in: Callable[[Tasks], Matrix]) -> Matrix:
         """The payment that cancels each person x node gain. It is NaN for a person who seems to like
         paying."""

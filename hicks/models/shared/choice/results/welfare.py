@@ -13,13 +13,13 @@ from hicks.models.shared.choice.data.tasks import Tasks
 from hicks.models.shared.choice.model.protocols import Mixing, Segment
 from hicks.models.shared.choice.results.behaviour import Behaviour, Prediction
 from hicks.models.shared.choice.results.known_errors import predict_with
-from hicks.models.shared.choice.results.money import NO_FINITE_MEAN, NO_PRICE
+from hicks.models.shared.choice.results.money import NO_FINITE_MEAN, NO_PRICE, UNPAID_OPT_OUT
 from hicks.models.shared.choice.results.payments import Payments
 from hicks.models.shared.choice.results.scenarios import scenario_tasks
 from hicks.models.shared.money import WRONG_SIGN
 from hicks.numerics.arrays import Matrix, Tensor, Vector
 from hicks.welfare.counterfactual import Counterfactual
-from hicks.welfare.money import paid_column
+from hicks.welfare.money import paid_column, without_money
 from hicks.welfare.outcomes import Outcome, Valuation, Valuer
 from schemas.errors import InputError
 from schemas.findings import note, serious
@@ -58,6 +58,8 @@ def choice_valuer(behaviour: Behaviour, counterfactual: Counterfactual, request:
             "/conditional",
         )
     money = paid_column(problem.spec, counterfactual.tables)
+    payments = Payments.of(problem, counterfactual, money) if money else None
+    is_unpaid = payments is not None and not payments.reaches_opt_out(problem)
     comparison = _Comparison(
         behaviour,
         observed,
@@ -66,9 +68,10 @@ def choice_valuer(behaviour: Behaviour, counterfactual: Counterfactual, request:
         knows_tastes=conditional and is_mixed,
         knows_errors=knows_errors,
         new_mixing=others.mixing if others else None,
-        payments=Payments.of(problem, counterfactual, money) if money else None,
+        payments=None if is_unpaid else payments,
     )
-    return Valuer(comparison.evaluate, [_NO_SHARES] if problem.has_many_alternatives else [])
+    valuer = Valuer(comparison.evaluate, [_NO_SHARES] if problem.has_many_alternatives else [])
+    return without_money(valuer, np.full(len(problem.people), is_unpaid), UNPAID_OPT_OUT)
 
 
 def _baseline(problem: ChoiceProblem, counterfactual: Counterfactual) -> Tasks:
