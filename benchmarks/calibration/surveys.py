@@ -8,10 +8,12 @@ from functools import cache, partial
 
 import numpy as np
 
+import hicks
 from benchmarks.figures import Figure
 from benchmarks.replication import replicated
 from hicks.inference.work import stream
 from tests.support.calibration.study import REPLICATIONS
+from tests.support.choosers import BASE, KINDS
 from tests.support.resampling import World
 
 world = cache(World.of_example)
@@ -73,4 +75,28 @@ def mdcev() -> Iterator[Figure]:
     return _coverage("mdcev", "ml")
 
 
-BENCHMARKS = [hb, msl, probit, repeated_rum, count_system, block_rate, mdcp, mdcev]
+def _prefers_noise(number: int) -> bool:
+    rng = stream(17, number)
+    weights = rng.lognormal(0.0, 1.0, 400).repeat(16)
+    data = (
+        KINDS["scaled"].table(rng, 400, 4).with_columns(weight=weights, noise=rng.normal(size=len(weights)))
+    )
+    plain, noisy = (
+        hicks.fit({"model": model, "estimation": {"method": "msl"}}, {"data": data}, threads=1)
+        .summary()
+        .fit["aic"]
+        for model in (
+            BASE | {"weight": "weight", "coefficients": BASE["coefficients"] | more}
+            for more in ({}, {"noise": "fixed"})
+        )
+    )
+    return bool(noisy < plain)
+
+
+def weighted_aic() -> Iterator[Figure]:
+    """Without weights, AIC prefers a needless parameter 16% of the time."""
+    share = 100 * float(np.mean(replicated(_prefers_noise, REPLICATIONS)))
+    yield Figure(f"samples of {REPLICATIONS} in which it prefers pure noise", share, "%", at_most=24)
+
+
+BENCHMARKS = [hb, msl, probit, repeated_rum, count_system, block_rate, mdcp, mdcev, weighted_aic]
