@@ -6,7 +6,7 @@ x-hicks: &hicks
   restart: unless-stopped
   init: true
   environment:
-    HICKS_REDIS_URL: "redis://:${REDIS_PASSWORD:?Put a REDIS_PASSWORD in .env}@redis:6379/0"
+    HICKS_REDIS_URL: "redis://default:${REDIS_PASSWORD:?Put a REDIS_PASSWORD in .env}@redis:6379/0"
   env_file:
     - path: .env
       required: false

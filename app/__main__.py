@@ -8,20 +8,26 @@ from ipaddress import ip_address
 
 import uvicorn
 
+from app import heavy
 from app.main import create_app
+from app.supervisor import supervise
 from hicks.logs import configure_logs
+from schemas.settings import settings
 
 configure_logs()
-sys.setswitchinterval(0.001)  # A thread that checks a large job must not keep status polls waiting.
+sys.setswitchinterval(0.001)  # A thread that writes a long CSV must not keep status polls waiting.
 listener = socket.socket(fileno=int(sys.argv[1]))
-app = create_app(public=not ip_address(listener.getsockname()[0]).is_loopback)
-gc.freeze()  # Otherwise each full collection walks every imported module while polls wait.
 config = uvicorn.Config(
-    app,
+    create_app(public=not ip_address(listener.getsockname()[0]).is_loopback),
     log_config=None,
     access_log=False,
     server_header=False,
+    ws="none",
     timeout_graceful_shutdown=3,
     timeout_keep_alive=30,
 )
-uvicorn.Server(config).run(sockets=[listener])
+config.load()
+helpers = heavy.lanes().helpers(closing=listener)
+gc.freeze()  # Otherwise each full collection walks every imported module while polls wait.
+servers = [lambda: uvicorn.Server(config).run(sockets=[listener])] * settings().api_processes
+sys.exit(supervise(servers, helpers))

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from fastapi import Depends, Request
 from fastapi.security import HTTPBearer
 
+from app.heavy import asker
 from hicks.store import jobs, keys
 from hicks.store.connection import Store, configured_store
 from schemas.errors import HicksError
@@ -64,6 +65,7 @@ async def _authorise(request: Request, _: Annotated[object, Depends(_bearer)]) -
             "This key is read-only. Use a read-write key to upload, submit, cancel or delete."
         )
     request.scope["project"] = project = key.project if key else keys.DEFAULT_PROJECT
+    asker.set((project, request.scope["request_id"]))
     return Access(store, project, request)
 
 

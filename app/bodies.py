@@ -1,5 +1,8 @@
 """Bounds on request bodies: the size of uploads, and the size and nesting of JSON."""
 
+from asyncio import Semaphore
+from contextlib import nullcontext
+
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -8,10 +11,12 @@ from schemas.documents import read_document
 from schemas.errors import TooLargeError
 from schemas.limits import enforce
 
+LONG_BYTES = 2**18
+
 
 class BoundedBodies:
     def __init__(self, app: ASGIApp) -> None:
-        self.app = app
+        self.app, self._long_bodies = app, Semaphore(2)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["method"] != "POST":
@@ -19,6 +24,13 @@ class BoundedBodies:
         if scope["path"].rstrip("/").endswith("/v1/datasets"):
             bounded = _bounded(scope, receive, "max_upload_bytes", "Compress the file or drop unused columns")
             return await self.app(scope, bounded, send)
+        length = Headers(scope=scope).get("content-length")
+        is_chunked = "transfer-encoding" in Headers(scope=scope)
+        # Parsed JSON takes many times its size, and is held while its request waits for a helper.
+        async with self._long_bodies if is_chunked or int(length or 0) > LONG_BYTES else nullcontext():
+            return await self._with_json(scope, receive, send)
+
+    async def _with_json(self, scope: Scope, receive: Receive, send: Send) -> None:
         bounded = _bounded(
             scope, receive, "max_json_bytes", "Upload data to /v1/datasets, not inside a request"
         )

@@ -1,13 +1,19 @@
 """Assembles the application."""
 
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
 from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 from starlette.middleware.gzip import GZipMiddleware
 
-from app import openapi, problems
+from app import openapi, problems, waiting
+from app.addressing import Addressing
 from app.bodies import BoundedBodies
 from app.routes import comparison, datasets, families, health, jobs, pages, results
 from app.tracing import Tracing
+from hicks.store.connection import FORBIDDEN, UNAVAILABLE, configured_store
 from hicks.version import __version__
 from schemas.settings import settings
 
@@ -19,12 +25,28 @@ results. The examples here run as they stand, on built-in simulated data. Wherev
 """
 
 
+@asynccontextmanager
+async def _following_the_primary(_: FastAPI) -> AsyncIterator[None]:
+    """Ask each second whether the server has been demoted, which reads alone would never show."""
+
+    async def follow() -> None:
+        while True:
+            await asyncio.sleep(1)
+            with suppress(*UNAVAILABLE, FORBIDDEN):
+                await asyncio.to_thread(configured_store().require_writable)
+
+    following = asyncio.create_task(follow())
+    yield
+    following.cancel()
+
+
 def create_app(public: bool = False) -> FastAPI:
     """Build the application. `public` says that other machines can connect to it."""
     app = FastAPI(
         title="Hicks",
         version=__version__,
         description=DESCRIPTION,
+        lifespan=_following_the_primary,
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
@@ -33,15 +55,18 @@ def create_app(public: bool = False) -> FastAPI:
     for module in (health, families, datasets, jobs, results, comparison, pages):
         app.include_router(module.router, responses=problems.RESPONSES)
     problems.install(app)
+    app.add_exception_handler(waiting.NotReadyError, waiting.answer_later)
     openapi.install(app)
     app.add_middleware(BoundedBodies)
     app.add_middleware(GZipMiddleware, minimum_size=1000, compresslevel=1)
     app.add_middleware(Tracing)
+    app.add_middleware(Addressing)
     if settings().origins:
         exposed = [
             "ETag",
             "Link",
             "Location",
+            "Preference-Applied",
             "Retry-After",
             "X-Request-ID",
             "X-Total-Count",

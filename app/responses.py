@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import quote, urlencode
 
-import polars as pl
 from fastapi import Request, Response
 from pydantic_core import to_json
 
@@ -22,15 +21,29 @@ ALSO_CSV: dict[int | str, dict[str, Any]] = {
 }
 
 
+def tag_of(content: bytes) -> str:
+    return f'"{hashlib.blake2b(content, digest_size=16).hexdigest()}"'
+
+
+def tagged(tag: str) -> dict[str, str]:
+    """The tag is weak because gzip changes the bytes."""
+    return {"ETag": f"W/{tag}"}
+
+
+def unchanged(request: Request, tag: str, headers: Mapping[str, str]) -> Response | None:
+    """304, if the client already has the answer with this tag."""
+    if tag not in request.headers.get("if-none-match", ""):
+        return None
+    kept = {name: value for name, value in headers.items() if name != "Content-Length"}
+    return Response(status_code=304, headers=kept | tagged(tag))
+
+
 def cached(
     request: Request, body: bytes, media_type: str, headers: Mapping[str, str] | None = None
 ) -> Response:
-    """The body, or 304 if the client has it already. The tag is weak because gzip changes the bytes."""
-    tag = f'"{hashlib.blake2b(body, digest_size=16).hexdigest()}"'
-    headers = {**(headers or {}), "ETag": f"W/{tag}"}
-    if tag in request.headers.get("if-none-match", ""):
-        return Response(status_code=304, headers=headers)
-    return Response(body, headers=headers, media_type=media_type)
+    """The body, or 304 if the client has it already."""
+    tag, headers = tag_of(body), dict(headers or {})
+    return unchanged(request, tag, headers) or Response(body, 200, headers | tagged(tag), media_type)
 
 
 def download(name: str) -> dict[str, str]:
@@ -53,37 +66,32 @@ def table(
     """Answer with a page of a document's `rows`, and its findings. With `total`, the rows are already that
     page."""
     rows = document["rows"][window(query)] if total is None else document["rows"]
-    paging = _paging(request, query, len(document["rows"]) if total is None else total)
+    pages = paging(next_address(request, query), query, len(document["rows"]) if total is None else total)
     found = WithFindings.model_validate(document)
-    headers = _headers(paging, found.findings)
+    headers = table_headers(pages, found.findings)
     if query.format == "csv":
         body = to_csv(frame_of(rows, columns or list(*document["rows"][:1])))
         return cached(request, body, CSV, headers | download(f"{name}.csv"))
-    return cached(request, to_json({**document, **found.model_dump(), "rows": rows, **paging}), JSON, headers)
+    return cached(request, to_json({**document, **found.model_dump(), "rows": rows, **pages}), JSON, headers)
 
 
-def frame_table(
-    request: Request, frame: pl.DataFrame, findings: list[Finding], page: Page, as_csv: bool, name: str
-) -> Response:
-    """The same for a table too large to pass through Python objects."""
-    rows, paging = frame[window(page)], _paging(request, page, frame.height)
-    found = WithFindings(findings=findings)
-    headers = _headers(paging, found.findings)
-    if as_csv:
-        return cached(request, to_csv(rows), CSV, headers | download(f"{name}.csv"))
-    rest = to_json({**found.model_dump(), **paging})
-    return cached(request, b'{"rows":' + rows.write_json().encode() + b"," + rest[1:], JSON, headers)
+def own_address(request: Request) -> str:
+    query = urlencode(request.query_params.multi_items())
+    return quote(request.scope["path"], safe="/:") + (f"?{query}" if query else "")
 
 
-def _paging(request: Request, page: Page, total: int) -> dict[str, Any]:
-    if page.limit is None or page.offset + page.limit >= total:
-        return {"total": total, "next": None}
+def next_address(request: Request, page: Page) -> str:
     kept = [(name, value) for name, value in request.query_params.multi_items() if name != "offset"]
-    query = urlencode([*kept, ("offset", page.offset + page.limit)])
-    return {"total": total, "next": quote(request.scope["path"], safe="/:") + "?" + query}
+    query = urlencode([*kept, ("offset", page.offset + (page.limit or 0))])
+    return quote(request.scope["path"], safe="/:") + "?" + query
 
 
-def _headers(paging: Mapping[str, Any], findings: Sequence[Finding]) -> dict[str, str]:
+def paging(following: str, page: Page, total: int) -> dict[str, Any]:
+    is_last = page.limit is None or page.offset + page.limit >= total
+    return {"total": total, "next": None if is_last else following}
+
+
+def table_headers(paging: Mapping[str, Any], findings: Sequence[Finding]) -> dict[str, str]:
     headers = {"X-Total-Count": str(paging["total"]), "X-Warning-Count": str(len(findings))}
     if findings:
         headers["X-Worst-Severity"] = findings[0].severity

@@ -46,7 +46,7 @@ class Tracing:
             "request",
             logging.DEBUG if route and route.startswith("/health") else logging.INFO,
             request_id=scope["request_id"],
-            method=scope["method"],
+            method="HEAD" if scope.get("is_head") else scope["method"],
             route=route,
             status=status,
             milliseconds=round(1000 * (time.perf_counter() - started), 1),

@@ -1,17 +1,15 @@
 """Requests to estimate a model, and the jobs that they become."""
 
-from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
+from hicks.job import Job as Job
+from hicks.job import Status as Status
 from schemas.base import Name, Strict
 from schemas.estimation import Estimation
 from schemas.families.union import AnyModel
-from schemas.kinds import Kind
 from schemas.results import WithFindings
-
-Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
 class JobRequest(Strict):
@@ -19,39 +17,6 @@ class JobRequest(Strict):
     """`latest:NAME` addresses the newest succeeded job of this name."""
     model: Annotated[AnyModel, Field(discriminator="family")]
     estimation: Estimation = Field(default_factory=Estimation)
-
-
-class Job(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-    id: str
-    kind: Kind
-    name: str | None
-    family: str
-    status: Status
-    progress: float
-    """From 0 to 1. A run to convergence cannot know its length, so this slows as rounds are added."""
-    message: str
-    rhat: float | None
-    """MCMC: the worst R-hat when last checked."""
-    ess: float | None
-    """MCMC: the smallest effective sample size when last checked."""
-    seconds_left: float | None
-    """An estimate of the time until the next check, which may end the job."""
-    converged: bool | None
-    created_at: datetime
-    started_at: datetime | None
-    finished_at: datetime | None
-    parent: str | None
-    """Of a welfare job, the estimation that it values."""
-    error: str | None
-    request: dict[str, Any]
-    """The request with every default and the seed filled in."""
-    links: dict[str, str]
-
-    @property
-    def has_ended(self) -> bool:
-        return self.status not in ("queued", "running")
 
 
 class Validation(WithFindings):

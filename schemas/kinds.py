@@ -4,9 +4,8 @@ The code of each kind is in the module of its name in `hicks.service.kinds`.
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
-Kind = Literal["estimation", "welfare"]
+from hicks.job import Kind as Kind
 
 
 @dataclass(frozen=True)
@@ -15,9 +14,9 @@ class JobKind:
     """The name of its stored result, which holds its findings."""
     links: tuple[str, ...]
     head_start: float
-    """A new job starts this many seconds of work ahead of those that have been running."""
+    """A new job starts this many seconds of work ahead of those of its project that have been running."""
     shares: float
-    """Its claim on the workers beside other running jobs."""
+    """Its claim on the workers beside its project's other running jobs."""
     keeps: str | None = None
     """The name under which what its last review carried is kept, if it is."""
     tables: tuple[str, ...] = ()
@@ -27,4 +26,6 @@ class JobKind:
 KINDS: dict[str, JobKind] = {
     "estimation": JobKind("summary", ("summary", "draws", "report", "welfare"), 10, 1, keeps="posterior"),
     "welfare": JobKind("results", ("results", "report"), 60, 4, tables=("individuals", "influence")),
+    # Not a job that users see: a table or report that a GET has asked for. See `hicks.store.views`.
+    "view": JobKind("results", (), 60, 4),
 }

@@ -21,6 +21,23 @@ class TableQuery(Page):
     format: Literal["json", "csv"] = "json"
 
 
+class Filters(Strict):
+    """Each keeps the rows with this value, or with any of them if it is repeated."""
+
+    scenario: list[str] = Field(default_factory=list)
+    """Only this scenario's rows. Repeat it for several."""
+    measure: list[str] = Field(default_factory=list)
+    """Only this measure's rows, such as `cv`. Repeat it for several."""
+    group: list[str] = Field(default_factory=list)
+    """Only this group's rows. An empty value stands for everyone. Repeat it for several."""
+    item: list[str] = Field(default_factory=list)
+    """Only this item's rows. An empty value stands for the total. Repeat it for several."""
+
+
+class FilteredQuery(Filters, TableQuery):
+    pass
+
+
 class IntervalOptions(Strict):
     level: Level = 0.95
     """The probability between `lower` and `upper`."""

@@ -1,6 +1,6 @@
 """What the service says about itself: errors, health and families."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
@@ -25,6 +25,13 @@ class Health(BaseModel):
     status: str
     version: str
     workers: int | None = None
+
+
+class Pending(BaseModel):
+    """A table or report that is not ready yet. Repeat the request for it."""
+
+    status: Literal["queued", "running"]
+    progress: float
 
 
 class FamilyOutline(BaseModel):

@@ -13,5 +13,8 @@ for module in ("numba", "arviz_stats.base"):
     import_module(module)
 # Nothing on the queue is pickled, which is all that Celery's warning about running as root concerns.
 os.environ.setdefault("C_FORCE_ROOT", "1")
-options = ["--without-mingle", "--without-gossip", "--without-heartbeat", f"--concurrency={sys.argv[1]}"]
-celery.start(["--quiet", "worker", *options])
+worker = celery.Worker(
+    concurrency=int(sys.argv[1]), quiet=True, without_mingle=True, without_gossip=True, without_heartbeat=True
+)
+worker.start()
+sys.exit(worker.exitcode)

@@ -1,5 +1,5 @@
 SwaggerUIBundle({
-  url: location.origin + "/openapi.json",
+  url: location.origin + location.pathname.replace(/docs$/, "openapi.json"),
   dom_id: "#reference",
   tryItOutEnabled: true,
   validatorUrl: null,

@@ -2,6 +2,8 @@
 "use strict";
 
 const MARKS = { queued: "…", running: "▶", succeeded: "✓", failed: "✕", cancelled: "■" };
+// The sub-path under which a proxy serves these pages. A job's links already begin with it.
+const ROOT = location.pathname.replace(/\/$/, "");
 const cards = new Map();
 let shown = 20;
 
@@ -53,7 +55,7 @@ function actions(job) {
     ["Draws (NetCDF)", "draws", "?format=netcdf"],
   ].flatMap(([label, name, query]) => (job.links[name] ? [element("a", { href: job.links[name] + query }, label)] : []));
   if (job.links.welfare && job.request.model.data.startsWith("example") && job.name === `${job.family} example`) {
-    const value = async () => call(`${self}/welfare`, (await call(`/v1/families/${job.family}`)).example_welfare);
+    const value = async () => call(`${self}/welfare`, (await call(`${ROOT}/v1/families/${job.family}`)).example_welfare);
     found.push(button("Value its scenarios", value));
   }
   return found;
@@ -94,7 +96,7 @@ function update(job) {
 }
 
 async function refresh() {
-  const page = await call(`/v1/jobs?limit=${shown}`);
+  const page = await call(`${ROOT}/v1/jobs?limit=${shown}`);
   const list = byId("jobs");
   const wanted = page.rows.map(update);
   [...list.children].filter((child) => !wanted.includes(child)).forEach((child) => child.remove());
@@ -104,9 +106,9 @@ async function refresh() {
 }
 
 async function showFamilies() {
-  const items = (await call("/v1/families")).rows.map(({ family, question }) => {
-    const run = button(`Run ${family}`, async () => call("/v1/jobs", (await call(`/v1/families/${family}`)).example));
-    const source = element("a", { href: `/v1/families/${family}`, ariaLabel: `The ${family} job` }, "job");
+  const items = (await call(`${ROOT}/v1/families`)).rows.map(({ family, question }) => {
+    const run = button(`Run ${family}`, async () => call(`${ROOT}/v1/jobs`, (await call(`${ROOT}/v1/families/${family}`)).example));
+    const source = element("a", { href: `${ROOT}/v1/families/${family}`, ariaLabel: `The ${family} job` }, "job");
     return element("li", {}, element("p", {}, question), element("p", { className: "actions" }, run, source));
   });
   byId("families").replaceChildren(...items);
@@ -123,6 +125,6 @@ async function poll() {
   setTimeout(poll, 1000);
 }
 
-document.querySelectorAll(".origin").forEach((span) => (span.textContent = location.origin));
+document.querySelectorAll(".origin").forEach((span) => (span.textContent = location.origin + ROOT));
 byId("more").onclick = () => (shown += 50);
 poll();

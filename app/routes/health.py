@@ -25,7 +25,8 @@ async def live() -> Health:
 
 @router.get("/health/ready")
 def ready() -> Health:
-    """The store answers and a worker is alive."""
+    """The store takes writes and a worker is alive."""
+    configured_store().require_writable()
     workers = statistics.living_workers(configured_store())
     if not workers:
         raise UnavailableError("No worker is alive, so jobs would wait. Start one with `hicks worker`.")

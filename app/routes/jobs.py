@@ -94,13 +94,9 @@ def cancel_job(caller: Caller, id: JobId) -> Job:
 @router.post("/{id}/extend", status_code=202)
 async def extend_job(caller: Caller, id: JobId, response: Response, body: Extension | None = None) -> Job:
     """Continue the same chains toward a higher target. The earlier results stay readable meanwhile."""
-
-    def extend() -> Job:
-        record = caller.job(id, "estimation")
-        submission.extend(caller.store, record, body or Extension())
-        return caller.job(record.id).job
-
-    return _accepted(caller, await accepting(extend), response)
+    record = await caller.poll(id, "estimation")
+    await accepting(submission.extend, caller.store, record, body or Extension())
+    return _accepted(caller, (await caller.poll(record.id)).job, response)
 
 
 @router.delete("/{id}", status_code=204)

@@ -1,75 +1,59 @@
 """What a finished job has found."""
 
+from functools import partial
 from inspect import cleandoc
 from typing import Annotated, Any
 
-from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 from pydantic import create_model
-from pydantic_core import from_json
 
-from app import responses
+from app import pagination, responses, waiting
 from app.access import Caller
-from app.heavy import reporting
 from app.routes.jobs import JobId
 from app.routes.pages import page_response
 from hicks.derived.kind import TableKind
 from hicks.derived.registry import table_kinds
-from hicks.engine import draws
 from hicks.engine.estimation import LEVEL
-from hicks.service import results
+from hicks.service import frames
 from hicks.store.errors import ConflictError, NotFoundError
 from hicks.store.jobs import Record
 from schemas.errors import InputError
 from schemas.kinds import KINDS
-from schemas.queries import DrawsQuery, IntervalQuery, TableQuery
-from schemas.results import ResultTable, Summary, WelfareResults, WithFindings, with_estimates
+from schemas.queries import DrawsQuery, FilteredQuery, IntervalQuery, TableQuery
+from schemas.results import ResultTable, Summary, WelfareResults
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"])
 
-Table = Annotated[TableQuery, Query()]
-Intervals = Annotated[IntervalQuery, Query()]
-
-_FILES = {
-    "parquet": (draws.to_parquet, "application/vnd.apache.parquet", "draws.parquet"),
-    "netcdf": (draws.to_netcdf, "application/x-netcdf", "draws.nc"),
-}
+_COMPUTED = responses.ALSO_CSV | waiting.ALSO_PENDING
 _DRAWS = {
     **responses.ALSO_CSV,
-    200: {"content": {t: {} for t in ["text/csv", *(f[1] for f in _FILES.values())]}},
+    200: {"content": {t: {} for t in ["text/csv", *(f[1] for f in pagination.FILES.values())]}},
 }
 
 
-def _upgraded(stored: bytes) -> dict[str, Any]:
-    document: dict[str, Any] = from_json(stored)
-    return document | {"rows": with_estimates(document["rows"])}
-
-
-@router.get("/summary", response_model=Summary, responses=responses.ALSO_CSV)
-async def get_summary(caller: Caller, id: JobId, query: Intervals) -> Response:
+@router.get("/summary", response_model=Summary, responses=_COMPUTED)
+async def get_summary(caller: Caller, id: JobId, query: Annotated[IntervalQuery, Query()]) -> Response:
     """Each parameter's estimate, interval and diagnostics. 409 until there are results."""
     record = await caller.poll(id, "estimation")
-    if query.level != LEVEL:
-        document = await reporting(results.summary_at, caller.store, record, query.level)
+    if query.level == LEVEL:
+        table = await waiting.stored_table(caller, record, "summary")
     else:
-        document = results.summary_if_cached(record) or await to_thread.run_sync(
-            results.summary, caller.store, record
-        )
-    return responses.table(caller.request, _upgraded(document), query, "summary")
+        table = await waiting.table(caller, [record], "summary", {"level": query.level})
+    return await pagination.of_table(caller.request, table, query, "summary")
 
 
 @router.get("/results", response_model=WelfareResults, responses=responses.ALSO_CSV)
-def get_results(caller: Caller, id: JobId, query: Table) -> Response:
+async def get_results(caller: Caller, id: JobId, query: Annotated[FilteredQuery, Query()]) -> Response:
     """A welfare job's measures by scenario, group and item. Positive money is a gain."""
-    document = _upgraded(caller.job(id, "welfare").read(caller.store, "results"))
-    return responses.table(caller.request, document, query, "results")
+    table = await waiting.stored_table(caller, await caller.poll(id, "welfare"), "results")
+    return await pagination.of_table(caller.request, table, query, "results")
 
 
 @router.get("/warnings", response_model=ResultTable, responses=responses.ALSO_CSV)
-def get_warnings(caller: Caller, id: JobId, query: Table) -> Response:
+async def get_warnings(caller: Caller, id: JobId, query: Annotated[TableQuery, Query()]) -> Response:
     """The findings of the summary or results as a table, for dashboards that read CSV."""
-    record = caller.job(id)
-    findings = WithFindings.model_validate_json(record.read(caller.store, record.document)).findings
+    record = await caller.poll(id)
+    findings = (await waiting.stored_table(caller, record, record.document)).head.findings
     rows = [{"warning": f.message, "code": f.code, "severity": f.severity} for f in findings]
     columns = ["warning", "code", "severity"]
     return responses.table(caller.request, {"rows": rows}, query, "warnings", columns=columns)
@@ -79,43 +63,44 @@ def get_warnings(caller: Caller, id: JobId, query: Table) -> Response:
 async def get_draws(caller: Caller, id: JobId, query: Annotated[DrawsQuery, Query()]) -> Response:
     """`chain`, `draw` and a column per parameter. Likelihood methods give draws from the asymptotic
     normal."""
-    if query.format in _FILES and (query.offset or query.limit):
+    if query.format in pagination.FILES and (query.offset or query.limit):
         raise InputError(
             f"`{query.format}` holds all draws. Remove `offset` and `limit`, or use CSV.", "/format"
         )
-
-    def answer() -> Response:
-        frame, findings = results.draws(caller.store, caller.job(id, "estimation"))
-        frame = draws.select(frame, query.parameters)
-        if query.format in _FILES:
-            write, media_type, name = _FILES[query.format]
-            return responses.cached(caller.request, write(frame), media_type, responses.download(name))
-        return responses.frame_table(caller.request, frame, findings, query, query.format == "csv", "draws")
-
-    return await reporting(answer)
+    record = await caller.poll(id, "estimation")
+    draws = partial(frames.draws_of, caller.store, record, query.parameters)
+    return await pagination.of_frame(caller.request, draws, query, query.format, "draws")
 
 
-def _holder(caller: Caller, id: str, table: str) -> Record:
+async def _holder(caller: Caller, id: str, table: str) -> Record:
     """The estimation of this id or name, or else a job of another kind that stores such a table."""
     try:
-        return caller.job(id, "estimation")
+        return await caller.poll(id, "estimation")
     except (NotFoundError, ConflictError):
-        record = caller.job(id)
+        record = await caller.poll(id)
         if table not in KINDS[record.kind].tables:
             raise
-        return record
+    if record.blob(record.document) and not record.blob(table):
+        cure = 'with `"individuals": true`' if table == "individuals" else "under this release"
+        raise ConflictError(f"This job did not keep its `{table}`. Submit it again {cure}.")
+    return record
 
 
 def _add_route(kind: TableKind) -> None:
-    query_model = create_model(f"{kind.identifier}_query", __base__=(kind.options, TableQuery))
+    is_also_stored = any(kind.name in each.tables for each in KINDS.values())
+    base = FilteredQuery if is_also_stored else TableQuery
+    query_model = create_model(f"{kind.identifier}_query", __base__=(kind.options, base))
 
     async def get(caller: Caller, id: JobId, query: Any) -> Response:
-        def answer() -> Response:
-            options = query.model_dump(include=set(kind.options.model_fields), exclude_defaults=True)
-            document = results.derived(caller.store, _holder(caller, id, kind.name), kind.name, options)
-            return responses.table(caller.request, from_json(document), query, kind.name)
-
-        return await reporting(answer)
+        record = await _holder(caller, id, kind.name)
+        if kind.name in KINDS[record.kind].tables:
+            table = await waiting.stored_table(caller, record, kind.name)
+        else:
+            options = query.model_dump(
+                mode="json", include=set(kind.options.model_fields), exclude_defaults=True
+            )
+            table = await waiting.table(caller, [record], kind.name, options)
+        return await pagination.of_table(caller.request, table, query, kind.name)
 
     get.__annotations__["query"] = Annotated[query_model, Query()]
     router.get(
@@ -123,7 +108,7 @@ def _add_route(kind: TableKind) -> None:
         name=f"get_{kind.identifier}",
         description=cleandoc(kind.description),
         response_model=ResultTable,
-        responses=responses.ALSO_CSV,
+        responses=_COMPUTED,
     )(get)
 
 
@@ -131,11 +116,7 @@ for _kind in table_kinds().values():
     _add_route(_kind)
 
 
-@router.get(
-    "/report", response_class=Response, responses={**responses.ALSO_CSV, 200: {"content": {"text/html": {}}}}
-)
+@router.get("/report", response_class=Response, responses={**_COMPUTED, 200: {"content": {"text/html": {}}}})
 async def get_report(caller: Caller, id: JobId) -> Response:
     """One self-contained page that prints well and needs no network."""
-    return page_response(
-        caller.request, await reporting(lambda: results.report(caller.store, caller.job(id)))
-    )
+    return page_response(caller.request, await waiting.report(caller, await caller.poll(id)))

@@ -1,6 +1,5 @@
-"""A client for the service. It imports none of the numerical code."""
+"""A client for the service. It imports none of the numerical code, and nothing outside `hicks`."""
 
-import io
 import os
 import secrets
 import time
@@ -11,8 +10,9 @@ from urllib.parse import quote, urlsplit
 
 import httpx
 
-from schemas.errors import HicksError, InputError
-from schemas.jobs import Job
+from hicks.cli.frames import as_parquet
+from hicks.errors import HicksError, InputError
+from hicks.job import Job
 
 if TYPE_CHECKING:
     import polars as pl
@@ -66,11 +66,7 @@ class Client:
             with open(table, "rb") as file:
                 response = self._send("POST", "/v1/datasets", files={"file": file}, params=options)
         else:
-            from hicks.tables.reading import read_frame
-
-            buffer = io.BytesIO()
-            read_frame(table).frame.write_parquet(buffer)
-            response = self._send("POST", "/v1/datasets", content=buffer.getvalue(), params=options)
+            response = self._send("POST", "/v1/datasets", content=as_parquet(table), params=options)
         return dict(response.json())
 
     def submit(self, job: Mapping[str, Any]) -> Job:
@@ -143,10 +139,13 @@ class Client:
         diagnostics."""
         return self.table(job, "summary", level=level)
 
-    def results(self, job: Job | str) -> "pl.DataFrame":
+    def results(self, job: Job | str, **filters: Any) -> "pl.DataFrame":
         """A finished welfare job's results, with a row for each scenario, group, measure and item.
-        Positive is a gain."""
-        return self.table(job, "results")
+        Positive is a gain.
+
+        `filters` choose rows, as in `measure="cv"` or `scenario=["a", "b"]`. `group=None` is everyone.
+        """
+        return self.table(job, "results", **filters)
 
     def draws(self, job: Job | str) -> "pl.DataFrame":
         """A finished estimation's draws, with the columns `chain` and `draw` and then one for each

@@ -12,8 +12,9 @@ import typer
 from pydantic import ValidationError
 
 from hicks.cli import display, keys, running
-from hicks.cli.options import DEFAULT_DATA_DIR, DataDir, Host, Out, Port, Url, Workers
+from hicks.cli.options import DEFAULT_DATA_DIR, ApiProcesses, DataDir, Host, Out, Port, Url, Workers
 from hicks.cli.processes import python_module
+from hicks.cli.repair import repair
 from hicks.cli.stack import child_environment, listen, open_store, stack
 from hicks.logs import configure_logs
 from hicks.numerics.threads import thread_count
@@ -39,14 +40,20 @@ def _options(version: Annotated[bool, typer.Option("--version", help="Print the 
 
 @commands.command()
 def serve(
-    host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = DEFAULT_DATA_DIR, workers: Workers = None
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+    workers: Workers = None,
+    api_processes: ApiProcesses = None,
 ) -> None:
     """Run the API, the workers and the store, restarting any that stops."""
     configured = settings().redis_url
     url = configured.get_secret_value() if configured else None
     with (
         suppress(KeyboardInterrupt),
-        stack(data_dir, host, port, workers, url, warm=settings().warm) as address,
+        stack(
+            data_dir, host, port, workers, url, warm=settings().warm, api_processes=api_processes
+        ) as address,
     ):
         print(f"Hicks is ready at {address} (reference at /docs). Ctrl-C stops it.", flush=True)
         while True:
@@ -54,10 +61,10 @@ def serve(
 
 
 @commands.command()
-def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+def api(host: Host = "127.0.0.1", port: Port = 8000, api_processes: ApiProcesses = None) -> None:
     """Run the API alone, on the Redis at HICKS_REDIS_URL."""
     listener = listen(host, port, open_store(configured_store()))
-    _become(python_module("app", listener.fileno()))
+    _become(python_module("app", listener.fileno()), api_processes)
 
 
 @commands.command()
@@ -67,8 +74,8 @@ def worker(workers: Workers = None) -> None:
     _become(python_module("workers", workers or thread_count()))
 
 
-def _become(command: list[str]) -> None:
-    os.execve(command[0], command, child_environment(configured_store().url))
+def _become(command: list[str], api_processes: int | None = None) -> None:
+    os.execve(command[0], command, child_environment(configured_store().url, api_processes))
 
 
 @commands.command()
@@ -99,6 +106,8 @@ def _run(job: running.JobFile | str, url: str | None, out: Path | None) -> None:
     if not converged:
         raise typer.Exit(NOT_CONVERGED)
 
+
+commands.command()(repair)
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 

@@ -1,6 +1,5 @@
 """Child processes that are restarted when they exit and never outlive their parent."""
 
-import ctypes
 import logging
 import os
 import signal
@@ -8,26 +7,19 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import IO
 
 from hicks.logs import log
-
-_PR_SET_PDEATHSIG = 1
-_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+from hicks.orphans import die_with_parent
 
 
 def python_module(name: str, *arguments: object) -> list[str]:
     """The command that runs a module. `-P` keeps the working folder off the path, where a user's own
     `app.py` would shadow ours."""
     return [sys.executable, "-P", "-m", name, *map(str, arguments)]
-
-
-def _die_with_parent() -> None:
-    if _prctl is not None:
-        _prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
 
 
 @dataclass
@@ -39,6 +31,8 @@ class Child:
     output: IO[bytes] | None = None
     restart: bool = True
     grace_seconds: float = 5.0
+    obstacle: Callable[[], str | None] = lambda: None
+    """Why starting it again would be of no use for now, if so."""
     _stopping: threading.Event = field(default_factory=threading.Event)
     _started: threading.Event = field(default_factory=threading.Event)
     _process: subprocess.Popen[bytes] | None = None
@@ -66,7 +60,7 @@ class Child:
                     stderr=self.output,
                     pass_fds=self.descriptors,
                     process_group=0,
-                    preexec_fn=_die_with_parent,
+                    preexec_fn=die_with_parent,
                 )
             finally:
                 self._started.set()
@@ -78,6 +72,10 @@ class Child:
             log("process exited; restarting", logging.WARNING, process=self.name, status=status)
             pause = 0.2 if time.monotonic() - started > 10 else min(2 * pause, 5.0)
             self._stopping.wait(pause)
+            if reason := self.obstacle():
+                log(reason, logging.ERROR, process=self.name)
+                while self.obstacle() and not self._stopping.wait(0.5):
+                    pass
 
     def _kill_group(self) -> None:
         if self._process is not None:

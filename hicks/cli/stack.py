@@ -22,13 +22,14 @@ from schemas.errors import HicksError, InputError
 from schemas.settings import settings
 
 
-def child_environment(url: str) -> dict[str, str]:
+def child_environment(url: str, api_processes: int | None = None) -> dict[str, str]:
     """The environment of the API and the workers.
 
     Chains run side by side as processes, so linear algebra inside each keeps to one thread.
     """
     single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return {**os.environ, **single, "HICKS_REDIS_URL": url}
+    processes = str(api_processes or settings().api_processes)
+    return {**os.environ, **single, "HICKS_REDIS_URL": url, "HICKS_API_PROCESSES": processes}
 
 
 def open_store(store: Store, patience: float = 60.0) -> Store:
@@ -39,6 +40,11 @@ def open_store(store: Store, patience: float = 60.0) -> Store:
             store.open()
             break
         except UNAVAILABLE as error:
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                raise HicksError(
+                    f"Redis' certificate is not trusted ({error}). Use the host name that it is for, and "
+                    "name its authority's file by adding ?ssl_ca_certs=PATH to HICKS_REDIS_URL."
+                ) from None
             if time.monotonic() > give_up or "auth" in type(error).__name__.lower():
                 raise HicksError(
                     f"Redis does not answer ({error}). Start it, or correct HICKS_REDIS_URL."
@@ -85,13 +91,14 @@ def stack(
     url: str | None = None,
     output: IO[bytes] | None = None,
     warm: bool = False,
+    api_processes: int | None = None,
 ) -> Iterator[str]:
     """Run the whole service, on the Redis at `url` or else on an embedded one, and give its address."""
     with ExitStack() as running:
         keys_option = "" if url else f" --data-dir {folder}"
         url = url or running.enter_context(embedded_store(folder))
         listener = running.enter_context(listen(host, port, open_store(Store(url)), keys_option))
-        environment = child_environment(url)
+        environment = child_environment(url, api_processes)
         children = [
             Child("worker", python_module("workers", workers or thread_count()), environment, output=output),
             Child("api", python_module("app", listener.fileno()), environment, [listener.fileno()], output),

@@ -1,13 +1,14 @@
 """The one way that kernels are compiled: without the GIL, and cached on disk."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import is_jitted, overload_method
 
-from hicks.numerics.kernel_cache import KernelFiles
+from hicks.numerics.cache_folders import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,9 +54,6 @@ def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if numba.config.DISABLE_JIT:
         return function
-    try:
-        compiled.enable_caching()
-    except RuntimeError:  # No folder is writable, so each process compiles for itself.
-        return cast(Function, compiled)
-    compiled._cache._cache_file = KernelFiles(compiled._cache.cache_path, compiled)
+    with suppress(RuntimeError):  # A function with no file has no place for a cache.
+        compiled._cache = KernelCache(compiled)
     return cast(Function, compiled)

@@ -6,13 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
+from hicks.machine import cores
+
 Result = TypeVar("Result")
 
 
 def thread_count() -> int:
     """HICKS_THREADS, or else the number of cores that this process may use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, int(os.environ.get("HICKS_THREADS") or cores))
+    return max(1, int(os.environ.get("HICKS_THREADS") or cores()))
 
 
 def map_blocks(function: Callable[[int, int], Result], count: int, block: int) -> list[Result]:

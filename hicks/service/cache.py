@@ -13,7 +13,7 @@ class Cache(Generic[Value]):
     """Keeps the values used last, within a budget of bytes. The newest is kept whatever its size."""
 
     def __init__(self, budget: int, size: Callable[[Value], int]) -> None:
-        self._budget, self._size = budget, size
+        self._budget, self._size, self._used = budget, size, 0
         self._entries: OrderedDict[Hashable, tuple[Value, int]] = OrderedDict()
         self._lock = threading.Lock()
         self._builders: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
@@ -25,7 +25,7 @@ class Cache(Generic[Value]):
             builder = self._builders.setdefault(key, threading.Lock())
         with builder:
             value = self.peek(key)
-            return self._keep(key, build()) if value is None else value
+            return self.keep(key, build()) if value is None else value
 
     def peek(self, key: Hashable) -> Value | None:
         with self._lock:
@@ -34,9 +34,11 @@ class Cache(Generic[Value]):
             self._entries.move_to_end(key)
             return self._entries[key][0]
 
-    def _keep(self, key: Hashable, value: Value) -> Value:
+    def keep(self, key: Hashable, value: Value) -> Value:
         with self._lock:
-            self._entries[key] = value, self._size(value)
-            while len(self._entries) > 1 and sum(size for _, size in self._entries.values()) > self._budget:
-                self._entries.popitem(last=False)
+            size, replaced = self._size(value), self._entries.pop(key, None)
+            self._entries[key] = value, size
+            self._used += size - (replaced[1] if replaced else 0)
+            while len(self._entries) > 1 and self._used > self._budget:
+                self._used -= self._entries.popitem(last=False)[1][1]
         return value

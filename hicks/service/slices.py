@@ -1,10 +1,13 @@
 """Running one slice: claim a unit, load its checkpoint, compute, commit."""
 
 import logging
+import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,13 +18,15 @@ from hicks.service.kinds import code_of
 from hicks.store.codec import decode_arrays, encode_arrays, format_of
 from hicks.store.connection import OUT_OF_MEMORY, UNAVAILABLE, Store
 from hicks.store.errors import NewerFormatError, check_format
-from hicks.store.leases import Lease, claim
+from hicks.store.leases import Lease, Value, claim
 from hicks.store.queue import wake_workers
+from hicks.store.views import chunked
 from hicks.version import STORE_FORMAT
-from schemas.errors import HicksError
+from schemas.errors import HicksError, NumericalError
 from schemas.kinds import KINDS
 from schemas.settings import settings
 
+Result = TypeVar("Result")
 Commit = Callable[[], bool]
 
 PATIENCE_SECONDS = 60.0
@@ -33,9 +38,13 @@ def run_slices(store: Store) -> None:
     message."""
     deadline = time.monotonic() + settings().slice_seconds
     with suppress(*UNAVAILABLE):
-        while time.monotonic() < deadline and (lease := claim(store)):
+        while time.monotonic() < deadline:
+            # A claim can land without its reply, so it is repeated under the same token.
+            lease = _patiently(partial(claim, store, secrets.token_hex(12)), settings().slice_seconds)
+            if lease is None:
+                return
             with _renewed(lease) as lost:
-                committed = _patiently(_outcome(lease, lost), lease)
+                committed = _committed(_outcome(lease, lost), lease)
             seconds = round(time.monotonic() - lease.started, 3)
             unit = "review" if lease.unit is None else lease.unit
             log("slice", job_id=lease.record.id, unit=unit, seconds=seconds, committed=committed)
@@ -79,22 +88,23 @@ def _outcome(lease: Lease, lost: threading.Event) -> Commit:
         time.sleep(settings().slice_seconds)
         return lambda: lease.give_back(reason)
     except HicksError as error:
-        reason = error.detail
+        failure = error
     except MemoryError:
-        reason = (
+        failure = HicksError(
             "The worker ran out of memory. Give the workers more, or shrink the model or keep fewer draws."
         )
     except (ArithmeticError, np.linalg.LinAlgError):
         log("numerical failure", logging.ERROR, exc_info=True, job_id=lease.record.id)
-        reason = (
+        failure = NumericalError(
             "The computation broke down numerically. Check the data for outliers, and try a simpler model."
         )
     except Exception:
         log("unexpected failure", logging.ERROR, exc_info=True, job_id=lease.record.id)
-        reason = (
-            "Hicks met an internal error. Please report it, with the worker's log entry for this job's id."
+        failure = HicksError(
+            "Hicks met an internal error. Please report it, with the worker's log entry for "
+            f"{lease.record.id}."
         )
-    return lambda: lease.fail(reason)
+    return lambda: lease.fail(failure)
 
 
 def _checkpoint(lease: Lease, unit: int, work: Work) -> Arrays | None:
@@ -115,6 +125,9 @@ def _step(lease: Lease, unit: int, work: Work, time_is_up: TimeIsUp) -> Commit:
 
 
 def _review(lease: Lease, work: Work) -> Commit:
+    if not lease.record.round.units and (first := work.first_round()).units:
+        # A view is queued with no units, because planning them takes the model.
+        return lambda: lease.commit_round(encode_arrays({}), first)
     units = []
     for unit in range(lease.record.round.units):
         rows = [decode_arrays(output)["rows"] for output in lease.outputs(unit)]
@@ -124,22 +137,31 @@ def _review(lease: Lease, work: Work) -> Commit:
     carried, following = encode_arrays(verdict.carried), verdict.next_round
     if following is not None:
         return lambda: lease.commit_round(carried, following)
-    results = {name: document.encode() for name, document in verdict.documents.items()}
+    results: dict[str, Value] = {name: chunked(name, text) for name, text in verdict.documents.items()}
     if kept := KINDS[lease.record.kind].keeps:
         results[kept] = carried
     return lambda: lease.commit_results(results, verdict.message, verdict.outcome)
 
 
-def _patiently(commit: Commit, lease: Lease) -> bool:
-    give_up = time.monotonic() + PATIENCE_SECONDS
+def _committed(commit: Commit, lease: Lease) -> bool:
+    """Commit. If the store will not take the slice, give its unit back, so that it costs no attempt."""
+    try:
+        return _patiently(commit, PATIENCE_SECONDS)
+    except OUT_OF_MEMORY:
+        log("store full", logging.WARNING, job_id=lease.record.id)
+        time.sleep(settings().slice_seconds)
+        message = "Paused: the store is full. Delete jobs or datasets, or give Redis more memory or disk."
+    except UNAVAILABLE:
+        message = "Paused: the store is down or refuses writes."
+    _patiently(partial(lease.give_back, message), settings().slice_seconds)
+    return False
+
+
+def _patiently(call: Callable[[], Result], seconds: float) -> Result:
+    give_up = time.monotonic() + seconds
     while True:
         try:
-            return commit()
-        except OUT_OF_MEMORY:
-            log("store full", logging.WARNING, job_id=lease.record.id)
-            time.sleep(settings().slice_seconds)
-            lease.give_back("Paused: the store is full. Delete jobs or datasets, or give Redis more memory.")
-            return False
+            return call()
         except UNAVAILABLE:
             if time.monotonic() > give_up:
                 raise

@@ -5,7 +5,7 @@ half way leaves nothing behind, and a reader never sees half of a value.
 """
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 from hicks.store.connection import OUT_OF_MEMORY, PREFIX, Store
 from hicks.store.errors import ConflictError
@@ -24,12 +24,27 @@ def stage_chunks(store: Store, chunks: Iterable[bytes | memoryview]) -> str:
     blob = secrets.token_hex(12)
     key = f"{PREFIX}blob:{blob}"
     try:
-        for number, chunk in enumerate(chunks):
-            store.redis.execute_command("EVAL", _WRITE_CHUNK, 1, key, number, chunk, STAGED_SECONDS)
+        written = 0
+        for batch in _batches(chunks):
+            store.redis.execute_command("EVAL", _WRITE_CHUNKS, 1, key, written, STAGED_SECONDS, *batch)
+            written += len(batch)
     except OUT_OF_MEMORY:
         discard(store, [blob])
         raise
     return blob
+
+
+def _batches(chunks: Iterable[bytes | memoryview]) -> Iterator[list[bytes | memoryview]]:
+    """Small chunks go together, since every command waits for the disk."""
+    batch, size = [], 0
+    for chunk in chunks:
+        batch.append(chunk)
+        size += len(chunk)
+        if size >= CHUNK_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 def discard(store: Store, staged: Iterable[str]) -> None:
@@ -40,20 +55,36 @@ def discard(store: Store, staged: Iterable[str]) -> None:
 
 # Without the allow-oom flag, so that a full store refuses it. If earlier chunks were lost, it answers as a
 # restarting server does, and the caller starts again.
-_WRITE_CHUNK = """#!lua
+_WRITE_CHUNKS = """#!lua
 if redis.call('HLEN', KEYS[1]) < tonumber(ARGV[1]) then
   return redis.error_reply('LOADING a chunk was lost')
 end
-redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
-redis.call('EXPIRE', KEYS[1], ARGV[3])
+for i = 3, #ARGV do redis.call('HSET', KEYS[1], ARGV[1] + i - 3, ARGV[i]) end
+redis.call('EXPIRE', KEYS[1], ARGV[2])
 """
 
 
 def read(store: Store, blob: str) -> bytes:
+    return b"".join(read_chunks(store, blob))
+
+
+def read_chunks(store: Store, blob: str) -> list[bytes]:
     key = f"{PREFIX}blob:{blob}"
     # Not a transaction, which Redis 7 refuses when it is full even if it only reads.
     count, first = store.redis.pipeline(transaction=False).hlen(key).hget(key, 0).execute()
-    chunks = [first, *(store.redis.hget(key, number) for number in range(1, count))]
+    chunks = _whole([first])
+    while len(chunks) < count:
+        at_once = min(max(CHUNK_BYTES // max(len(chunks[-1]), 1), 1), 256)
+        chunks += _whole(store.redis.hmget(key, range(len(chunks), min(len(chunks) + at_once, count))))
+    return chunks
+
+
+async def fetch(store: Store, blob: str, numbers: Sequence[int]) -> list[bytes]:
+    """Some of a blob's chunks, for an event loop."""
+    return _whole(await store.awaitable.hmget(f"{PREFIX}blob:{blob}", numbers)) if numbers else []
+
+
+def _whole(chunks: list[bytes]) -> list[bytes]:
     if None in chunks:
         raise ConflictError("The stored value was replaced or deleted while it was being read. Try again.")
-    return b"".join(chunks)
+    return chunks

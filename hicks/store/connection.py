@@ -13,7 +13,9 @@ import redis.asyncio
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from hicks.store.address import Address
 from hicks.store.errors import StoreFullError, check_format
+from hicks.store.requirements import check_server
 from hicks.version import STORE_FORMAT
 from schemas.errors import InputError
 from schemas.kinds import KINDS
@@ -21,31 +23,51 @@ from schemas.settings import settings
 
 PREFIX = "hicks:"
 
-UNAVAILABLE = (redis.ConnectionError, redis.TimeoutError, redis.ReadOnlyError)
-"""The store is down, starting or failing over."""
+UNAVAILABLE = (redis.ConnectionError, redis.TimeoutError)
+"""The store is down, starting, failing over or refusing writes."""
 
 OUT_OF_MEMORY = redis.OutOfMemoryError
+FORBIDDEN = redis.exceptions.NoPermissionError
+
+DISK_IS_FULL = 1000
+"""The `maxmemory` to which the embedded store is held while its disk is nearly full."""
+
+PROBE = "#!lua flags=allow-oom\nreturn 1"
+"""A script that writes nothing, but is refused wherever a write would be."""
 
 _KINDS = json.dumps({name: asdict(kind) for name, kind in KINDS.items()})
-_TIMEOUTS: dict[str, Any] = {"socket_connect_timeout": 2, "socket_timeout": 10}
 
 
 class Store:
     def __init__(self, url: str) -> None:
-        self.url = url
+        self.url, self._address = url, Address.parse(url)
         # One retry replaces a connection that died while idle. Every write is safe to repeat.
-        self.redis: Any = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 1), **_TIMEOUTS)
+        pool = redis.ConnectionPool(
+            self._address.connection_class(), retry=Retry(NoBackoff(), 1), **self._address.options
+        )
+        self.redis: Any = redis.Redis.from_pool(pool)
         self._scripts: dict[str, Callable[..., Any]] = {}
+
+    def __reduce__(self) -> tuple[Callable[[str], "Store"], tuple[str]]:
+        """Handed to another process, it becomes that process's own connection to the same server."""
+        return _store_at, (self.url,)
 
     @cached_property
     def awaitable(self) -> Any:
-        """An asynchronous client, for the few reads behind every poll. Handing each to a thread would cost
-        more than the read."""
-        retry = redis.asyncio.retry.Retry(NoBackoff(), 1)
-        pool = redis.asyncio.BlockingConnectionPool.from_url(
-            self.url, max_connections=128, retry=retry, **_TIMEOUTS
+        """An asynchronous client, for the few reads behind every poll and page. Handing each to a thread
+        would cost more than the read."""
+        pool = redis.asyncio.BlockingConnectionPool(
+            connection_class=self._address.awaitable_connection_class(),
+            max_connections=128,
+            retry=redis.asyncio.retry.Retry(NoBackoff(), 1),
+            **self._address.options,
         )
         return redis.asyncio.Redis(connection_pool=pool)
+
+    def require_writable(self) -> None:
+        """Raise one of `UNAVAILABLE` unless the server takes writes. If it has been demoted, all connections
+        are made again, so that reads too move to the new primary."""
+        self.redis.eval(PROBE, 0)
 
     def run(self, script: str, *arguments: str | float) -> Any:
         """Run the script of this name, in `lua/`. Its text replies come back as text."""
@@ -55,13 +77,15 @@ class Store:
             parts = [
                 "#!lua flags=allow-oom",
                 f"local KINDS = cjson.decode('{_KINDS}')",
-                *((folder / f"{n}.lua").read_text() for n in ("_shared", script)),
+                f"local SLICE = {settings().slice_seconds}",
+                *((folder / f"{n}.lua").read_text() for n in ("_keys", "_schedule", "_jobs", script)),
             ]
             self._scripts[script] = self.redis.register_script("\n".join(parts))
         return decoded(self._scripts[script](args=arguments))
 
     def open(self) -> None:
         """Mark the store with this release's format, and refuse one that a newer release has marked."""
+        check_server(self.redis)
         version = int(self.redis.get(PREFIX + "format") or 0)
         check_format(version, "The store")
         if version < STORE_FORMAT:
@@ -69,13 +93,29 @@ class Store:
                 self.redis.set(PREFIX + "format", STORE_FORMAT)
 
     def memory(self) -> tuple[int, int]:
-        """Bytes used, and the most allowed: `maxmemory`, or else the memory of the server's machine."""
-        info = self.redis.info("memory")
-        return info["used_memory"], info.get("maxmemory") or info.get("total_system_memory", 0)
+        """Bytes used, and the most allowed: `maxmemory`, or else the memory of the server's machine. Both
+        are zero if the server does not tell."""
+        info = self._info("memory")
+        return info.get("used_memory", 0), info.get("maxmemory") or info.get("total_system_memory", 0)
+
+    def limit_memory(self, most: int) -> None:
+        """Set `maxmemory`. This is for the embedded server only."""
+        self.redis.config_set("maxmemory", most)
+
+    def _info(self, *sections: str) -> dict[str, Any]:
+        try:
+            return dict(self.redis.info(*sections))
+        except redis.ResponseError:  # INFO counts as dangerous, so many an ACL forbids it.
+            return {}
 
     def require_room(self, needed: int) -> None:
         """Refuse new work well before memory is full, so that accepted jobs have room to finish."""
         used, most = self.memory()
+        if most == DISK_IS_FULL:
+            raise StoreFullError(
+                "The disk that holds the data folder is nearly full. Stored results are safe and readable, "
+                "and running jobs are paused. Free some space there, and they go on."
+            )
         if most and used + needed > settings().store_full_share * most:
             raise StoreFullError(
                 f"The store holds {used / 1e6:,.0f} MB of its {most / 1e6:,.0f} MB, too full to accept "
@@ -85,8 +125,11 @@ class Store:
 
     def hazards(self) -> list[str]:
         """Settings of the server under which accepted work could be lost."""
-        info = self.redis.info()
+        if not (info := self._info()):
+            return ["Redis forbids INFO, so new work cannot be refused before it is full. Allow `+info`."]
         found = []
+        if not info.get("maxmemory", 1):
+            found.append("Redis may outgrow its container or machine. Set `maxmemory`.")
         if info.get("maxmemory_policy", "noeviction") != "noeviction":
             found.append("Redis may evict stored jobs. Set `maxmemory-policy noeviction`.")
         if not info.get("aof_enabled", 1):
@@ -103,8 +146,13 @@ def decoded(reply: Any) -> Any:
 
 
 @cache
+def _store_at(url: str) -> Store:
+    return Store(url)
+
+
+@cache
 def configured_store() -> Store:
     url = settings().redis_url
     if url is None:
         raise InputError("HICKS_REDIS_URL is not set. Set it, or use `hicks serve`, which needs no Redis.")
-    return Store(url.get_secret_value())
+    return _store_at(url.get_secret_value())

@@ -1,6 +1,5 @@
 """Jobs: creating, reading, listing, cancelling, extending and deleting them."""
 
-import asyncio
 import hashlib
 import json
 import time
@@ -8,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, get_args
 
-from hicks.store import blobs
+from hicks.store import blobs, tables
 from hicks.store.connection import PREFIX, Store, decoded
 from hicks.store.errors import ConflictError, NotFoundError, TooManyJobsError, check_format
 from hicks.version import STORE_FORMAT
@@ -19,6 +18,7 @@ from schemas.jobs import Job
 from schemas.kinds import KINDS, Kind
 from schemas.limits import limits
 from schemas.progress import Round
+from schemas.settings import settings
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,12 @@ class Record:
         return KINDS[self.kind].document
 
     def read(self, store: Store, name: str) -> bytes:
-        """One of the job's results: `posterior`, `summary` or `results`."""
+        """The whole of one of the job's results: `posterior`, `summary` or `results`."""
+        chunks = blobs.read_chunks(store, self.result(name))
+        return tables.decode(chunks) if tables.is_table(chunks[0]) else b"".join(chunks)
+
+    def result(self, name: str) -> str:
+        """The blob of one of the job's results. Raises `ConflictError` if there is none yet."""
         blob = self.blob(name)
         if blob is None:
             status = self.fields["status"]
@@ -65,7 +70,7 @@ class Record:
             }.get(status)
             cure = cure or f"Wait for it with GET /v1/jobs/{self.id}?wait=60."
             raise ConflictError(f"Job {self.id} has no results: its status is `{status}`. {cure}")
-        return blobs.read(store, blob)
+        return blob
 
     @cached_property
     def job(self) -> Job:
@@ -79,7 +84,7 @@ class Record:
             seconds_left = (
                 max(0.0, time.time() - float(fields["round_started_at"])) * (1 - fraction) / fraction
             )
-        address = f"/v1/jobs/{self.id}"
+        address = f"{settings().root_path}/v1/jobs/{self.id}"
         shown = ("kind", "name", "family", "status", "message", "parent", "error")
         return Job.model_validate(
             {name: fields.get(name) for name in shown}
@@ -161,26 +166,35 @@ def _raise_unless(outcome: str, expected: str) -> None:
 def find(store: Store, project: str, reference: str, kind: Kind | None = None) -> Record:
     """The job with this id, or for `latest:NAME` the newest succeeded one of that name (and kind)."""
     id = reference
-    if reference.startswith("latest:"):
-        name = reference.removeprefix("latest:")
-        keys = [f"{PREFIX}project:{project}:latest:{each}:{name}" for each in ([kind] if kind else KINDS)]
-        newest = [entry for key in keys for entry in store.redis.zrevrange(key, 0, 0, withscores=True)]
-        if not newest:
-            raise NotFoundError(
-                f"No {kind + ' ' if kind else ''}job named `{clipped(name)}` has succeeded. See GET /v1/jobs."
-            )
-        id = decoded(max(newest, key=lambda entry: entry[1])[0])
+    if keys := _latest_keys(project, reference, kind):
+        id = _newest([store.redis.zrevrange(key, 0, 0, withscores=True) for key in keys], reference, kind)
     fields = decoded(store.redis.hgetall(f"{PREFIX}job:{id}")) if id.isalnum() else {}
     return _record(project, id, fields, kind)
 
 
 async def poll(store: Store, project: str, reference: str, kind: Kind | None = None) -> Record:
     """`find` for an event loop."""
-    if not reference.isalnum():
-        return await asyncio.to_thread(find, store, project, reference, kind)
-    return _record(
-        project, reference, decoded(await store.awaitable.hgetall(f"{PREFIX}job:{reference}")), kind
-    )
+    id, client = reference, store.awaitable
+    if keys := _latest_keys(project, reference, kind):
+        id = _newest([await client.zrevrange(key, 0, 0, withscores=True) for key in keys], reference, kind)
+    fields = decoded(await client.hgetall(f"{PREFIX}job:{id}")) if id.isalnum() else {}
+    return _record(project, id, fields, kind)
+
+
+def _latest_keys(project: str, reference: str, kind: Kind | None) -> list[str]:
+    if not reference.startswith("latest:"):
+        return []
+    name, kinds = reference.removeprefix("latest:"), [kind] if kind else get_args(Kind)
+    return [f"{PREFIX}project:{project}:latest:{each}:{name}" for each in kinds]
+
+
+def _newest(found: list[list[tuple[bytes, float]]], reference: str, kind: Kind | None) -> str:
+    if not any(found):
+        name = clipped(reference.removeprefix("latest:"))
+        raise NotFoundError(
+            f"No {kind + ' ' if kind else ''}job named `{name}` has succeeded. See GET /v1/jobs."
+        )
+    return max((entry for entries in found for entry in entries), key=lambda entry: entry[1])[0].decode()
 
 
 def _record(project: str, id: str, fields: dict[str, str], kind: Kind | None) -> Record:

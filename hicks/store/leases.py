@@ -5,7 +5,6 @@ the commit of a worker that wakes late is refused.
 """
 
 import json
-import secrets
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,8 +14,12 @@ from hicks.store import blobs
 from hicks.store.connection import OUT_OF_MEMORY, Store
 from hicks.store.jobs import Record
 from hicks.store.statistics import bucket_of
+from schemas.errors import HicksError
 from schemas.progress import Round
 from schemas.settings import settings
+
+Value = bytes | list[bytes]
+"""Bytes, or the chunks of a table."""
 
 
 @dataclass(frozen=True)
@@ -55,39 +58,48 @@ class Lease:
     def commit_round(self, carried: bytes, round: Round) -> bool:
         return self._commit("review", {"carried": carried}, round=round.model_dump_json())
 
-    def commit_results(self, results: Mapping[str, bytes], message: str, outcome: Mapping[str, Any]) -> bool:
+    def commit_results(self, results: Mapping[str, Value], message: str, outcome: Mapping[str, Any]) -> bool:
         return self._commit("review", results, message, outcome=json.dumps(outcome))
 
-    def fail(self, reason: str) -> bool:
-        return self._commit("failure", {}, reason=reason)
+    def fail(self, error: HicksError) -> bool:
+        problem = {"status": error.status, "title": error.title, "pointer": error.pointer}
+        return self._commit("failure", {}, reason=error.detail, problem=json.dumps(problem))
 
     def give_back(self, message: str) -> bool:
         """Offer the unit again, unchanged, without counting this as a crash."""
         return self._commit("nothing", {}, message)
 
-    def _commit(self, kind: str, values: Mapping[str, bytes], message: str = "", **details: object) -> bool:
+    def _commit(self, kind: str, values: Mapping[str, Value], message: str = "", **details: object) -> bool:
         staged: dict[str, str] = {}
         try:
             for name, value in values.items():
-                staged[name] = blobs.stage(self.store, value)
+                if isinstance(value, list):
+                    staged[name] = blobs.stage_chunks(self.store, value)
+                else:
+                    staged[name] = blobs.stage(self.store, value)
         except OUT_OF_MEMORY:
             blobs.discard(self.store, staged.values())
             raise
         seconds = time.monotonic() - self.started
-        timing = {"seconds": seconds, "charged": settings().slice_seconds, "bucket": bucket_of(seconds)}
+        timing = {"seconds": seconds, "bucket": bucket_of(seconds)}
         result = {"kind": kind, "blobs": staged, "message": message, **timing, **details}
-        return bool(self.store.run("commit", self.token, json.dumps(result)))
+        unit = "review" if self.unit is None else self.unit
+        return bool(self.store.run("commit", self.token, self.record.id, unit, json.dumps(result)))
 
 
-def claim(store: Store) -> Lease | None:
-    """Take the next unit of the job that is owed the most, if any unit waits."""
-    token, options = secrets.token_hex(12), settings()
-    reply = store.run("claim", token, options.lease_seconds, options.slice_seconds, options.max_attempts)
+def claim(store: Store, token: str) -> Lease | None:
+    """Take the unit whose turn it is, if any waits. Repeated with the same token, it gives the same unit."""
+    reply = store.run("claim", token, settings().lease_seconds, settings().max_attempts)
     if reply is None:
         return None
     id, unit, fields, units = reply
     record = Record(id, _as_dict(fields))
     return Lease(store, token, record, None if unit == "review" else int(unit), _as_dict(units))
+
+
+def pardon(store: Store) -> None:
+    """Forget the attempts made on all unfinished units, after an outage that may have cost their leases."""
+    store.run("pardon")
 
 
 def _as_dict(flat: list[str]) -> dict[str, str]:

@@ -6,11 +6,15 @@ free rather than when a message was sent.
 """
 
 from functools import cache
+from typing import Any
 
 from celery import Celery
+from kombu import Queue
 from kombu.exceptions import OperationalError
+from kombu.transport import redis as transport
 
-from hicks.store.connection import OUT_OF_MEMORY, PREFIX, UNAVAILABLE, Store
+from hicks.store.address import Address
+from hicks.store.connection import OUT_OF_MEMORY, PREFIX, PROBE, UNAVAILABLE, Store
 from schemas.settings import settings
 
 TASK = "hicks.advance"
@@ -21,10 +25,12 @@ MOST_MESSAGES = 64
 @cache
 def celery_app(url: str) -> Celery:
     """The Celery application whose broker is this Redis."""
-    app = Celery("hicks", broker=url.replace("unix://", "redis+socket://", 1))
+    app = Celery("hicks", broker="redis://the-store")
     # Leases are the only recovery. Celery's own redelivery would run a long task several times at once.
     app.conf.update(
+        broker_transport=_transport(Address.parse(url)),
         task_default_queue=QUEUE,
+        task_queues=[Queue(QUEUE, no_declare=True)],  # Declaring it would write keys outside `hicks:`.
         task_acks_late=False,
         task_ignore_result=True,
         task_publish_retry_policy={"max_retries": 1},
@@ -37,14 +43,31 @@ def celery_app(url: str) -> Celery:
         worker_proc_alive_timeout=300,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
-        broker_transport_options={
-            "ack_emulation": False,
-            "socket_connect_timeout": 2,
-            "socket_timeout": 10,
-            "socket_keepalive": True,
-        },
+        broker_transport_options={"ack_emulation": False, "priority_steps": [0], "health_check_interval": 5},
     )
     return app
+
+
+def _transport(address: Address) -> Any:
+    """Kombu's Redis transport on the store's own connections. Kombu would read the URL by other rules: it
+    takes fewer options, and does not verify a certificate."""
+
+    class Connection(address.connection_class()):  # type: ignore[misc]
+        def __init__(self, **_: Any) -> None:
+            super().__init__(**address.options)
+
+    class Channel(transport.Channel):  # type: ignore[misc]
+        connection_class = Connection
+
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            super().__init__(*arguments, **options)
+            try:  # A server that takes no writes then counts as down, and Celery waits between its tries.
+                self.client.eval(PROBE, 0)
+            except UNAVAILABLE:
+                self.close()
+                raise
+
+    return type("Transport", (transport.Transport,), {"Channel": Channel})
 
 
 def wake_workers(store: Store) -> None:

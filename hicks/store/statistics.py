@@ -43,8 +43,9 @@ class Statistics:
 def gather(store: Store) -> Statistics:
     counters = decoded(store.redis.hgetall(PREFIX + "metrics"))
     pipeline = store.redis.pipeline(transaction=False)
-    for id in decoded(store.redis.zrange(PREFIX + "ready", 0, -1)):
-        pipeline.llen(f"{PREFIX}job:{id}:waiting")
+    for project in decoded(store.redis.zrange(PREFIX + "turns", 0, -1)):
+        for id in decoded(store.redis.zrange(f"{PREFIX}project:{project}:served", 0, -1)):
+            pipeline.llen(f"{PREFIX}job:{id}:waiting")
     counts = accumulate(int(counters.get(f"slices:{bucket}", 0)) for bucket in SLICE_BUCKETS)
     return Statistics(
         sum(pipeline.execute()),

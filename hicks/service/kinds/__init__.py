@@ -13,7 +13,7 @@ class JobCode(Protocol):
         """The job's work, rebuilt from what was stored."""
 
     def report(self, store: Store, record: Record) -> str:
-        """The finished job as a page of HTML."""
+        """The finished job as a page of HTML. A view has none."""
 
 
 def code_of(record: Record) -> JobCode:

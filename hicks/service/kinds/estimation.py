@@ -1,8 +1,8 @@
 """Jobs that estimate a model."""
 
+from hicks.engine.derived import derive
 from hicks.inference.work import Work
 from hicks.service.loading import model_of, posterior_of
-from hicks.service.results import derived
 from hicks.store.connection import Store
 from hicks.store.jobs import Record
 from schemas.results import ResultTable, Summary
@@ -17,5 +17,6 @@ def report(store: Store, record: Record) -> str:
     from hicks.report.estimation import estimation_report
 
     summary = Summary.model_validate_json(record.read(store, "summary"))
-    checks = ResultTable.model_validate_json(derived(store, record, "checks", {}))
-    return estimation_report(model_of(store, record), posterior_of(store, record), summary, checks)
+    model, posterior = model_of(store, record), posterior_of(store, record)
+    checks = ResultTable.model_validate_json(derive(model, posterior, "checks", {}, 1))
+    return estimation_report(model, posterior, summary, checks)

@@ -1,23 +1,18 @@
-local token, lease_seconds, slice_seconds, most_attempts =
-  ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
+local token, lease_seconds, most_attempts = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
 
 local id, unit = holding(token)
 while not id do
-  local first = redis.call('ZRANGE', READY, 0, 0, 'WITHSCORES')
-  if not first[1] then return nil end
-  id, unit = first[1], redis.call('LPOP', waiting_key(first[1]))
-  if redis.call('LLEN', waiting_key(id)) == 0 then redis.call('ZREM', READY, id) end
-  if not unit then
+  id, unit = take_next()
+  if not id then return nil end
+  if is_view(id) and tonumber(get(id, 'wanted_until')) < now() then
+    finish(id, 'cancelled', 'Nobody is waiting for it')
     id = nil
   elseif redis.call('HINCRBY', units_key(id), 'attempts:' .. unit, 1) > most_attempts then
     fail(id, 'Its worker stopped ' .. most_attempts .. ' times in a row without finishing a step. The usual ' ..
       'cause is too little memory: give the workers more or shrink the model, then submit it again, or extend it if it is MCMC.')
     id = nil
   else
-    if tonumber(first[2]) > tonumber(redis.call('GET', P .. 'clock') or 0) then
-      redis.call('SET', P .. 'clock', first[2])
-    end
-    charge(id, slice_seconds)
+    charge(id, SLICE) -- In advance. The commit settles the difference.
     redis.call('HSET', HOLDERS, token, id .. '/' .. unit)
     redis.call('HSET', units_key(id), 'lease:' .. unit, token)
     redis.call('ZADD', LEASES, now() + lease_seconds, token)

@@ -1,17 +1,17 @@
 -- Ends a lease with what its slice came to: a step, a review, a failure, or nothing.
-local token, result = ARGV[1], cjson.decode(ARGV[2])
+local token, id, unit, result = ARGV[1], ARGV[2], ARGV[3], cjson.decode(ARGV[4])
 local blobs = result.blobs
-local id, unit = holding(token)
-if not id or not are_staged(blobs) then
+local units = units_key(id)
+-- This worker did not crash, even if it has lost its lease.
+redis.call('HDEL', units, 'attempts:' .. unit)
+if not holding(token) or not are_staged(blobs) then
   unstage(blobs)
   return 0
 end
 
-local units = units_key(id)
 link(blobs)
 end_lease(token)
-redis.call('HDEL', units, 'attempts:' .. unit)
-charge(id, result.seconds - result.charged)
+charge(id, result.seconds - SLICE)
 redis.call('HINCRBY', METRICS, 'slices:' .. result.bucket, 1)
 redis.call('HINCRBYFLOAT', METRICS, 'slice_seconds', string.format('%.6f', result.seconds))
 if result.message ~= '' then redis.call('HSET', job_key(id), 'message', result.message) end
@@ -46,13 +46,19 @@ local function commit_review()
   if result.round then return start_round(id, result.round) end
   redis.call('HSET', job_key(id), 'outcome', result.outcome)
   finish(id, 'succeeded', result.message)
-  if get(id, 'name') then
+  erase_views_of(id)
+  if is_view(id) then
+    drop_blobs(units)
+    redis.call('DEL', units)
+  elseif get(id, 'name') then
     redis.call('ZADD', latest_key(id), redis.call('ZSCORE', project_key(get(id, 'project'), 'jobs'), id), id)
   end
 end
 
 if result.kind == 'step' then commit_step()
 elseif result.kind == 'review' then commit_review()
-elseif result.kind == 'failure' then fail(id, result.reason)
+elseif result.kind == 'failure' then
+  redis.call('HSET', job_key(id), 'problem', result.problem)
+  fail(id, result.reason)
 else offer(id, unit) end
 return 1

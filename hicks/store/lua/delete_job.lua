@@ -4,10 +4,7 @@ local project = get(id, 'project')
 if not project then return 0 end
 if ended_before and tonumber(get(id, 'finished_at') or math.huge) >= ended_before then return 0 end
 
-withdraw(id)
-for _, key in ipairs({job_key(id), units_key(id)}) do
-  for _, blobs in pairs(fields_of(key, 'blob:')) do drop(blobs) end
-end
+erase_views_of(id)
 for _, dataset in pairs(cjson.decode(get(id, 'datasets'))) do
   redis.call('SREM', project_key(project, 'users:' .. dataset), id)
 end
@@ -15,5 +12,5 @@ if get(id, 'idempotency_key') then redis.call('DEL', get(id, 'idempotency_key'))
 redis.call('ZREM', latest_key(id), id)
 redis.call('ZREM', project_key(project, 'jobs'), id)
 redis.call('ZREM', P .. 'finished', id)
-redis.call('DEL', job_key(id), units_key(id))
+erase(id)
 return 1

@@ -6,12 +6,6 @@ if redis.call('SCARD', project_key(get(id, 'project'), 'active')) >= most_active
 local round = cjson.decode(get(id, 'round'))
 if get(id, 'status') == 'succeeded' then round.progress_from, round.progress_to = 0, 0 end
 redis.call('HSET', job_key(id), 'request', request, 'round', cjson.encode(round), 'round_started_at', now())
-redis.call('HDEL', job_key(id), 'finished_at', 'error')
 redis.call('ZREM', P .. 'finished', id)
-for field in pairs(fields_of(units_key(id), 'attempts:')) do redis.call('HDEL', units_key(id), field) end
-activate(id)
-for unit = 0, round.units - 1 do
-  if redis.call('HEXISTS', units_key(id), 'done:' .. unit) == 0 then offer(id, unit) end
-end
-if get(id, 'pending') == '0' then offer(id, 'review') end
+resume(id)
 return 'extended'
