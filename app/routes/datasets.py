@@ -1,6 +1,7 @@
 """Uploading, reading and deleting tables."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import IO, Annotated
@@ -11,10 +12,10 @@ from pydantic import Field
 from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 
-from app import responses
+from app import pagination, responses
 from app.access import Caller
-from app.heavy import accepting, reporting
-from hicks.service import uploads
+from app.heavy import accepting
+from hicks.service import frames, uploads
 from hicks.store import datasets
 from schemas.datasets import Dataset, ReadOptions
 from schemas.errors import InputError, clipped
@@ -98,10 +99,8 @@ def get_dataset(caller: Caller, id: str) -> Dataset:
 @router.get("/{id}/rows", response_model=ResultTable, responses=responses.ALSO_CSV)
 async def get_dataset_rows(caller: Caller, id: str, query: Annotated[ListQuery, Query()]) -> Response:
     """The table as it was read, a page at a time."""
-    frame = await reporting(datasets.load, caller.store, caller.project, id)
-    return await reporting(
-        responses.frame_table, caller.request, frame, [], query, query.format == "csv", "rows"
-    )
+    rows = partial(frames.rows_of, caller.store, caller.project, id)
+    return await pagination.of_frame(caller.request, rows, query, query.format, "rows")
 
 
 @router.delete("/{id}", status_code=204)
