@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FAMILIES := mixed_logit count_system multinomial_probit repeated_rum block_rate mdcp
 
-.PHONY: demo serve test test-seeds lint bench studies calibrate openapi
+.PHONY: demo serve test test-seeds lint bench studies calibrate openapi image
 
 demo: $(VENV)/.installed
 	$(BIN)/hicks demo
@@ -11,8 +11,10 @@ demo: $(VENV)/.installed
 serve: $(VENV)/.installed
 	$(BIN)/hicks serve
 
-# Compiling first keeps the test processes and the services that they start from each doing it.
+# Compiling first, the bytecode and then the kernels, keeps the test processes and the services that they start
+# from each doing it.
 test: $(VENV)/.installed-test
+	$(BIN)/python -m compileall -q app hicks schemas workers tests/support
 	printf '%s\n' $(FAMILIES) | xargs -n 1 -P 2 $(BIN)/python -m hicks.engine.warm
 	$(BIN)/pytest -n 2 --dist loadfile
 
@@ -39,6 +41,10 @@ calibrate: $(VENV)/.installed
 
 openapi: $(VENV)/.installed
 	$(BIN)/python -c 'import json, app.main; print(json.dumps(app.main.create_app().openapi(), indent=1))' > docs/openapi.json
+
+# Needs root, and Debian's buildah and mmdebstrap. It is no part of CI.
+image:
+	.ci/check-image
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,5 +1,6 @@
 """`python -m workers PROCESSES` runs one worker. `hicks worker` and `hicks serve` start it this way."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -8,9 +9,9 @@ from hicks.logs import configure_logs
 from workers.tasks import celery
 
 configure_logs()
-# Slow to import and safe to fork, so the children share one copy and a replacement child starts at once.
-for module in ("numba", "arviz_stats.base"):
-    import_module(module)
+# Slow to import, so the children share one copy and a replacement child starts at once.
+import_module("arviz_stats.base")
+gc.freeze()
 # Nothing on the queue is pickled, which is all that Celery's warning about running as root concerns.
 os.environ.setdefault("C_FORCE_ROOT", "1")
 worker = celery.Worker(

@@ -1,13 +1,16 @@
-"""The Celery application and its one task."""
+"""The Celery application and its one task.
+
+Only the forked children may compute with polars, whose threads would not survive a fork.
+"""
 
 import logging
 import os
-from importlib import import_module
 from typing import Any
 
 from celery import signals
 
 from hicks.logs import log
+from hicks.service.slices import run_slices
 from hicks.store.connection import configured_store
 from hicks.store.queue import TASK, celery_app
 from workers.reaper import Reaper
@@ -17,9 +20,6 @@ _reaper = Reaper(configured_store().url)
 
 
 def advance() -> None:
-    # Imported in the children only: the threads that polars starts do not survive a fork.
-    from hicks.service.slices import run_slices
-
     try:
         run_slices(configured_store())
     except Exception:
@@ -28,7 +28,6 @@ def advance() -> None:
 
 def _start_child(**_: Any) -> None:
     os.nice(10)  # The API and the store answer first when they share cores with the maths.
-    import_module("hicks.service.slices")
 
 
 celery.task(advance, name=TASK)

@@ -89,7 +89,8 @@ async def _holder(caller: Caller, id: str, table: str) -> Record:
 def _add_route(kind: TableKind) -> None:
     is_also_stored = any(kind.name in each.tables for each in KINDS.values())
     base = FilteredQuery if is_also_stored else TableQuery
-    query_model = create_model(f"{kind.identifier}_query", __base__=(kind.options, base))
+    bases = (base,) if issubclass(base, kind.options) else (kind.options, base)
+    query_model = create_model(f"{kind.identifier}_query", __base__=bases)
 
     async def get(caller: Caller, id: JobId, query: Any) -> Response:
         record = await _holder(caller, id, kind.name)

@@ -82,11 +82,15 @@ class Child:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
 
-    def stop(self) -> None:
+    def ask_to_stop(self) -> None:
         """Ask the process itself, since a signal to a worker's whole group would kill its running slice."""
-        self._stopping.set()
-        if self._process is not None:
-            self._process.terminate()
+        if not self._stopping.is_set():
+            self._stopping.set()
+            if self._process is not None:
+                self._process.terminate()
+
+    def stop(self) -> None:
+        self.ask_to_stop()
         self._thread.join(self.grace_seconds)
         if self._thread.is_alive():
             self._kill_group()

@@ -19,7 +19,9 @@ def repair(data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
         copy = data_dir / f"store-before-repair-{datetime.now(UTC):%Y%m%dT%H%M%S}"
         shutil.copytree(data_dir / "store", copy)
         display.say(f"The store as it was is in {copy}.")
+        # Only the last file can be cut. Given the manifest, the checker would misread Valkey's own base file.
+        last = manifest.parent / manifest.read_text().splitlines()[-1].split()[1]
         # The server's program is also its checker, when started under that name.
-        done = subprocess.run(["valkey-check-aof", "--fix", manifest], executable=server_program())
+        done = subprocess.run(["valkey-check-aof", "--fix", last], executable=server_program())
     if done.returncode:
         raise HicksError("The store was not repaired. If it cannot be, restore a backup.")

@@ -106,6 +106,7 @@ def stack(
         children[0].grace_seconds += settings().slice_seconds
         for child in children:
             running.callback(child.start().stop)
+        running.callback(children[0].ask_to_stop)  # So that the two stop side by side.
         _wait_until_ready(address_of(listener), children)
         if warm:
             compiler = Child(

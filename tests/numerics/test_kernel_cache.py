@@ -1,5 +1,10 @@
+import os
 import subprocess
 import sys
+
+import pytest
+
+from tests.support.disks import small_disk
 
 HEADER = """from typing import NamedTuple
 import numpy as np
@@ -59,3 +64,17 @@ def test_a_constant_from_a_module_without_kernels_is_not_left_stale(tmp_path):
         (tmp_path / "sizes.py").write_text(f"LANES = {lanes}")
         printed = subprocess.check_output([sys.executable, "-B", "-c", "import loops"], cwd=tmp_path)
         assert int(printed) == lanes
+
+
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_warm_cache_is_read_from_a_read_only_disk(tmp_path, is_named):
+    kernel = "@kernel\ndef twice(x):\n    return 2 * x\nprint(twice(2), len(twice.stats.cache_hits))"
+    with small_disk(tmp_path / "disk", 4) as disk:
+        (disk / "loops.py").write_text(HEADER + kernel)
+        # In the first case no folder at all can be written, and in the second the user's own can.
+        variables = {"XDG_CACHE_HOME": str(tmp_path if is_named else disk / "home")}
+        variables["NUMBA_CACHE_DIR"] = str(disk / "kernels") if is_named else ""
+        command = [sys.executable, "-B", "-c", "import loops"]
+        assert subprocess.check_output(command, cwd=disk, env=os.environ | variables) == b"4 0\n"
+        subprocess.run(["mount", "-o", "remount,ro", disk], check=True)
+        assert subprocess.check_output(command, cwd=disk, env=os.environ | variables) == b"4 1\n"

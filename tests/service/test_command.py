@@ -103,3 +103,31 @@ def test_the_client_loads_none_of_the_numerical_code(service):
         "sys.modules if name.startswith(('numba', 'scipy', 'hicks.models', 'celery'))])"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
+
+
+BESIDE_SCHEMAS = """
+import sys, pandas, hicks, schemas
+with hicks.Client(sys.argv[1]) as client:
+    data = client.upload(pandas.DataFrame({"cost": ["1.5", "2"]}))
+    try:
+        client.submit({"model": {"family": "mixed_logit", "data": data}})
+    except hicks.InputError as error:
+        print(error.status, schemas.MINE, client.wait(sys.argv[2]).status, data)
+try:
+    hicks.fit
+except hicks.HicksError as error:
+    print(error)
+"""
+
+
+def test_the_client_works_beside_a_users_own_modules_and_fit_says_what_hides_it(
+    service, estimation, tmp_path
+):
+    for name in ("schemas.py", "workers.py"):
+        (tmp_path / name).write_text("MINE = 'mine'")
+    (tmp_path / "app.py").write_text(BESIDE_SCHEMAS)
+    command = [sys.executable, "app.py", service.address, estimation.rpartition("/")[2]]
+    used, refused = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+    assert used.startswith("422 mine succeeded ")
+    assert service.api.json(f"/v1/datasets/{used.split()[-1]}/rows")["rows"] == [{"cost": 1.5}, {"cost": 2}]
+    assert f"{tmp_path / 'schemas.py'} hides it" in refused

@@ -8,7 +8,6 @@ import json
 import os
 import re
 import shutil
-import socket
 import subprocess
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,6 +16,7 @@ import pytest
 import yaml
 
 from tests.service.jobs import SHORT, draws_of
+from tests.support.redis_servers import free_port
 from tests.support.requirements import program
 from tests.support.service import HICKS, Api, environment, eventually, serving
 
@@ -45,16 +45,11 @@ def test_the_compose_file_meets_the_compose_specification():
     assert done.returncode == 0, done.stdout
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return str(probe.getsockname()[1])
-
-
 class Deployment:
     def __init__(self, folder):
-        self.folder, self.api_port = folder, free_port()
+        self.folder, self.api_port = folder, str(free_port())
         self.local = {"@redis:": "@127.0.0.1:", "0.0.0.0": "127.0.0.1", "/data": str(folder)}
-        self.local |= {"6379": free_port(), "8000": self.api_port}
+        self.local |= {"6379": str(free_port()), "8000": self.api_port}
 
     def localised(self, text):
         text = re.sub(r"\$\{REDIS_PASSWORD:\?[^}]*\}", "a-password", text)
@@ -120,6 +115,7 @@ def test_the_compose_commands_run_a_job_and_a_live_backup_restores_elsewhere(dep
     with second.up("redis", "api"), second.api(key) as api:
         assert draws_of(api, job).equals(draws)
         assert "No worker" in eventually(lambda: api.get("/health/ready").json().get("detail"), 30)
+        assert api.json(f"{job}/summary", level=0.5)["level"] == 0.5, "the API computes it then"
 
 
 def test_a_copy_of_the_data_folder_is_a_backup(tmp_path):

@@ -1,7 +1,8 @@
-"""Each limit answers by name, from an API process whose memory is capped."""
+"""Each limit answers by name, from an API whose memory is capped."""
 
 import gzip
-import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 
 import numpy as np
 import polars as pl
@@ -10,21 +11,32 @@ import pytest
 
 from tests.contract.cases import example
 from tests.service.jobs import ENDLESS, SHORT, refusal, under_way
+from tests.support.disks import filled, small_disk
 from tests.support.service import eventually, serving
 
 LIMITS = {"max_upload_bytes": 8_000_000, "max_decompressed_bytes": 20_000_000, "max_rows": 200_000}
 LIMITS |= {"max_parameters": 100, "max_queued_jobs": 3, "max_result_rows": 1000}
+LIMITS |= {"api_memory_bytes": 600_000_000}
 
 
 @pytest.fixture(scope="module")
-def service():
-    with serving(slice_seconds=0.2, **LIMITS) as running:
-        running.api.upload(example("mixed_logit").tables["data"])
-        running.api.finish(running.api.example(name="stored", **SHORT))
-        if sys.platform == "linux":
-            process = running.child("api")
-            process.rlimit(psutil.RLIMIT_DATA, (process.memory_info().data + 600_000_000,) * 2)
-        yield running
+def temporary(tmp_path_factory):
+    """The service's temporary folder: a disk of its own, if one can be mounted."""
+    folder = tmp_path_factory.mktemp("temporary")
+    with ExitStack() as mounted:
+        with suppress(pytest.skip.Exception):
+            mounted.enter_context(small_disk(folder, 200))
+        yield folder
+
+
+@pytest.fixture(scope="module")
+def service(temporary, tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TMPDIR", str(temporary))
+        with serving(tmp_path_factory.mktemp("limits"), slice_seconds=0.2, **LIMITS) as running:
+            patch.undo()
+            running.api.finish(running.api.example(name="stored", **SHORT))
+            yield running
 
 
 def names(response, status, limit):
@@ -96,6 +108,7 @@ def test_a_full_store_refuses_new_work_pauses_old_work_and_loses_nothing(service
             assert "Delete jobs" in refusal(api.post("/v1/jobs", json=job), 507)["detail"]
             refusal(api.post("/v1/datasets", content=pl.DataFrame({"a": [1]}).write_csv()), 507)
             assert api.json("/v1/jobs/latest:stored/summary") == summary
+            assert api.json("/v1/jobs/latest:stored/summary", level=share / 2)["level"] == share / 2
         progress = eventually(lambda: "store is full" in (seen := api.json(running))["message"] and seen)[
             "progress"
         ]
@@ -104,3 +117,42 @@ def test_a_full_store_refuses_new_work_pauses_old_work_and_loses_nothing(service
     under_way(api, running, progress)
     assert api.delete(running).status_code == 204
     assert store.info("stats")["evicted_keys"] == 0
+
+
+def test_the_apis_memory_is_bounded_as_a_whole_and_small_requests_go_on_meanwhile(service, api):
+    job = api.example(**SHORT)
+    data = example("mixed_logit").tables["data"]
+    many = pl.concat(data.with_columns(pl.col("commuter") + 1000 * copy) for copy in range(25))
+    derived = {f"x{i}": f"minutes * {i + 2} + cost ** 2" for i in range(90)}
+    model = job["model"] | {"data": api.upload(many), "derived": derived, "correlated": False}
+    model["coefficients"] = model["coefficients"] | dict.fromkeys(derived, "fixed")
+    processes, peak = service.child("api").children, 0
+
+    def own_bytes():
+        total = 0
+        for process in processes():
+            with suppress(psutil.NoSuchProcess):
+                total += process.memory_info().rss - process.memory_info().shared
+        return total
+
+    before = own_bytes()
+    with ThreadPoolExecutor(3) as pool:
+        hungry = [pool.submit(api.post, "/v1/jobs/validate", json={"model": model}) for _ in range(3)]
+        while not all(each.done() for each in hungry):
+            peak = max(peak, own_bytes())
+            assert api.json("/v1/jobs/latest:stored/summary")["rows"]
+    assert all(names(each.result(), 413, "api_memory_bytes") for each in hungry)
+    assert LIMITS["api_memory_bytes"] / 4 < peak - before < 1.25 * LIMITS["api_memory_bytes"]
+    assert api.post("/v1/jobs/validate", json=job).status_code == 200
+
+
+def test_a_full_temporary_folder_refuses_uploads_and_nothing_else(api, temporary):
+    if not temporary.is_mount():
+        pytest.skip("This test mounts a tmpfs, which takes root on Linux.")
+    table = example("mixed_logit").tables["data"].write_csv().encode()
+    with filled(temporary, leaving=len(table) // 2):
+        for upload in ({"content": table}, {"files": {"file": table * 8}}, {"content": gzip.compress(table)}):
+            assert "TMPDIR" in refusal(api.post("/v1/datasets", **upload), 507)["detail"]
+        assert api.get("/v1/jobs/latest:stored/draws").status_code == 200
+    assert api.post("/v1/datasets", content=table).status_code == 201
+    assert eventually(lambda: not list(temporary.glob("hicks-*")), 30)

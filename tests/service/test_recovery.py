@@ -1,6 +1,5 @@
 """Real processes are killed and frozen in mid-job. The draws must be those of an undisturbed run."""
 
-import json
 import subprocess
 import time
 from contextlib import ExitStack, suppress
@@ -34,11 +33,6 @@ def undisturbed():
     estimation = {"seed": 1, "chains": 4, "warmup": 200, "draws": 100, "thin": 10}
     estimation["thin"] = 1 + int(24 / fit(estimation).summary().timing.compute_seconds)
     return estimation, fit(estimation).draws()
-
-
-def slices(service, job):
-    entries = [json.loads(line) for line in service.log.splitlines() if line.startswith("{")]
-    return [entry for entry in entries if entry["event"] == "slice" and entry["job_id"] in job]
 
 
 def kill(*processes):
@@ -107,7 +101,7 @@ def test_a_frozen_worker_that_wakes_late_changes_nothing(service, api, undisturb
     under_way(api, job, progress + 0.1)
     children[1].resume()
     assert api.ended(job)["status"] == "succeeded"
-    assert eventually(lambda: [entry for entry in slices(service, job) if not entry["committed"]], 30)
+    assert eventually(lambda: [entry for entry in service.slices(job) if not entry["committed"]], 30)
     assert draws_of(api, job).equals(draws)
 
 
@@ -135,6 +129,26 @@ def test_the_api_says_to_retry_while_the_store_is_down_and_recovers(service, api
         supervisor.resume()
     eventually(lambda: api.get("/health/ready").is_success)
     assert api.json(api.finish(api.example(**SHORT)))["status"] == "succeeded"
+
+
+def test_an_outage_that_outlasts_a_lease_does_not_use_up_an_attempt(service, api):
+    store, children = service.redis(), service.child("worker").children()
+    under_way(api, job := api.submit(api.example(**ENDLESS | {"chains": 1})))
+    units = f"hicks:job:{job.rpartition('/')[2]}:units"
+    for child in children:
+        child.suspend()
+    try:
+        store.hset(units, "attempts:0", SETTINGS["max_attempts"])
+        outages = service.log.count("store unavailable")
+        store.config_set("min-replicas-to-write", 1)
+        eventually(lambda: service.log.count("store unavailable") > outages, 30)
+        store.config_set("min-replicas-to-write", 0)
+        eventually(lambda: not store.hexists(units, "attempts:0"), 30)
+    finally:
+        for child in children:
+            child.resume()
+    under_way(api, job, api.json(job)["progress"])
+    api.delete(job)
 
 
 def test_a_job_that_keeps_killing_its_worker_fails_with_a_reason(service, api):
@@ -172,7 +186,7 @@ def test_chains_spread_over_workers_that_share_only_the_store(service, api, undi
         api.delete(long)
         job = api.finish(api.example(**estimation))
     assert job.rpartition("/")[2] in (tmp_path / "log").read_text()
-    assert slices(service, job)
+    assert service.slices(job)
     assert draws_of(api, job).equals(draws)
 
 

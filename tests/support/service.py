@@ -1,5 +1,6 @@
 """The real service as a subprocess, for benchmarks and tests."""
 
+import json
 import os
 import re
 import signal
@@ -106,6 +107,14 @@ class Service:
     @property
     def log(self) -> str:
         return (self.folder / "service.log").read_text()
+
+    def entries(self) -> list[dict[str, Any]]:
+        return [json.loads(line) for line in self.log.splitlines() if line[:1] + line[-1:] == "{}"]
+
+    def slices(self, job: str | None = None) -> list[dict[str, Any]]:
+        """The log's entries for all slices, or for those of the job with this id or address."""
+        entries = [entry for entry in self.entries() if entry["event"] == "slice"]
+        return [entry for entry in entries if job is None or entry["job_id"] in job]
 
     @property
     def redis_url(self) -> str:
