@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from benchmarks.figures import Figure, peak_megabytes, wall_clock
+from benchmarks.figures import Figure, wall_clock
 from hicks.store import datasets
 from hicks.store.connection import Store
 from schemas.datasets import Dataset
@@ -72,15 +72,15 @@ def five_million_rows() -> list[Figure]:
                 polls.append(1000 * clock.seconds)
                 time.sleep(0.05)
             uploads.append(upload.result())
-        megabytes, peak = path.stat().st_size / 1e6, peak_megabytes(service.child("api").pid)
+        with service.api_memory() as samples:  # Apart, since sampling would slow the timed uploads.
+            _upload_seconds(service, path)
+        megabytes, peak = path.stat().st_size / 1e6, max(samples) / 1e6
     return [
         Figure(f"upload of 5 million rows ({megabytes:.0f} MB)", float(np.median(uploads)), "s"),
         Figure(
             "against a bare read and store write", float(np.median(uploads) / np.median(bare)), "x", at_most=2
         ),
-        Figure(
-            "peak memory of the whole API process, over the file's size", peak / megabytes, "x", at_most=4
-        ),
+        Figure("peak memory of the whole API, over the file's size", peak / megabytes, "x", at_most=4),
         Figure("status polls meanwhile, p99", float(np.quantile(polls, 0.99)), "ms", at_most=100),
     ]
 
