@@ -14,7 +14,7 @@ from contextlib import suppress
 import psutil
 
 from app.problems import problem_of
-from hicks.store.connection import UNAVAILABLE, configured_store
+from hicks.store.connection import FORBIDDEN, UNAVAILABLE, configured_store
 
 GREETING = struct.Struct("<qq")
 """A helper's process id, and the memory that it was forked with."""
@@ -43,7 +43,7 @@ def serve(door: socket.socket, unneeded: Iterable[socket.socket]) -> None:
         ):
             connection.sendall(greeting)
             call, tempfile.tempdir, request_id = pickle.load(calls)
-            with suppress(*UNAVAILABLE):  # The store may have failed over while this process was idle.
+            with suppress(*UNAVAILABLE, FORBIDDEN):  # The store may have failed over while this was idle.
                 configured_store().require_writable()
             try:
                 reply = pickle.dumps(call())

@@ -71,7 +71,7 @@ def respond(request: Request, error: Exception) -> Response:
 def _describe(error: Exception) -> Problem:
     if isinstance(error, RequestValidationError):
         return _invalid(error)
-    if _lacks_space(error):
+    if not isinstance(error, UNAVAILABLE) and _lacks_space(error):
         detail = (
             "The API's temporary folder is full or cannot be written. Nothing was stored. Free some space "
             "there, or name another folder in TMPDIR."

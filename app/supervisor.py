@@ -31,15 +31,17 @@ def supervise(servers: Sequence[Role], helpers: Sequence[Role]) -> int:
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
                 pid, status = ended[0], os.waitstatus_to_exitcode(ended[1])
                 _signal([pid], signal.SIGKILL)
-                running = serving if pid in serving else helping
-                role = running.pop(pid)
-                if status > 0:
+                if pid in helping:
+                    role = helping.pop(pid)
+                    helping[_fork(role)] = role
+                    continue
+                role = serving.pop(pid)
+                if status > 0:  # It failed by itself, as its replacement would.
                     return status
-                if running is serving:
-                    log("process exited; restarting", logging.WARNING, process="server", status=status)
-                    _signal(helping, signal.SIGKILL)  # It may have left one paused, or working unwatched.
-                    time.sleep(0.1)
-                running[_fork(role)] = role
+                log("process exited; restarting", logging.WARNING, process="server", status=status)
+                _signal(helping, signal.SIGKILL)  # It may have left one paused, or working unwatched.
+                time.sleep(0.1)
+                serving[_fork(role)] = role
         return 0
     finally:
         for processes, stop in ((serving, signal.SIGTERM), (helping, signal.SIGKILL)):

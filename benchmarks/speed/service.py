@@ -2,10 +2,13 @@
 
 import asyncio
 import json
+import signal
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
 
@@ -14,8 +17,12 @@ import numpy as np
 import hicks
 from benchmarks.figures import Figure, wall_clock
 from hicks.models import registry
+from hicks.store import keys
+from hicks.store.connection import Store
+from schemas.limits import limits
+from tests.support.redis_servers import PASSWORD, replicated
 from tests.support.reference import reference_folder
-from tests.support.service import HICKS, environment, eventually, serving
+from tests.support.service import HICKS, Api, Service, environment, eventually, serving
 
 SMALL = {"chains": 2, "warmup": 50, "draws": 50}
 ENDLESS = {"warmup": 100_000_000}
@@ -131,22 +138,127 @@ async def _poll(
     return seen
 
 
+def _crowd(
+    service: Service, paths_of: Callable[[np.random.Generator], list[str]], doing: str
+) -> Iterator[Figure]:
+    """Fifty clients, first four times a second and then without pause, while both cores estimate."""
+    eventually(lambda: service.api.metric("hicks_running_units") == 2)
+
+    async def crowd(pause: float) -> list[tuple[float, bool]]:
+        generators = [np.random.default_rng(i) for i in range(50)]
+        clients = [_poll(service.address, paths_of(rng), pause, rng) for rng in generators]
+        return [each for seen in await asyncio.gather(*clients) for each in seen]
+
+    for pause, pace in ((0.25, "every 0.25 s"), (0.0, "without pause")):
+        seconds, successes = np.array(asyncio.run(crowd(pause))).T
+        what = f"50 clients {doing} {pace}, {len(seconds) / 20:,.0f} requests/s"
+        yield Figure(f"{what}: p99", 1000 * np.quantile(seconds, 0.99), "ms", at_most=100)
+        yield Figure(f"{what}: errors", (1 - successes).sum(), at_most=0)
+
+
 def polling() -> Iterator[Figure]:
-    """Fifty clients read a running job's status and a finished job's summary while both cores estimate."""
-    with serving() as service:
+    """A running job's status and a finished job's summary, from two API processes."""
+    with serving(api_processes=2) as service:
         api = service.api
         paths = [api.finish(api.example()) + "/summary", api.submit(api.example(**ENDLESS))]
-        eventually(lambda: api.metric("hicks_running_units") == 2)
+        yield from _crowd(service, lambda _: paths, "polling")
 
-        async def crowd(pause: float) -> list[tuple[float, bool]]:
-            clients = [_poll(service.address, paths, pause, np.random.default_rng(i)) for i in range(50)]
-            return [each for seen in await asyncio.gather(*clients) for each in seen]
 
-        for pause, pace in ((0.25, "every 0.25 s"), (0.0, "without pause")):
-            seconds, successes = np.array(asyncio.run(crowd(pause))).T
-            what = f"50 clients polling {pace}, {len(seconds) / 20:,.0f} requests/s"
-            yield Figure(f"{what}: p99", 1000 * np.quantile(seconds, 0.99), "ms", at_most=100)
-            yield Figure(f"{what}: errors", (1 - successes).sum(), at_most=0)
+def paging() -> Iterator[Figure]:
+    """Pages of 100 rows from anywhere in the largest allowed result, one in four of them filtered."""
+    with serving(api_processes=2) as service:
+        api, job = service.api, service.api.example(**SMALL)
+        job["model"]["derived"] = {"household": "commuter + 0"}
+        estimation = api.finish(job)
+
+        def valued(count: int) -> str:
+            fees = [{"column": "cost", "add": i / 100, "alternatives": ["car"]} for i in range(1, count + 1)]
+            scenarios = [{"name": f"fee {i}", "changes": [fee]} for i, fee in enumerate(fees)]
+            request = {"scenarios": scenarios, "group_by": "household", "draws": 8}
+            return api.finish(request, f"{estimation}/welfare") + "/results"
+
+        each = api.json(valued(1), limit=1)["total"]
+        count = min(limits().max_result_rows // each, limits().max_scenarios)
+        before = api.metric("hicks_store_used_bytes")
+        results = valued(count)
+        stored = api.metric("hicks_store_used_bytes") - before
+        yield Figure(f"a result of {count * each:,} rows in the store", stored / 1e6, "MB")
+
+        def pages(rng: np.random.Generator) -> list[str]:
+            plain = [f"offset={offset}" for offset in rng.integers(count * each - 100, size=300)]
+            filtered = [f"measure=cv&offset={offset}" for offset in rng.integers(count * 200, size=100)]
+            return [f"{results}?limit=100&{query}" for query in rng.permutation(plain + filtered)]
+
+        api.submit(api.example(**ENDLESS))
+        with service.api_memory() as samples:
+            yield from _crowd(service, pages, "paging")
+            with wall_clock() as elapsed, api.stream("GET", results) as whole:
+                size = sum(map(len, whole.iter_bytes()))
+        yield Figure(f"the whole result as JSON ({size / 1e6:.0f} MB)", elapsed.seconds, "s")
+        yield Figure("peak memory of all the API's processes", max(samples) / 1e6, "MB", at_most=1000)
+
+
+def sharing() -> Iterator[Figure]:
+    """A project with one long job, beside one with ten, and then beside a stream of short jobs."""
+    with serving() as service, ExitStack() as clients:
+        secrets = [keys.create(Store(service.redis_url), project)[1] for project in ("few", "many")]
+        few, many = (clients.enter_context(Api(service.address, auth=("", key))) for key in secrets)
+        short = many.example(**SMALL)
+        many.finish(short)
+        single = few.submit(few.example(**ENDLESS))
+
+        def shares(start: int) -> tuple[float, float]:
+            seconds, is_single = np.array(
+                [(e["seconds"], e["job_id"] in single) for e in service.slices()[start:]]
+            ).T
+            return 100 * is_single.mean(), 100 * np.average(is_single, weights=seconds)
+
+        long, start = [many.submit(many.example(**ENDLESS)) for _ in range(10)], len(service.slices())
+        time.sleep(40)
+        yield Figure(
+            "one job beside ten: its share of slices", shares(start)[0], "%", at_least=40, at_most=60
+        )
+        for job in long:
+            many.delete(job)
+
+        start, stop = len(service.slices()), time.monotonic() + 40
+
+        def stream(_: int) -> None:
+            while time.monotonic() < stop:
+                many.finish(short)
+
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(stream, range(2)))
+        yield Figure(
+            "one job beside two short ones in flight: its share of time", shares(start)[1], "%", at_least=40
+        )
+
+
+def failover() -> Iterator[Figure]:
+    """The replica is promoted and the name follows it, while the old primary is demoted, killed or frozen."""
+    for fate in ("demoted", "killed", "frozen"):
+        with (
+            TemporaryDirectory() as folder,
+            replicated(Path(folder)) as pair,
+            serving(redis_url=f"redis://:{PASSWORD}@127.0.0.1:{pair.name.port}/0") as service,
+        ):
+            api, job = service.api, service.api.example(**SMALL)
+            api.finish(job)
+            accepted = [api.submit(job | {"estimation": SMALL | {"warmup": 5000}}) for _ in range(10)]
+            pair.replicate()
+            with wall_clock() as elapsed:
+                pair.fail_over()
+                if fate == "demoted":
+                    pair.demote()
+                else:
+                    pair.replica.process.send_signal(signal.SIGKILL if fate == "killed" else signal.SIGSTOP)
+                eventually(lambda api=api, job=job: api.post("/v1/jobs", json=job).status_code == 202)
+            with wall_clock() as working:
+                lost = sum(api.ended(address)["status"] != "succeeded" for address in accepted)
+        yield Figure(f"primary {fate}: until a job is accepted", elapsed.seconds, "s", at_most=10)
+        yield Figure(
+            f"primary {fate}: of 10 jobs, lost (all ended in {working.seconds:.0f} s)", lost, at_most=0
+        )
 
 
 def many_jobs() -> Iterator[Figure]:
@@ -192,4 +304,16 @@ def first_result() -> Iterator[Figure]:
             yield Figure(f"hicks demo, {state}", elapsed.seconds, "s")
 
 
-BENCHMARKS = [electricity, examples, overhead, stored_bytes, polling, many_jobs, recovery, first_result]
+BENCHMARKS = [
+    electricity,
+    examples,
+    overhead,
+    stored_bytes,
+    polling,
+    paging,
+    sharing,
+    many_jobs,
+    recovery,
+    failover,
+    first_result,
+]

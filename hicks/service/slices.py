@@ -22,7 +22,7 @@ from hicks.store.leases import Lease, Value, claim
 from hicks.store.queue import wake_workers
 from hicks.store.views import chunked
 from hicks.version import STORE_FORMAT
-from schemas.errors import HicksError, NumericalError
+from schemas.errors import HicksError, NumericalError, TooLargeError
 from schemas.kinds import KINDS
 from schemas.settings import settings
 
@@ -90,7 +90,7 @@ def _outcome(lease: Lease, lost: threading.Event) -> Commit:
     except HicksError as error:
         failure = error
     except MemoryError:
-        failure = HicksError(
+        failure = TooLargeError(
             "The worker ran out of memory. Give the workers more, or shrink the model or keep fewer draws."
         )
     except (ArithmeticError, np.linalg.LinAlgError):

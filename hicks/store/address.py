@@ -6,6 +6,7 @@ that is down does. So every caller has one kind of outage to handle, and reconne
 
 import time
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -133,6 +134,12 @@ class Address:
                     raise refusal from None
 
         return Connection
+
+
+@cache
+def address_of(url: str) -> Address:
+    """One for each URL in a process, so that what one connection finds out, all act on."""
+    return Address.parse(url)
 
 
 def _is_option(scheme: str, name: str, value: object) -> bool:

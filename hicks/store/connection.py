@@ -13,7 +13,7 @@ import redis.asyncio
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from hicks.store.address import Address
+from hicks.store.address import address_of
 from hicks.store.errors import StoreFullError, check_format
 from hicks.store.requirements import check_server
 from hicks.version import STORE_FORMAT
@@ -40,7 +40,7 @@ _KINDS = json.dumps({name: asdict(kind) for name, kind in KINDS.items()})
 
 class Store:
     def __init__(self, url: str) -> None:
-        self.url, self._address = url, Address.parse(url)
+        self.url, self._address = url, address_of(url)
         # One retry replaces a connection that died while idle. Every write is safe to repeat.
         pool = redis.ConnectionPool(
             self._address.connection_class(), retry=Retry(NoBackoff(), 1), **self._address.options
@@ -48,9 +48,9 @@ class Store:
         self.redis: Any = redis.Redis.from_pool(pool)
         self._scripts: dict[str, Callable[..., Any]] = {}
 
-    def __reduce__(self) -> tuple[Callable[[str], "Store"], tuple[str]]:
-        """Handed to another process, it becomes that process's own connection to the same server."""
-        return _store_at, (self.url,)
+    def __reduce__(self) -> tuple[Callable[[str, float], "Store"], tuple[str, float]]:
+        """Handed to another process, it becomes that process's own connection, and warns it of a failover."""
+        return _handed_over, (self.url, self._address.doubted_at)
 
     @cached_property
     def awaitable(self) -> Any:
@@ -148,6 +148,12 @@ def decoded(reply: Any) -> Any:
 @cache
 def _store_at(url: str) -> Store:
     return Store(url)
+
+
+def _handed_over(url: str, doubted_at: float) -> Store:
+    address = address_of(url)
+    address.doubted_at = max(address.doubted_at, doubted_at)
+    return _store_at(url)
 
 
 @cache

@@ -8,12 +8,13 @@ free rather than when a message was sent.
 from functools import cache
 from typing import Any
 
+import redis
 from celery import Celery
 from kombu import Queue
 from kombu.exceptions import OperationalError
 from kombu.transport import redis as transport
 
-from hicks.store.address import Address
+from hicks.store.address import Address, address_of
 from hicks.store.connection import OUT_OF_MEMORY, PREFIX, PROBE, UNAVAILABLE, Store
 from schemas.settings import settings
 
@@ -28,7 +29,7 @@ def celery_app(url: str) -> Celery:
     app = Celery("hicks", broker="redis://the-store")
     # Leases are the only recovery. Celery's own redelivery would run a long task several times at once.
     app.conf.update(
-        broker_transport=_transport(Address.parse(url)),
+        broker_transport=_transport(address_of(url)),
         task_default_queue=QUEUE,
         task_queues=[Queue(QUEUE, no_declare=True)],  # Declaring it would write keys outside `hicks:`.
         task_acks_late=False,
@@ -55,6 +56,12 @@ def _transport(address: Address) -> Any:
     class Connection(address.connection_class()):  # type: ignore[misc]
         def __init__(self, **_: Any) -> None:
             super().__init__(**address.options)
+
+        def send_command(self, *arguments: Any, **options: Any) -> None:
+            # Celery watches this connection's socket, so it must be the one to replace it.
+            if arguments[0] == "BRPOP" and self.checked_at < address.doubted_at:
+                raise redis.ConnectionError("The server may no longer be the primary.")
+            super().send_command(*arguments, **options)
 
     class Channel(transport.Channel):  # type: ignore[misc]
         connection_class = Connection

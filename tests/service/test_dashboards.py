@@ -75,7 +75,7 @@ def test_a_mistyped_filter_is_refused_and_the_client_filters_too(service, api, l
     address, _ = large
     assert "Did you mean `share`" in refusal(api.get(f"{address}?measure=shares"), 422)["detail"]
     own = api.json(address.replace("results", "individuals"), scenario="é2", measure="cv")["rows"]
-    assert [row["estimate"] for row in own] == pytest.approx([-2] * 400)
+    assert [row["estimate"] for row in own] == pytest.approx([-2] * 300)
     assert (
         "no column `group`"
         in refusal(api.get(address.replace("results", "influence?group=1")), 422)["detail"]

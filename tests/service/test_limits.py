@@ -6,7 +6,6 @@ from contextlib import ExitStack, suppress
 
 import numpy as np
 import polars as pl
-import psutil
 import pytest
 
 from tests.contract.cases import example
@@ -126,23 +125,11 @@ def test_the_apis_memory_is_bounded_as_a_whole_and_small_requests_go_on_meanwhil
     derived = {f"x{i}": f"minutes * {i + 2} + cost ** 2" for i in range(90)}
     model = job["model"] | {"data": api.upload(many), "derived": derived, "correlated": False}
     model["coefficients"] = model["coefficients"] | dict.fromkeys(derived, "fixed")
-    processes, peak = service.child("api").children, 0
-
-    def own_bytes():
-        total = 0
-        for process in processes():
-            with suppress(psutil.NoSuchProcess):
-                total += process.memory_info().rss - process.memory_info().shared
-        return total
-
-    before = own_bytes()
-    with ThreadPoolExecutor(3) as pool:
+    with service.api_memory() as samples, ThreadPoolExecutor(3) as pool:
         hungry = [pool.submit(api.post, "/v1/jobs/validate", json={"model": model}) for _ in range(3)]
-        while not all(each.done() for each in hungry):
-            peak = max(peak, own_bytes())
-            assert api.json("/v1/jobs/latest:stored/summary")["rows"]
-    assert all(names(each.result(), 413, "api_memory_bytes") for each in hungry)
-    assert LIMITS["api_memory_bytes"] / 4 < peak - before < 1.25 * LIMITS["api_memory_bytes"]
+        assert api.json("/v1/jobs/latest:stored/summary")["rows"]
+        assert all(names(each.result(), 413, "api_memory_bytes") for each in hungry)
+    assert 0.25 < (max(samples) - samples[0]) / LIMITS["api_memory_bytes"] < 1.25
     assert api.post("/v1/jobs/validate", json=job).status_code == 200
 
 

@@ -6,9 +6,11 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -128,6 +130,30 @@ class Service:
         word = {"store": "valkey-server", "api": "-m app", "worker": "-m workers"}[role]
         children = psutil.Process(self.process.pid).children
         return eventually(lambda: [child for child in children() if word in " ".join(child.cmdline())])[0]
+
+    @contextmanager
+    def api_memory(self) -> Iterator[list[int]]:
+        """Samples of the bytes that all the API's processes hold, with what they share counted once."""
+        first = self.child("api")
+        processes, stop = [first, *first.children()], threading.Event()
+        counted_twice = sum(p.memory_info().rss - p.memory_full_info().pss for p in processes)
+        samples: list[int] = []
+
+        def sample() -> None:
+            nonlocal processes
+            while not samples or not stop.wait(0.01):
+                with suppress(psutil.NoSuchProcess):
+                    if len(samples) % 20 == 19 or not all(p.is_running() for p in processes):
+                        processes = [first, *first.children(recursive=True)]
+                    samples.append(sum(p.memory_info().rss for p in processes) - counted_twice)
+
+        with ThreadPoolExecutor(1) as pool:
+            sampling = pool.submit(sample)
+            try:
+                yield samples
+            finally:
+                stop.set()
+                sampling.result()
 
     def hicks(self, *arguments: object) -> subprocess.CompletedProcess[str]:
         """Run a command on this service's data folder."""
