@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
 
 import numpy as np
+import polars as pl
 
 import hicks
 from benchmarks.figures import Figure, wall_clock
@@ -167,14 +168,22 @@ def polling() -> Iterator[Figure]:
 def paging() -> Iterator[Figure]:
     """Pages of 100 rows from anywhere in the largest allowed result, one in four of them filtered."""
     with serving(api_processes=2) as service:
-        api, job = service.api, service.api.example(**SMALL)
-        job["model"]["derived"] = {"household": "commuter + 0"}
-        estimation = api.finish(job)
+        api, rng = service.api, np.random.default_rng(1)
+        # Many alternatives make many rows at little cost.
+        person, task, site = np.indices((95, 4, 61)).reshape(3, -1)
+        cost = rng.uniform(1, 5, len(site))
+        utility = (rng.gumbel(size=len(site)) - cost).reshape(-1, 61)
+        chosen = (utility == utility.max(axis=1, keepdims=True)).ravel().astype(int)
+        columns = {"person": person, "task": task, "site": site, "cost": cost, "chosen": chosen}
+        model = {"family": "mixed_logit", "data": api.upload(pl.DataFrame(columns | {"town": person % 19}))}
+        model |= {"person": "person", "task": "task", "alternative": "site", "choice": "chosen"}
+        model |= {"price": "cost", "coefficients": {"cost": "negative_lognormal"}}
+        estimation = api.finish({"model": model, "estimation": SMALL})
 
         def valued(count: int) -> str:
-            fees = [{"column": "cost", "add": i / 100, "alternatives": ["car"]} for i in range(1, count + 1)]
+            fees = [{"column": "cost", "add": i / 100, "alternatives": [0]} for i in range(1, count + 1)]
             scenarios = [{"name": f"fee {i}", "changes": [fee]} for i, fee in enumerate(fees)]
-            request = {"scenarios": scenarios, "group_by": "household", "draws": 8}
+            request = {"scenarios": scenarios, "group_by": "town", "draws": 8}
             return api.finish(request, f"{estimation}/welfare") + "/results"
 
         each = api.json(valued(1), limit=1)["total"]
@@ -186,7 +195,7 @@ def paging() -> Iterator[Figure]:
 
         def pages(rng: np.random.Generator) -> list[str]:
             plain = [f"offset={offset}" for offset in rng.integers(count * each - 100, size=300)]
-            filtered = [f"measure=cv&offset={offset}" for offset in rng.integers(count * 200, size=100)]
+            filtered = [f"measure=cv&offset={offset}" for offset in rng.integers(count * 19, size=100)]
             return [f"{results}?limit=100&{query}" for query in rng.permutation(plain + filtered)]
 
         api.submit(api.example(**ENDLESS))

@@ -35,7 +35,8 @@ def test_csv_holds_the_same_cells_as_json_page_by_page(api, estimation, table):
         assert {name: type(row[name])(cell) if cell else None for name, cell in cells.items()} == row
 
 
-def test_the_level_sets_the_interval_and_a_mistyped_option_is_refused(api, estimation):
+def test_the_level_sets_the_interval_and_a_mistyped_option_is_refused(api):
+    estimation = api.finish(api.example(intervals="model", **SHORT))  # Robust ones are wider than the draws.
     row = api.json(f"{estimation}/summary", level=0.8)["rows"][0]
     quantiles = np.quantile(draws_of(api, estimation)[row["parameter"]], [0.1, 0.9])
     assert [row["lower"], row["upper"]] == pytest.approx(quantiles)
