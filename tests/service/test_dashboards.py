@@ -78,7 +78,7 @@ def test_a_mistyped_filter_is_refused_and_the_client_filters_too(service, api, l
     assert [row["estimate"] for row in own] == pytest.approx([-2] * 300)
     assert (
         "no column `group`"
-        in refusal(api.get(address.replace("results", "influence?group=1")), 422)["detail"]
+        in refusal(api.get(address.replace("results", "individuals?group=1")), 422)["detail"]
     )
     with hicks.Client(service.address) as client, pytest.warns(UserWarning, match="."):
         found = client.results(address.split("/")[-2], measure="cv", group=None)
