@@ -18,7 +18,7 @@ from schemas.results import with_estimates
 
 RowNumbers = range | NDArray[np.int32]
 
-MOST_HELD_CHUNKS = 16
+MOST_HELD_CHUNKS = 32
 """A table this small is kept whole in memory, which spares each poll a trip to the store."""
 _ENTRY_BYTES = 1000
 
@@ -55,7 +55,17 @@ class Table:
 
     async def rows(self, numbers: RowNumbers) -> list[bytes]:
         """The JSON of each of these rows, which are in rising order."""
-        wanted = list(numbers) if isinstance(numbers, range) else numbers.tolist()
+        if isinstance(numbers, range):
+            return await self._read(numbers)
+        # Rows that pass a filter may each take a block to read, and dashboards ask for the same ones again.
+        digest = self.head.digest
+        found = {number: _scattered.peek((digest, number)) or b"" for number in numbers.tolist()}
+        missing = [number for number, row in found.items() if not row]
+        for number, row in zip(missing, await self._read(missing), strict=True):
+            found[number] = _scattered.keep((digest, number), row)
+        return list(found.values())
+
+    async def _read(self, wanted: Sequence[int]) -> list[bytes]:
         blocks = list(dict.fromkeys(number // BLOCK_ROWS for number in wanted))
         chunks = iter(await self._chunks([self.head.first_block + block for block in blocks]))
         rows, lines, current = [], [], -1
@@ -68,6 +78,7 @@ class Table:
 
 
 _tables: Cache[Table] = Cache(32 * 2**20, lambda table: _ENTRY_BYTES + 4 * sum(map(len, table.held)))
+_scattered: Cache[bytes] = Cache(32 * 2**20, lambda row: _ENTRY_BYTES // 3 + len(row))
 _matches: Cache[NDArray[np.int32]] = Cache(32 * 2**20, lambda numbers: _ENTRY_BYTES + numbers.nbytes)
 
 

@@ -4,7 +4,7 @@ Its blob has these chunks, in order:
 
     the head      the columns, the number of rows, and all of the document but its rows
     the indexes   for each column that can be filtered, its values and each row's number among them
-    the blocks    32 rows each, as compressed lines of JSON
+    the blocks    16 rows each, as compressed lines of JSON
 
 Format 1 stored a table as one JSON document.
 """
@@ -25,7 +25,7 @@ from hicks.version import STORE_FORMAT
 from schemas.queries import Filters
 from schemas.results import WithFindings
 
-BLOCK_ROWS = 32
+BLOCK_ROWS = 16
 _MARK = b"HKST"
 
 
