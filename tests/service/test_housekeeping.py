@@ -1,9 +1,14 @@
 """Retention, metrics, and failures inside a worker."""
 
+import re
 import subprocess
+import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
+import polars as pl
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from hicks.store import blobs
@@ -71,3 +76,17 @@ def test_metrics_parse_and_count_slices_and_jobs(api):
     assert gained["hicks_slice_seconds_bucket", "+Inf"] >= 3
     assert gained["hicks_slice_seconds_sum",] > 0
     assert ("hicks_queue_depth",) in gained
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It reads threads' names from /proc.")
+@pytest.mark.parametrize("role", ["api", "worker"])
+def test_a_process_that_forks_has_not_computed_with_polars(service, role):
+    """Its children would wait for ever on threads that they do not have."""
+
+    def has_pool(pid):
+        names = [path.read_text().strip() for path in Path(f"/proc/{pid}/task").glob("*/comm")]
+        return any(re.fullmatch(r"polars-\d+", name) for name in names)
+
+    pl.DataFrame({"a": [1, 2]}).select(pl.col("a").sum())
+    assert eventually(lambda: has_pool("self"), 30), "this is how its threads are named"
+    assert not has_pool(service.child(role).pid)
