@@ -4,13 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from hicks.engine.comparison import Assessment, assess, compare
 from hicks.engine.derived import prepare_table
 from hicks.engine.local import run
 from hicks.inference.draw_map import DOCUMENT
-from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, Work, from_array, to_array
+from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, Work
 from hicks.numerics.arrays import Arrays
 from hicks.service.cache import Cache
 from hicks.service.kinds import code_of
@@ -19,7 +17,6 @@ from hicks.store import jobs
 from hicks.store.connection import Store
 from hicks.store.jobs import Record
 from hicks.store.views import PAGE, Question, View, chunked
-from schemas.findings import Finding
 from schemas.progress import Round
 from schemas.results import Summary
 
@@ -78,18 +75,10 @@ def _summary_at(store: Store, record: Record, level: float) -> str:
 
 
 def _assessed(store: Store, record: Record) -> Arrays:
-    found = assess(model_of(store, record), posterior_of(store, record))
-    facts = [found.criteria, found.details, found.observations, [each.stored() for each in found.findings]]
-    by_person = np.zeros(0) if found.by_person is None else found.by_person
-    return {"facts": to_array(facts), "by_person": by_person}
+    return assess(model_of(store, record), posterior_of(store, record)).to_arrays()
 
 
 def _compared(records: Sequence[Record], parts: list[Arrays]) -> dict[str, str]:
-    assessments = []
-    for part in parts:
-        criteria, details, observations, findings = from_array(part["facts"])
-        by_person = part["by_person"] if part["by_person"].size else None
-        found = [Finding(**each) for each in findings]
-        assessments.append(Assessment(criteria, details, observations, by_person, found))
+    assessments = [Assessment.from_arrays(part) for part in parts]
     labels = [{"job": record.id, "name": record.job.name} for record in records]
     return {DOCUMENT: compare(labels, assessments).model_dump_json()}
