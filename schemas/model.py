@@ -123,6 +123,10 @@ class ModelSpec(Strict):
     def is_format_1(self) -> bool:
         return self._is_format_1
 
+    def for_method(self, method: str) -> Self:
+        """The same spec with the defaults that depend on the method filled in."""
+        return self
+
     def layout(self) -> Layout:
         raise NotImplementedError
 

@@ -90,7 +90,7 @@ class Model:
             request = request.model_copy(update={"model": request.model.as_in_format_1()})
         frames = {role: source.frame for role, source in sources.items()}
         codebooks = {role: source.codebook for role, source in sources.items()}
-        spec = with_names(request.model, item_codes(request.model, codebooks))
+        spec = with_names(request.model, item_codes(request.model, codebooks)).for_method(str(method))
         request = request.model_copy(update={"model": spec})
         tables, findings = shape(spec, frames, codebooks=codebooks)
         problem = family.prepare(request.model, tables)
