@@ -17,7 +17,7 @@ class Tariff(Strict):
     prices: list[float] = Field(min_length=1, max_length=MOST_BLOCKS)
     """The unit price in each block. The first may be zero."""
     thresholds: list[float] = Field(default_factory=list, max_length=MOST_BLOCKS - 1)
-    """The use at which each block but the last ends."""
+    """The use at which each block but the last ends. A block may have no width."""
 
     @model_validator(mode="after")
     def _blocks_match(self) -> Self:
@@ -40,12 +40,19 @@ class TariffChange(Strict):
     lowers the fixed charge so that the recorded use would cost the same as before."""
     multiply_prices: Positive | None = None
     """Scale every unit price."""
+    add_price: float | None = None
+    """A surcharge on every unit, free ones too."""
     set_fixed: float | None = None
     """Replace the fixed charge."""
     add_fixed: float | None = None
     """Add to the fixed charge."""
     revenue_neutral: bool = False
     """Scale these households' unit prices so that the expected revenue from all households is unchanged."""
+    multiply_revenue: Positive | None = None
+    """The same, but so that the revenue is this multiple of the baseline's."""
+    revenue_target: Positive | None = None
+    """The same, but so that the revenue per billing period is this: the total if the request has a
+    `population`, and otherwise per household."""
     where: Expression | None = None
     """Only the households where this holds."""
 
@@ -56,4 +63,8 @@ class TariffChange(Strict):
             raise ValueError(f"A change to the tariff needs at least one of: {', '.join(operations)}.")
         if self.tariff is not None and self.marginal_price is not None:
             raise ValueError("`tariff` and `marginal_price` both replace the tariff. Keep one of them.")
+        if self.revenue_neutral + (self.multiply_revenue is not None) + (self.revenue_target is not None) > 1:
+            raise ValueError(
+                "`revenue_neutral`, `multiply_revenue` and `revenue_target` each set the revenue. Keep one."
+            )
         return self

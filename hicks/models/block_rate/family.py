@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hicks.inference.mcmc.chains import Mcmc
+from hicks.inference.mcmc.chains import Mcmc, Sampler
 from hicks.models.block_rate.data.problem import BlockRateProblem, prepare, transfer
 from hicks.models.block_rate.methods.collapsed import Collapsed
 from hicks.models.block_rate.methods.gibbs import Gibbs
+from hicks.models.block_rate.methods.stated import StatedCollapsed
 from hicks.models.block_rate.model.separability import highest_price_elasticity
 from hicks.models.block_rate.results.bayes_factor import bayes_factor
 from hicks.models.block_rate.results.charts import charts
@@ -16,7 +17,14 @@ from hicks.models.block_rate.results.pointwise import pointwise
 from hicks.models.block_rate.results.welfare import valuer
 from hicks.models.block_rate.simulate import example
 from hicks.models.contract import Family
+from schemas.estimation import Estimation
 from schemas.families.block_rate import BlockRateSpec
+
+
+def _collapsed(problem: BlockRateProblem, estimation: Estimation) -> Sampler:
+    sampler = StatedCollapsed if problem.spec.has_uncertain_elasticity else Collapsed
+    return sampler(problem, estimation)
+
 
 BLOCK_RATE: Family[BlockRateSpec, BlockRateProblem] = Family(
     name="block_rate",
@@ -24,7 +32,7 @@ BLOCK_RATE: Family[BlockRateSpec, BlockRateProblem] = Family(
     spec=BlockRateSpec,
     prepare=prepare,
     methods={
-        "collapsed": Mcmc(Collapsed, warmup=150, takes_weights=True),
+        "collapsed": Mcmc(_collapsed, warmup=150, takes_weights=True),
         "gibbs": Mcmc(Gibbs, warmup=10_000, thin=50, options={"scale_step": True}),
     },
     parameters=lambda problem, draws: problem.units.reported(draws),

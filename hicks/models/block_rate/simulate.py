@@ -10,22 +10,31 @@ from hicks.inference.work import stream
 from hicks.models.block_rate.model.demand import Budgets
 from hicks.models.block_rate.model.parameters import Demand
 from hicks.models.block_rate.model.schedules import Schedules
+from hicks.models.block_rate.model.tastes import Tastes
 from hicks.models.contract import Simulation
 from hicks.numerics.arrays import Vector
 from schemas.tariffs import Tariff
 
 
-def log_metered_use(budgets: Budgets, demand: Demand, rng: Generator) -> Vector:
-    taste_errors, meter_errors = rng.standard_normal((2, len(demand.mean_tastes)))
-    tastes = demand.mean_tastes + demand.sigma_v * taste_errors
+def log_metered_use(budgets: Budgets, demand: Demand, rng: Generator, own: Vector | None = None) -> Vector:
+    """One bill for each household, whose taste v is drawn unless it is given in `own`."""
+    scores, meter_errors = rng.standard_normal((2, len(demand.mean_tastes)))
+    tastes = demand.mean_tastes + (demand.tastes.at_scores(scores) if own is None else own)
     planned = budgets.planned(demand.price_elasticity, demand.income_elasticity, tastes[:, None])
     return np.asarray(planned[:, 0] + demand.sigma_u * meter_errors)
 
 
 def simulate(
-    households: pl.DataFrame, tariffs: dict[str, dict[str, Any]], truth: dict[str, float], rng: Generator
+    households: pl.DataFrame,
+    tariffs: dict[str, dict[str, Any]],
+    truth: dict[str, float],
+    rng: Generator,
+    tastes: Vector | None = None,
 ) -> Simulation:
-    """Add `use` to households that have a `tariff`, an `income` and each covariate that `truth` names."""
+    """Add `use` to households that have a `tariff`, an `income` and each covariate that `truth` names.
+
+    Tastes are normal, unless each household's is given in `tastes`, as a multiple of `sigma_v`.
+    """
     covariates = [name for name in households.columns if f"delta[{name}]" in truth]
     slopes = np.array([truth[f"delta[{name}]"] for name in covariates])
     matrix = households.select(covariates).to_numpy() if covariates else np.empty((len(households), 0))
@@ -34,11 +43,12 @@ def simulate(
         truth["income_elasticity"],
         truth["delta[intercept]"] + matrix @ slopes,
         truth["sigma_u"],
-        truth["sigma_v"],
+        Tastes.of(np.array([truth["sigma_u"], truth["sigma_v"]])),
     )
     chosen = households["tariff"].cast(pl.Enum(list(tariffs))).to_physical().to_numpy().astype(np.int64)
     schedules = Schedules.of([Tariff(**tariff) for tariff in tariffs.values()]).take(chosen)
-    use = np.exp(log_metered_use(Budgets.of(schedules, households["income"].to_numpy()), demand, rng))
+    budgets = Budgets.of(schedules, households["income"].to_numpy())
+    use = np.exp(log_metered_use(budgets, demand, rng, None if tastes is None else truth["sigma_v"] * tastes))
     model = {"family": "block_rate", "data": "data", "quantity": "use", "income": "income"}
     model_of_tariffs = {"covariates": covariates, "tariff": "tariff", "tariffs": tariffs}
     return Simulation({"data": households.with_columns(use=use)}, model | model_of_tariffs, truth)

@@ -1,4 +1,4 @@
-"""The designs of Miyawaki, Omori and Hibiki (2010), and the Korean electricity bills."""
+"""The designs of Miyawaki, Omori and Hibiki (2010), towns with skewed water use, and two sets of real bills."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from scipy.special import digamma, polygamma
 
 from hicks.inference.work import stream
 from hicks.models.block_rate.simulate import simulate
@@ -83,6 +84,47 @@ def tokyo(size: int = 365, seed: int = 1) -> Simulation:
         "floor_space": np.clip(rng.normal(1.66 + 0.4 * (rooms - 4.29), 0.55), 0.24, 4.6),
     }
     return simulate(pl.DataFrame(households), tariffs, TABLE_4, rng)
+
+
+TOWNS = {
+    "price_elasticity": -0.3,
+    "income_elasticity": 0.25,
+    "delta[intercept]": 1.17,
+    "sigma_u": 0.25,
+    "sigma_v": 0.88,
+}
+
+
+def towns(skew: int, seed: int = 1, size: int = 4000, spread: float = 0.1) -> Simulation:
+    """Water bills from twelve towns with three blocks each, whose log prices differ with the sd `spread`.
+
+    Tastes are normal if `skew` is 0. For -1 and 1 they are log-gamma, with a skewness of 0.92 of that sign.
+    """
+    rng, shape = stream(seed, skew + 1), 1.5
+    tariffs = {
+        f"town {number}": {
+            "prices": (2.9 * rng.lognormal(0.0, spread) * 1.485 ** np.arange(3)).tolist(),
+            "thresholds": [int(rng.integers(10, 18)), int(rng.integers(35, 46))],
+        }
+        for number in range(12)
+    }
+    households = {"tariff": rng.choice(list(tariffs), size), "income": rng.lognormal(9.3, 0.5, size)}
+    left_skewed = (np.log(rng.gamma(shape, size=size)) - digamma(shape)) / polygamma(1, shape) ** 0.5
+    return simulate(pl.DataFrame(households), tariffs, TOWNS, rng, -skew * left_skewed if skew else None)
+
+
+SANTA_MONICA_TARIFF: dict[str, Any] = {"prices": [2.87, 4.29, 6.44, 10.07], "thresholds": [14, 40, 148]}
+
+
+def santa_monica(folder: Path) -> dict[str, Any]:
+    """Single-family water bills of 2016, as the city published them: one tariff, no income and some zeros."""
+    return {
+        "family": "block_rate",
+        "data": str(folder / "santa_monica_water" / "bills_2016.csv"),
+        "quantity": "use_ccf",
+        "person": "account",
+        "tariffs": {"single family": SANTA_MONICA_TARIFF},
+    }
 
 
 def korea(folder: Path) -> tuple[dict[str, Any], dict[str, pl.DataFrame]]:

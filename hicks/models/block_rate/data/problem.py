@@ -5,25 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hicks.models.block_rate.data.bills import bill_findings, read_quantity
 from hicks.models.block_rate.data.households import Households
 from hicks.models.block_rate.data.identification import design_findings
-from hicks.models.block_rate.data.tariffs import LARGEST
+from hicks.models.block_rate.data.evidence import Bills, rounding_error
+from hicks.models.block_rate.data.tariffs import LARGEST, read_schedules
 from hicks.models.block_rate.model.parameters import Demand, Units, parameter_names
 from hicks.models.block_rate.model.priors import Prior, build_prior, hyperparameters
 from hicks.models.block_rate.model.schedules import Schedules, in_block
 from hicks.models.block_rate.model.separability import separability_slopes
 from hicks.models.contract import Problem
-from hicks.numerics.arrays import Indices, Matrix, Vector
+from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
 from hicks.tables.design import Design, refuse_collinear
 from hicks.tables.people import People
 from hicks.tables.scaling import Scaling
 from hicks.tables.table import Table, Tables
 from schemas.errors import InputError, counted, listing
 from schemas.families.block_rate import BlockRateSpec
-from schemas.findings import Finding, caution, serious
 
 FAR = 1e6
 """Stands for infinity among logarithms, where a true infinity would turn arithmetic into NaN."""
+
+AMPLE = 1e3
+"""Where income is not known, it is taken to be this many times the most that any bill could be."""
 
 
 class Sample(NamedTuple):
@@ -50,7 +54,8 @@ class Sample(NamedTuple):
 class BlockRateProblem(Problem):
     """The bills, checked and laid out for the samplers.
 
-    Its people are the bills, sorted by their contents so that the order of the rows changes nothing.
+    Its people are the bills, sorted by their contents so that the order of the rows changes nothing. Those
+    with no use come last, and are not in the `sample`.
     """
 
     spec: BlockRateSpec
@@ -59,6 +64,8 @@ class BlockRateProblem(Problem):
     """The row of `data` of each bill."""
     quantity: Vector
     households: Households
+    ample_income: float
+    """See `Households.read`."""
     units: Units
     sample: Sample
     prior: Prior
@@ -67,45 +74,57 @@ class BlockRateProblem(Problem):
         return self.units.demand(draw, self.households.covariates)
 
     @property
+    def has_use(self) -> Mask:
+        return np.asarray(self.quantity > 0)
+
+    @property
     def cost(self) -> float:
         """About how many nanoseconds it takes to work through every bill at one draw."""
-        return 200.0 * self.households.schedules.prices.size
+        return (600.0 if self.spec.has_flexible_taste else 200.0) * self.households.schedules.prices.size
 
 
 def prepare(spec: BlockRateSpec, tables: Tables) -> BlockRateProblem:
     """Check the bills and their tariffs, and lay them out for the likelihood."""
     data = tables["data"]
-    quantity, design = _read_quantity(data, spec.quantity), _learn_design(data, spec)
-    households = Households.read(spec, tables, design)
+    quantity, design = read_quantity(data, spec.quantity), _learn_design(data, spec)
+    as_stated = read_schedules(spec, tables)
+    ample = AMPLE * float(np.abs(as_stated.fixed).max() + as_stated.prices.max() * quantity.max())
+    households = Households.read(spec, tables, design, ample)
     households.refuse_penniless(data, spec.income)
-    findings = _check_bills(data, spec, quantity, households)
+    findings = bill_findings(data, spec, quantity, households, as_stated)
 
     rows = _order_by_content(quantity, households, _people(data, spec, np.arange(len(data))))
-    quantity, households = quantity[rows], households.take(rows)
-    merged = households.schedules.merged()
-    _refuse_redundant(households.covariates, design.names)
-    units = _choose_units(quantity, households, merged)
-    sample = _lay_out(quantity, households, merged, units)
-    people = _people(data, spec, rows)
-    tariffs = len(np.unique(np.column_stack(merged), axis=0))
-    counts = {"n_people": len(set(people.ids)), "n_bills": len(rows), "n_tariffs": tariffs}
-    findings += design_findings(quantity, households, merged, sample.covariates.T)
-    stated = hyperparameters(spec)
+    quantity, households, people = quantity[rows], households.take(rows), _people(data, spec, rows)
+    used = np.flatnonzero(quantity > 0)
+    users = households.take(used)
+    merged = users.schedules.merged()
+    _refuse_redundant(users.covariates, design.names)
+    units = _choose_units(quantity[used], users, merged)
+    sample = _lay_out(quantity[used], users, merged, units)
+    tariffs = len(np.unique(np.column_stack(as_stated.merged()), axis=0))
+    counts = {"n_people": len(set(people.ids)), "n_bills": len(used), "n_tariffs": tariffs}
+    if len(used) < len(rows):
+        counts["n_zero_bills"] = len(rows) - len(used)
+    if not people.powers[used].any():
+        raise InputError("Only bills with no use have any weight. Correct the weights.", "/model/weight")
+    bills = Bills(quantity[used], users.income, merged, sample.covariates.T, people.powers[used])
+    findings += design_findings(spec, bills, people.design_effect)
     return BlockRateProblem(
         people=people,
-        names=parameter_names(design.names),
+        names=parameter_names(design.names, spec.has_flexible_taste),
         counts=counts,
         description=_describe(spec, design, sample, tariffs),
-        priors=stated.model_dump(),
+        priors=hyperparameters(spec).model_dump(exclude=None if spec.has_flexible_taste else {"taste_shape_sd"}),
         findings=findings + design.notes,
         spec=spec,
         design=design,
         rows=rows,
         quantity=quantity,
         households=households,
+        ample_income=ample,
         units=units,
         sample=sample,
-        prior=build_prior(stated, units),
+        prior=build_prior(spec, units, rounding_error(bills)),
     )
 
 
@@ -113,13 +132,15 @@ def transfer(problem: BlockRateProblem, tables: Tables) -> BlockRateProblem:
     """The same model on other bills, which may lack the use. The bound on the elasticities stays the
     fit's."""
     spec, data = problem.spec, tables["data"]
-    is_observed = data.is_complete(spec.quantity) and bool((data.numbers(spec.quantity) > 0).all())
+    recorded = data.numbers(spec.quantity) if data.is_complete(spec.quantity) else np.zeros(1)
+    is_observed = bool((recorded >= 0).all() and recorded.any())
     quantity = data.bounded(spec.quantity, LARGEST) if is_observed else np.ones(len(data))
-    households = Households.read(spec, tables, problem.design)
+    households = Households.read(spec, tables, problem.design, problem.ample_income)
     households.refuse_penniless(data, spec.income)
     rows = _order_by_content(quantity, households, _people(data, spec, np.arange(len(data))))
     quantity, households = quantity[rows], households.take(rows)
-    sample = _lay_out(quantity, households, households.schedules.merged(), problem.units)
+    users = households.take(np.flatnonzero(quantity > 0))
+    sample = _lay_out(quantity[quantity > 0], users, users.schedules.merged(), problem.units)
     return replace(
         problem,
         people=_people(data, spec, rows),
@@ -129,25 +150,6 @@ def transfer(problem: BlockRateProblem, tables: Tables) -> BlockRateProblem:
         households=households,
         sample=sample._replace(slopes=problem.sample.slopes),
     )
-
-
-def _read_quantity(data: Table, column: str) -> Vector:
-    quantity = data.bounded(column, LARGEST)
-    if (quantity <= 0).any():
-        name = column if column.isidentifier() else f"`{column}`"
-        raise InputError(
-            f"`{column}` is zero or negative in {data.describe_rows(quantity <= 0)}, and such use has no "
-            f'logarithm. Drop those rows with "where": "{name} > 0".',
-            "/model/quantity",
-        )
-    data.refuse(column, quantity < 1 / LARGEST, "too small to compute with", "Correct them, or rescale it.")
-    if len(np.unique(quantity)) < 2:
-        raise InputError(
-            f"`{column}` does not vary among the {counted(len(data), 'row')}, so there is no demand to "
-            "estimate. Check the column, and what `where` keeps.",
-            "/model/quantity",
-        )
-    return quantity
 
 
 def _learn_design(data: Table, spec: BlockRateSpec) -> Design:
@@ -163,34 +165,11 @@ def _learn_design(data: Table, spec: BlockRateSpec) -> Design:
     return Design.learn(data, spec.covariates)
 
 
-def _check_bills(data: Table, spec: BlockRateSpec, quantity: Vector, households: Households) -> list[Finding]:
-    schedules, findings = households.schedules, []
-    unpayable = schedules.bills(quantity) > households.income
-    if unpayable.any():
-        complaint = (
-            f"`{spec.income}` is too small to pay the bill in {data.describe_rows(unpayable)}. Income must "
-            "be per billing period and in the tariff's money unit. Convert it with `derived`, or leave out "
-            "those rows with `where`."
-        )
-        if unpayable.mean() > 0.5:
-            raise InputError(complaint, "/model/income")
-        findings.append(serious("unpayable_bills", complaint))
-    inside = quantity < np.where(schedules.prices == 0, schedules.ends, 0.0).max(axis=1)
-    if inside.any():
-        text = (
-            f"Use ends inside a free block in {data.describe_rows(inside)}. The model has everyone plan to "
-            "use all that is free, so it puts the shortfall down to the error u. Check the fit to low use in "
-            "the predictive checks."
-        )
-        findings.append(caution("inside_free_block", text))
-    return findings
-
-
 def _order_by_content(quantity: Vector, households: Households, people: People) -> Indices:
     schedules = households.schedules
-    keys = [people.weights]
+    keys = [households.scales, households.charges, people.weights]
     keys += [*households.covariates.T, *np.column_stack(schedules).T, households.income, quantity]
-    return np.lexsort([*keys, schedules.merged().blocks])
+    return np.lexsort([*keys, schedules.merged().blocks, quantity == 0])
 
 
 def _people(data: Table, spec: BlockRateSpec, rows: Indices) -> People:
@@ -249,9 +228,13 @@ def _describe(spec: BlockRateSpec, design: Design, sample: Sample, tariffs: int)
     fewest, most = int(sample.blocks.min()), int(sample.blocks.max())
     blocks = counted(most, "block") if fewest == most else f"{fewest} to {most} blocks"
     shifters = f", and shifts with {listing(list(design.levels), 20)}" if design.levels else ""
+    logs = "logarithms of the marginal price and of virtual income"
+    if spec.income is None:
+        logs = "logarithm of the marginal price"
     return (
         f"Demand under increasing block rates, from {len(sample.use):,} bills on "
         f"{counted(tariffs, 'tariff')} with {blocks}. The logarithm of {spec.quantity} is linear in the "
-        f"logarithms of the marginal price and of virtual income{shifters}. A household settles inside a "
-        "block or on a kink, and its metered use differs from that plan by a random error."
+        f"{logs}{shifters}. Tastes are {'a mixture of normals' if spec.has_flexible_taste else 'normal'}. A "
+        "household settles inside a block or on a kink, and its metered use differs from that plan by a "
+        "random error."
     )

@@ -53,11 +53,11 @@ def refuse_faulty(schedules: Schedules, names: Sequence[str] | None, pointer: st
     )
     refuse(prices[:, -1] == 0, "no positive price, so demand would be unlimited. Price the last block.")
     refuse(
-        (ends[:, :1] <= 0) | ((ends[:, 1:] <= ends[:, :-1]) & bounded[:, 1:]).any(axis=1, keepdims=True),
-        "thresholds that are not positive and strictly increasing. Give the total use at which each block "
-        "ends, not its width or its start.",
+        (ends[:, :1] < 0) | (ends[:, 1:] < ends[:, :-1]).any(axis=1, keepdims=True),
+        "thresholds that are not in increasing order from zero. Give the total use at which each block ends, "
+        "not its width or its start.",
     )
-    sizes = np.hstack([np.where(prices > 0, prices, 1.0), np.where(bounded, ends, 1.0)])
+    sizes = np.hstack([np.where(prices > 0, prices, 1.0), np.where(bounded & (ends > 0), ends, 1.0)])
     refuse(
         (np.abs(fixed) > LARGEST) | (sizes.max(axis=1) > LARGEST) | (sizes.min(axis=1) < 1 / LARGEST),
         "a number too large or too small to compute with. Correct it, or change the units.",
@@ -128,14 +128,16 @@ def _from_table(table: Table, column: str | None) -> tuple[list[str], Schedules]
         )
     enforce_memory(len(names), int(counts.max()), POINTER)
     places = (np.cumsum(counts) - counts)[:, None] + np.minimum(np.arange(counts.max()), counts[:, None] - 1)
-    rows = np.lexsort((ends, owner))[places]
+    prices = table.numbers("price")
+    rows = np.lexsort((prices, ends, owner))[places]
     stated = table.numbers("fixed", allow_missing=True)[rows] if "fixed" in table else np.zeros(rows.shape)
     fixed = np.fmax.reduce(stated, axis=1)
     notched = np.flatnonzero(np.fmin.reduce(stated, axis=1) < fixed)
     if notched.size:
         raise InputError(
             f"{_subject(names, notched)} more than one `fixed` charge. A charge that jumps with the block "
-            "puts notches in the budget set, which this model does not cover. Use one for the whole tariff.",
+            "puts notches in the budget set, which this model does not cover. Use one for the whole tariff. "
+            "For one that differs by account, name a column of `data` in `fixed_charge`.",
             POINTER,
         )
-    return names, Schedules(np.nan_to_num(fixed), table.numbers("price")[rows], ends[rows])
+    return names, Schedules(np.nan_to_num(fixed), prices[rows], ends[rows])

@@ -1,6 +1,7 @@
 """NUTS on the closed-form likelihood, with every household's state and taste summed out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -15,7 +16,10 @@ from hicks.numerics.arrays import Arrays, Vector
 from schemas.estimation import Estimation
 from schemas.findings import Finding
 
-NUTS = Nuts(acceptance=0.85)
+
+def nuts_for(problem: BlockRateProblem) -> Nuts:
+    """A flexible taste takes shorter steps, as its posterior narrows where sigma_u is large."""
+    return Nuts(acceptance=0.92 if problem.spec.has_flexible_taste else 0.85)
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,12 @@ class Collapsed(Sampler):
             "modes": start.rivals,
             "damping": np.array([start.density.damping]),
         }
-        return own | NUTS.start(start.covariance) | monitoring.empty_record()
+        return own | nuts_for(self.problem).start(start.covariance) | monitoring.empty_record()
 
     def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
-        target = self._density(state)
+        nuts, target = nuts_for(self.problem), self._density(state)
         for sweep in range(sweeps.first, sweeps.first + sweeps.length):
-            state["position"] = NUTS.move(state, rng, target, state["position"], sweep, sweeps.warmup)
+            state["position"] = nuts.move(state, rng, target, state["position"], sweep, sweeps.warmup)
         if sweeps.first >= sweeps.warmup:
             monitoring.record(state, self.problem.sample.slopes, self.position(state))
 
@@ -43,12 +47,15 @@ class Collapsed(Sampler):
         return self._density(state).draw(state["position"])
 
     def findings(self, states: list[Arrays]) -> list[Finding]:
-        return NUTS.findings(states) + mode_findings(states[0]["modes"]) + monitoring.findings(states)
+        found = nuts_for(self.problem).findings(states) + mode_findings(states[0]["modes"])
+        return found + monitoring.findings(states, self.problem.spec)
 
     def upgraded(self, state: Arrays, version: int) -> Arrays:
-        return NUTS.upgraded(state, version)
+        return nuts_for(self.problem).upgraded(state, version)
+
+    @cached_property
+    def _undamped(self) -> Density:
+        return Density.of(self.problem, np.float32)
 
     def _density(self, state: Arrays) -> Density:
-        return Density(
-            self.problem.sample, self.problem.prior, float(state["damping"][0]), self.problem.people.powers
-        )
+        return replace(self._undamped, damping=float(state["damping"][0]))

@@ -53,7 +53,7 @@ class Gibbs(Sampler):
         return state["draw"]
 
     def findings(self, states: list[Arrays]) -> list[Finding]:
-        return mode_findings(states[0]["modes"]) + monitoring.findings(states)
+        return mode_findings(states[0]["modes"]) + monitoring.findings(states, self.problem.spec)
 
 
 @kernel
@@ -62,10 +62,11 @@ def cycle(sample: Sample, prior: Prior, draw: Vector, rng: Generator, scale_step
     for _ in range(sweeps):
         latent = draw_latent(sample, draw, rng)
         draw_sigma_u(sample, prior, latent, draw, rng)
-        if scale_step:
+        if scale_step and math.isnan(prior.held[0]) and math.isnan(prior.held[1]):
             rescale(sample, prior, latent, draw, rng)
         for which in range(2):
-            draw_elasticity(sample, prior, latent, draw, rng, which)
+            if math.isnan(prior.held[which]):
+                draw_elasticity(sample, prior, latent, draw, rng, which)
         draw_delta(sample, prior, latent, draw, rng)
         draw_sigma_v(sample, prior, latent, draw, rng)
 
@@ -91,7 +92,7 @@ def draw_sigma_u(sample: Sample, prior: Prior, latent: Latent, draw: Vector, rng
         k, above, demand, _ = _situation(prices, incomes, latent, draw, i)
         squares += (use[i] - (ends[k, i] if above > k else demand)) ** 2
     for row in range(2 if prior.relative else 0):
-        count, squares = count + 1, squares + prior_gap(prior, draw, row) ** 2
+        count, squares = count + math.isnan(prior.held[row]), squares + prior_gap(prior, draw, row) ** 2
     draw[-2] = math.sqrt(draw_inverse_gamma(rng, prior.shapes[0] + count / 2, prior.scales[0] + squares / 2))
 
 

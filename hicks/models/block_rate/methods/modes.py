@@ -1,7 +1,7 @@
 """The posterior's modes, from which both methods start their chains."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -31,9 +31,11 @@ class Mode:
     covariance: Matrix
     log_mass: float
 
-    def covers(self, position: Vector) -> bool:
-        gap = position - self.position
-        return bool(gap @ np.linalg.solve(self.covariance, gap) < 4.0)
+    def covers(self, position: Vector, shape_size: int) -> bool:
+        """Whether a position is near, the taste's shape aside: many mixtures give much the same taste."""
+        compared = np.r_[: position.size - 2 - shape_size, -2, -1]
+        gap = (position - self.position)[compared]
+        return bool(gap @ np.linalg.solve(self.covariance[np.ix_(compared, compared)], gap) < 4.0)
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Start:
 
 def choose_start(problem: BlockRateProblem, rng: Generator) -> Start:
     """A point scattered about one of the modes, the lesser modes favoured so that R-hat can expose them."""
-    density = Density(problem.sample, problem.prior, _damping(problem), problem.people.powers)
+    density = _damped(problem)
     modes = find_modes(density)
     odds = np.exp([0.5 * (mode.log_mass - modes[0].log_mass) for mode in modes])
     mode = modes[rng.choice(len(modes), p=odds / odds.sum())]
@@ -62,10 +64,11 @@ def choose_start(problem: BlockRateProblem, rng: Generator) -> Start:
 def find_modes(density: Density) -> list[Mode]:
     """The distinct modes that matter, greatest first."""
     modes: list[Mode] = []
-    for room, split in product(ROOM, SPLITS):
-        position = _climb(density, room, split)
-        if not any(mode.covers(position) for mode in modes):
-            covariance = _covariance(density, position)
+    rooms = ROOM if math.isnan(density.prior.held[0]) else ROOM[:1]
+    for room, split in product(rooms, SPLITS):
+        position = climb(density, _guess(density, room, split))
+        if not any(mode.covers(position, density.prior.taste_shape_sds.size) for mode in modes):
+            covariance = covariance_at(density, position)
             modes.append(
                 Mode(position, covariance, density(position)[0] + 0.5 * np.linalg.slogdet(covariance)[1])
             )
@@ -87,27 +90,34 @@ def mode_findings(rivals: Matrix) -> list[Finding]:
     return [caution("several_peaks", text)]
 
 
-def _damping(problem: BlockRateProblem) -> float:
-    """How much of a change in taste reaches planned use, the kinks absorbing the rest, at a first mode."""
-    plain = Density(problem.sample, problem.prior, 1.0, problem.people.powers)
-    demand = problem.demand(plain.draw(_climb(plain, ROOM[0], 0.0)))
-    sd = math.hypot(demand.sigma_u, demand.sigma_v)
+def _damped(problem: BlockRateProblem) -> Density:
+    """The posterior, damped by how much of a change in taste reaches planned use at a first mode. The kinks
+    absorb the rest."""
+    plain = Density.of(problem)
+    draw = plain.draw(climb(plain, _guess(plain, ROOM[0], 0.0)))
+    demand, sd = problem.demand(draw), math.hypot(*draw[-2:])
     budgets = Budgets.of(problem.households.schedules, problem.households.income)
     tastes = demand.mean_tastes[:, None] + [-sd, sd]
     planned = budgets.planned(demand.price_elasticity, demand.income_elasticity, tastes)
-    return max(float(np.diff(planned).mean()) / (2.0 * sd), 0.2)
+    return replace(plain, damping=max(float(np.diff(planned).mean()) / (2.0 * sd), 0.2))
 
 
-def _climb(density: Density, room: float, split: float) -> Vector:
-    """A local mode, from the regression of log use on the covariates."""
+def _guess(density: Density, room: float, split: float) -> Vector:
+    """A position from the regression of log use on the covariates, with a taste that is all but normal."""
     sample = density.sample
     deltas = np.linalg.solve(sample.gram, sample.covariates @ sample.use)
     log_sd = math.log(max(float(np.std(sample.use - deltas @ sample.covariates)), 0.01))
-    guess = np.array([room if sample.slopes.size else -room, 0.1, *deltas, log_sd, split])
+    elasticities = np.array([room if sample.slopes.size else -room, 0.1])[np.isnan(density.prior.held)]
+    return np.array([*elasticities, *deltas, *np.zeros_like(density.prior.taste_shape_sds), log_sd, split])
+
+
+def climb(density: Density, guess: Vector) -> Vector:
+    """A local mode."""
+    size = density.sample.use.size
 
     def cost(position: Vector) -> tuple[float, Vector]:
         value, gradient = density(position)
-        return -value / sample.use.size, -gradient / sample.use.size
+        return -value / size, -gradient / size
 
     found = minimize(
         cost, guess, method="L-BFGS-B", jac=True, options={"ftol": 1e-12, "gtol": 1e-7, "maxcor": 20}
@@ -117,7 +127,7 @@ def _climb(density: Density, room: float, split: float) -> Vector:
     return np.asarray(found.x)
 
 
-def _covariance(density: Density, position: Vector) -> Matrix:
+def covariance_at(density: Density, position: Vector) -> Matrix:
     """The inverse curvature, with no sd above 1 where the posterior is flat or the search stopped short."""
     steps = 1e-5 * np.eye(position.size)
     hessian = np.array([density(position + step)[1] - density(position - step)[1] for step in steps]) / 2e-5

@@ -6,6 +6,7 @@ import numpy as np
 
 from hicks.models.block_rate.model.separability import highest_price_elasticity
 from hicks.numerics.arrays import Arrays, Vector
+from schemas.families.block_rate import BlockRateSpec
 from schemas.findings import Finding, caution
 
 
@@ -20,19 +21,27 @@ def record(state: Arrays, slopes: Vector, draw: Vector) -> None:
         state["record"] += np.array([room, math.log(draw[-1] / draw[-2])]) ** np.arange(3)[:, None]
 
 
-def findings(states: list[Arrays]) -> list[Finding]:
+def findings(states: list[Arrays], spec: BlockRateSpec) -> list[Finding]:
     counts, sums, squares = np.sum([state["record"] for state in states], axis=0)
     if counts[0] < 100:
         return []
     means = sums / counts
     room_sd, split_sd = np.sqrt(np.maximum(squares / counts - means**2, 0.0))
     found = []
-    if means[0] < 2.0 * room_sd:
+    is_pressed = means[0] < 2.0 * room_sd and not spec.has_uncertain_elasticity
+    if is_pressed and spec.price_elasticity is None:
         text = (
             "`price_elasticity` is pressed against the bound that separability sets, so it is partly "
             "assumed rather than found. Where bills are a small part of income that bound is about zero, and "
             "the data are then consistent with no response to price. Where they are not, the one lowest "
             "income can set the bound and pull `income_elasticity` down: check the lowest incomes for errors."
+        )
+        found.append(caution("at_separability_bound", text))
+    elif is_pressed:
+        text = (
+            "`income_elasticity` is pressed against the bound that separability and the stated "
+            "`price_elasticity` set, so it is partly assumed rather than found. Check the lowest incomes for "
+            "errors, or leave `income` out."
         )
         found.append(caution("at_separability_bound", text))
     if split_sd > 0.35:

@@ -42,8 +42,6 @@ class Schedules(NamedTuple):
         """How much less the bill is than if a block's price were charged on every unit. It is row x block.
 
         Income less the fixed charge, plus this, is the block's virtual income (eq. 2).
-
-        Virtual income is Q_k = I - fixed + sum_{j<k} (P_{j+1} - P_j) * threshold_j (the paper's eq. 2)
         """
         return np.cumsum(np.diff(self.prices, axis=1, prepend=0.0) * self.starts, axis=1)
 
@@ -57,6 +55,20 @@ class Schedules(NamedTuple):
     def paid_block_of(self, quantity: Vector) -> Indices:
         """The block in which the last unit is bought, or the first with a price if that one is free."""
         return np.asarray(np.maximum(self.block_of(quantity), (self.prices == 0).sum(axis=1)))
+
+    def for_bills(self, scales: Vector, charges: Vector) -> "Schedules":
+        """These tariffs, or this one, with each bill's thresholds scaled and its own fixed charge added.
+
+        A block of no width takes the next block's price. Its own is never paid, and is no kink.
+        """
+        bounded = np.isfinite(self.ends)
+        ends = np.where(bounded, np.where(bounded, self.ends, 0.0) * scales[:, None], np.inf)
+        prices = np.array(np.broadcast_to(self.prices, ends.shape))
+        personal = Schedules(self.fixed + charges, prices, ends)
+        is_empty = personal.ends == personal.starts
+        for block in reversed(range(prices.shape[1] - 1)):
+            prices[:, block] = np.where(is_empty[:, block], prices[:, block + 1], prices[:, block])
+        return personal
 
     def bills(self, quantity: Vector) -> Vector:
         return np.asarray(self.fixed + (self.prices * quantity[:, None] - self.discounts).max(axis=1))

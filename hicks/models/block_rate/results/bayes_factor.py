@@ -7,7 +7,8 @@ from numpy.random import Generator
 
 from hicks.derived.kinds.bayes_factor import Restriction, named_places
 from hicks.models.block_rate.data.problem import BlockRateProblem
-from hicks.models.block_rate.methods.gibbs import delta_conditional, draw_latent
+from hicks.models.block_rate.methods.gibbs import Latent, delta_conditional
+from hicks.models.block_rate.model.components import posterior_tastes, tastes_of
 from hicks.numerics.arrays import Matrix, Vector
 from schemas.errors import InputError
 
@@ -23,7 +24,14 @@ def bayes_factor(problem: BlockRateProblem, zero: Sequence[str]) -> Restriction:
         )
 
     def conditional(draw: Vector, rng: Generator) -> tuple[Vector, Matrix]:
-        precision, shift = delta_conditional(sample, prior, draw_latent(sample, draw, rng), draw)
+        # Given its component, a bill's taste is normal. Rescaled, it has the sd sigma_v that `gibbs` expects.
+        components, tastes = (drawn[:, 0] for drawn in posterior_tastes(sample, draw, rng, 1))
+        _, means, sds = tastes_of(sample, draw)
+        scales = draw[-1] / sds[components]
+        covariates = sample.covariates * scales
+        rescaled = draw[2 : 2 + len(covariates)] @ covariates + scales * (tastes - means[components])
+        weighted = sample._replace(covariates=covariates, gram=covariates @ covariates.T)
+        precision, shift = delta_conditional(weighted, prior, Latent(components.copy(), rescaled), draw)
         rows = np.linalg.inv(precision)[tested]
         return rows @ shift, rows[:, tested]
 

@@ -19,7 +19,7 @@ def charts(problem: BlockRateProblem, posterior: Posterior) -> list[Chart]:
     """One histogram for each of the commonest sets of thresholds, or one of all bills if none is common."""
     replicate, rng = replicator(problem), stream(0)
     log_uses = np.array([replicate(draw, rng) for draw in posterior.thinned(REPLICATIONS)], dtype=np.float32)
-    ends = problem.households.schedules.merged().ends
+    ends = problem.households.schedules.merged().ends[problem.has_use]
     sets, members, sizes = np.unique(ends, axis=0, return_inverse=True, return_counts=True)
     common = [k for k in np.argsort(-sizes, kind="stable")[:MOST_CHARTS] if sizes[k] >= FEWEST_BILLS]
     if not common:
@@ -28,7 +28,7 @@ def charts(problem: BlockRateProblem, posterior: Posterior) -> list[Chart]:
 
 
 def _histogram(problem: BlockRateProblem, log_uses: Singles, chosen: Mask, kinks: Vector) -> Plot:
-    recorded = problem.quantity[chosen]
+    recorded = problem.quantity[problem.has_use][chosen]
     bins = int(np.clip(1.5 * np.sqrt(len(recorded)), 10, 50))
     edges = np.linspace(0.0, 1.1 * np.quantile(recorded, 0.99), bins + 1)
     log_edges = np.concatenate([[-np.inf], np.log(edges[1:])])

@@ -18,30 +18,31 @@ def elasticities(problem: BlockRateProblem, seed: int) -> Quantities:
     budgets = Budgets.of(schedules, income)
     prices, starts = schedules.prices, schedules.starts
     widths = np.nan_to_num(schedules.ends - starts, posinf=0.0)
+    variables = ["price"] if problem.spec.income is None else ["price", "income", "fixed"]
 
     def at(draw: Vector, weights: Vector) -> Vector:
         demand = problem.demand(draw)
-        inside, on_kinks = _expected_use(budgets, demand)
+        parts = [w * np.array(_expected_use(budgets, demand, m, sd)) for w, m, sd in zip(*demand.tastes, strict=True)]
+        inside, on_kinks = np.sum(parts, axis=0) * problem.has_use[:, None]
         inside *= weights[:, None] / (weights @ (inside + on_kinks)).sum()
         per_income = demand.income_elasticity * inside / budgets.incomes
         # A block's price raises its own virtual income by its start, and cuts later ones by its width.
         later = per_income.sum(axis=1, keepdims=True) - per_income.cumsum(axis=1)
         by_price = demand.price_elasticity * inside + prices * (per_income * starts - later * widths)
         by_block, by_money = by_price.sum(axis=0), per_income.sum(axis=1)
-        return np.array([by_block.sum(), by_money @ income, 0.0 - by_money @ schedules.fixed, *by_block])
+        totals = [by_block.sum(), by_money @ income, 0.0 - by_money @ schedules.fixed]
+        return np.array([*totals[: len(variables)], *by_block])
 
-    keys: list[Row] = [
-        {"variable": name, "item": None, "with_respect_to": None} for name in ("price", "income", "fixed")
-    ]
+    keys: list[Row] = [{"variable": name, "item": None, "with_respect_to": None} for name in variables]
     keys += [keys[0] | {"with_respect_to": str(block + 1)} for block in range(prices.shape[1])]
     return Quantities(keys, at, problem.cost)
 
 
-def _expected_use(budgets: Budgets, demand: Demand) -> tuple[Matrix, Matrix]:
-    """Split expected planned use into the parts from inside each block and from its upper kink. Both are
-    household x block."""
-    sd, free = demand.sigma_v, budgets.prices == 0
-    means = budgets.demands(demand.price_elasticity, demand.income_elasticity) + demand.mean_tastes[:, None]
+def _expected_use(budgets: Budgets, demand: Demand, mean: float, sd: float) -> tuple[Matrix, Matrix]:
+    """Split expected planned use, where v is normal, into the parts from inside each block and from its upper
+    kink. Both are household x block."""
+    free, tastes = budgets.prices == 0, demand.mean_tastes[:, None] + mean
+    means = budgets.demands(demand.price_elasticity, demand.income_elasticity) + tastes
     log_starts = np.hstack([np.full((len(means), 1), -np.inf), budgets.log_ends[:, :-1]])
     lower, upper = (
         np.where(free, -np.inf, (bound - _finite(means)) / sd) for bound in (log_starts, budgets.log_ends)
