@@ -1,4 +1,4 @@
-"""The experiment of Miyawaki, Omori and Hibiki (2010), a design like their Tokyo sample, and real bills."""
+"""The experiment of Miyawaki, Omori and Hibiki (2010), tastes that are not normal, and real bills."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -9,8 +9,11 @@ import polars as pl
 import hicks
 from benchmarks.figures import Figure
 from hicks.models.contract import Simulation
+from schemas.results import Row
+from tests.models.block_rate.designs import bill
 from tests.support.reference import reference_folder
-from tests.support.studies.block_rate import TABLE_1, korea, section_4
+from tests.support.results import pick, value
+from tests.support.studies.block_rate import SANTA_MONICA_TARIFF, TABLE_1, TOWNS, korea, santa_monica, section_4, towns
 
 
 def table_1() -> Iterator[Figure]:
@@ -76,13 +79,49 @@ def repeated_samples() -> Iterator[Figure]:
     yield Figure("their lowest income elasticity", min(s.rows[1]["mean"] for s in others))
 
 
+def elasticity_in_towns(skew: int, seed: int) -> Row:
+    design, estimation = towns(skew, seed), {"seed": seed, "chains": 2, "draws": 250}
+    return hicks.fit({"model": design.model, "estimation": estimation}, design.tables).summary().rows[0]
+
+
+def skewed_tastes() -> Iterator[Figure]:
+    """Fifty data sets of 4,000 bills for each shape of tastes, fitted by the default model."""
+    truth = TOWNS["price_elasticity"]
+    for skew, name in ((-1, "left-skewed"), (1, "right-skewed"), (0, "normal")):
+        rows = pl.DataFrame([elasticity_in_towns(skew, seed) for seed in range(1, 51)])
+        mean = rows["estimate"].to_numpy().mean()
+        held = ((rows["lower"] <= truth) & (truth <= rows["upper"])).to_numpy()
+        yield Figure(f"{name} tastes: mean elasticity, truly {truth}", mean, "", truth - 0.07, truth + 0.07)
+        yield Figure(f"{name} tastes: intervals that hold it", 100.0 * held.mean(), "%", at_least=90)
+
+
+def santa_monica_bills() -> Iterator[Figure]:
+    """One tariff and no bunching: the elasticity must be stated."""
+    model = santa_monica(reference_folder())
+    estimated = hicks.fit({"model": model, "estimation": {"seed": 1}}).summary()
+    row = estimated.rows[0]
+    yield Figure("estimated: price_elasticity", row["estimate"], f"({row['lower']:.2f} to {row['upper']:.2f})")
+    warned = any("not identified" in each.message for each in estimated.findings if each.severity == "serious")
+    yield Figure("estimated: says that it is not identified", warned, at_least=1)
+    stated = model | {"price_elasticity": {"mean": -0.3, "sd": 0.1}}
+    fit = hicks.fit({"model": stated, "estimation": {"seed": 1}})
+    recorded = bill(SANTA_MONICA_TARIFF, pl.read_csv(model["data"])["use_ccf"].to_numpy()).mean()
+    gap = 100.0 * (pick(value(fit, draws=400), "bill")["estimate"] / recorded - 1.0)
+    yield Figure("stated: converged", fit.summary().converged, at_least=1)
+    yield Figure(f"stated: baseline against the recorded ${recorded:.2f} a bill", gap, "%", -2, 2)
+    dearer = value(fit, {"multiply_prices": 1.1}, draws=400)
+    for measure in ("bill_change", "cv"):
+        row = pick(dearer, measure)
+        interval = f"$ ({row['lower']:.2f} to {row['upper']:.2f})"
+        yield Figure(f"stated: {measure} from prices 10% higher", row["estimate"], interval)
+
+
 def korean_households() -> Iterator[Figure]:
     """The price elasticity turns on whether summer may shift demand, which the tariff cannot settle."""
     model, tables = korea(reference_folder())
     for label, covariates in (("with", model["covariates"]), ("without", model["covariates"][:-1])):
-        fit = hicks.fit(
-            {"model": model | {"covariates": covariates, "weight": None}, "estimation": {"seed": 1}}, tables
-        )
+        spec = model | {"covariates": covariates, "weight": None, "taste": "normal"}
+        fit = hicks.fit({"model": spec, "estimation": {"seed": 1}}, tables)
         summary, label = fit.summary(), f"{label} a season effect"
         yield Figure(f"{label}: converged on {summary.fit['n_bills']:,} bills", summary.converged, at_least=1)
         for row in summary.rows:
@@ -92,4 +131,4 @@ def korean_households() -> Iterator[Figure]:
         yield Figure(f"{label}: predictive checks failed, of 7", failed)
 
 
-BENCHMARKS = [table_1, repeated_samples, korean_households]
+BENCHMARKS = [table_1, repeated_samples, skewed_tastes, santa_monica_bills, korean_households]

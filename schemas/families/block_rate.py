@@ -30,6 +30,8 @@ class BlockRatePriors(Strict):
     sigma2_v_scale: Size = 0.0025
     taste_shape_sd: Annotated[float, Field(ge=1e-3, le=3)] = 1.0
     """Of each element of a flexible taste's shape. The smaller it is, the nearer the taste is to normal."""
+    taste_share_power: Annotated[float, Field(ge=0, le=20)] = 3.0
+    """With a flexible taste, the prior is multiplied by sigma_v^2 / (sigma_u^2 + sigma_v^2) to this power."""
     relative: bool = False
     """Multiply the elasticities' sds by `sigma_u` and those of `delta` by `sigma_v`, as the paper does."""
 

@@ -11,7 +11,7 @@ from hicks.models.block_rate.data.identification import design_findings
 from hicks.models.block_rate.data.evidence import Bills, rounding_error
 from hicks.models.block_rate.data.tariffs import LARGEST, read_schedules
 from hicks.models.block_rate.model.parameters import Demand, Units, parameter_names
-from hicks.models.block_rate.model.priors import Prior, build_prior, hyperparameters
+from hicks.models.block_rate.model.priors import Prior, build_prior, in_force
 from hicks.models.block_rate.model.schedules import Schedules, in_block
 from hicks.models.block_rate.model.separability import separability_slopes
 from hicks.models.contract import Problem
@@ -114,7 +114,7 @@ def prepare(spec: BlockRateSpec, tables: Tables) -> BlockRateProblem:
         names=parameter_names(design.names, spec.has_flexible_taste),
         counts=counts,
         description=_describe(spec, design, sample, tariffs),
-        priors=hyperparameters(spec).model_dump(exclude=None if spec.has_flexible_taste else {"taste_shape_sd"}),
+        priors=in_force(spec),
         findings=findings + design.notes,
         spec=spec,
         design=design,

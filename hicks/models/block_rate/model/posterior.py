@@ -200,6 +200,10 @@ def _log_prior(prior: Prior, draw: Vector, gradient: Vector) -> float:
     for j, sd in enumerate(prior.taste_shape_sds):
         value -= 0.5 * (draw[size + j] / sd) ** 2
         gradient[size + j] -= draw[size + j] / sd**2
+    share = 1.0 / (1.0 + (draw[-2] / draw[-1]) ** 2)
+    value += prior.share_power * math.log(share)
+    gradient[-2] -= 2.0 * prior.share_power * (1.0 - share)
+    gradient[-1] += 2.0 * prior.share_power * (1.0 - share)
     for k in range(2):
         pressure = prior.scales[k] / draw[k - 2] ** 2
         value -= 2.0 * prior.shapes[k] * math.log(draw[k - 2]) + pressure

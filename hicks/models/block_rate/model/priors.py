@@ -1,6 +1,6 @@
 """The prior, in the coordinates of a draw."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,12 @@ class Prior(NamedTuple):
     """Of the inverse gamma priors on sigma_u^2 and sigma_v^2."""
     taste_shape_sds: Vector
     """Of the normal priors on the elements of the taste's shape. Empty for a normal taste."""
+    share_power: float
+    """The prior is multiplied by the taste's share of the variance to this power.
+
+    Any shape fits where tastes hardly vary, so that alone would draw a flexible model there. The shape moves
+    the third and fourth cumulants of use as the share's powers 3/2 and 2, so a power near their sum offsets it.
+    """
     held: Vector
     """The price and income elasticities where they are given, and NaN where they are estimated. A held one's
     element of the normal prior is always zero."""
@@ -49,6 +55,12 @@ def hyperparameters(spec: BlockRateSpec) -> BlockRatePriors:
     if isinstance(spec.priors, str):
         return PAPER if spec.priors == "paper" else BlockRatePriors()
     return spec.priors
+
+
+def in_force(spec: BlockRateSpec) -> dict[str, Any]:
+    """The hyperparameters that this spec's prior has, as JSON."""
+    unused = set() if spec.has_flexible_taste else {"taste_shape_sd", "taste_share_power"}
+    return hyperparameters(spec).model_dump(exclude=unused)
 
 
 def build_prior(spec: BlockRateSpec, units: Units, rounding: float) -> Prior:
@@ -68,6 +80,7 @@ def build_prior(spec: BlockRateSpec, units: Units, rounding: float) -> Prior:
         shapes=np.array([stated.sigma2_u_shape, stated.sigma2_v_shape]),
         scales=np.array([stated.sigma2_u_scale, stated.sigma2_v_scale]),
         taste_shape_sds=np.full(SHAPE_SIZE if spec.has_flexible_taste else 0, stated.taste_shape_sd),
+        share_power=stated.taste_share_power if spec.has_flexible_taste else 0.0,
         held=held,
         least_sigma_u=rounding if spec.has_flexible_taste else 0.0,
     )
