@@ -1,11 +1,11 @@
 """Each person's own results under each scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from hicks.inference.intervals import as_rows
-from hicks.numerics.arrays import Mask, Vector
+from hicks.numerics.arrays import Mask, Matrix, Vector
 from hicks.welfare.outcomes import Outcome
 from schemas.results import Row
 
@@ -31,11 +31,12 @@ def individual_rows(
     draws: int,
     has_mean: Mask,
     by_mean: bool,
+    intervals: Mapping[str, Matrix] | None = None,
 ) -> list[Row]:
     """One outcome's rows, from its `sums` of `moments` and its values at the centre of the draws.
 
     An item has means only where their average over people `has_mean`. With `by_mean`, those are the
-    estimates.
+    estimates. If the family predicts any `intervals`, all rows have columns for them.
     """
     with np.errstate(all="ignore"):
         means, squares = np.where(has_mean, sums.reshape(2, len(ids), -1) / draws, np.nan).reshape(2, -1)
@@ -52,4 +53,7 @@ def individual_rows(
         for person in ids
         for item in ([None] if central.items is None else central.items)
     ]
-    return as_rows(keys, {"estimate": estimates, "mean": means, "sd": sds})
+    columns = {"estimate": estimates, "mean": means, "sd": sds}
+    if intervals is not None:
+        columns["lower"], columns["upper"] = intervals.get(central.measure, np.full((2, len(keys)), np.nan))
+    return as_rows(keys, columns)

@@ -80,3 +80,6 @@ class Valuer:
     evaluate: Callable[[Vector, Generator], Valuation]
     """Baseline and scenario at one parameter draw, sharing their random numbers."""
     findings: list[Finding] = field(default_factory=list)
+    predict: Callable[[Matrix, float, Generator], dict[str, Matrix]] | None = None
+    """Given the draws and a level: for some measures, the lower and upper ends of the interval in which each
+    person's own outcome falls, as end x person."""

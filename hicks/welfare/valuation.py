@@ -141,6 +141,11 @@ class Welfare:
 
     def _documents(self, found: Evaluated) -> dict[str, BaseModel]:
         tables, sums = _Tables(), found.summands
+        intervals = {
+            name: valuer.predict(self.draws, self.level, stream(self.seed, 8))
+            for name, valuer in self.valuers.items()
+            if self.keeps_individuals and valuer.predict is not None
+        }
         for name, halves in self._central():
             central = pooled(halves)
             has_mean = self._add_rows(tables, name, central, halves, found.values[:, len(tables.results) :])
@@ -148,7 +153,7 @@ class Welfare:
                 own, sums = np.split(sums, [2 * central.values.size])
                 ids, by_mean = self.error.survey.people.ids, self.posterior.estimate is None
                 tables.individuals += individual_rows(
-                    name, ids, central, own, len(self.draws), has_mean, by_mean
+                    name, ids, central, own, len(self.draws), has_mean, by_mean, intervals.get(name)
                 )
 
         def subject(row: int) -> tuple[str, str | None, str | None]:
