@@ -1,4 +1,4 @@
-"""Calibration of both block-rate samplers, on 30 households with free, uniform and stepped tariffs."""
+"""Calibration of both block-rate samplers, on households with free, uniform and stepped tariffs."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,6 +8,7 @@ from benchmarks.figures import Figure
 from tests.support.calibration.block_rate import (
     BY_GIBBS,
     COLLAPSED,
+    FLEXIBLE,
     GIBBS,
     RELATIVE,
     replicate,
@@ -17,6 +18,10 @@ from tests.support.calibration.study import Study
 
 def collapsed() -> Iterator[Figure]:
     return calibration(COLLAPSED)
+
+
+def flexible() -> Iterator[Figure]:
+    return calibration(FLEXIBLE)
 
 
 def gibbs() -> Iterator[Figure]:
@@ -31,4 +36,4 @@ def gibbs_without_the_scale_step() -> Iterator[Figure]:
     return calibration(Study(partial(replicate, RELATIVE), BY_GIBBS | {"scale_step": False}))
 
 
-BENCHMARKS = [collapsed, gibbs, gibbs_with_the_papers_form_of_prior, gibbs_without_the_scale_step]
+BENCHMARKS = [collapsed, flexible, gibbs, gibbs_with_the_papers_form_of_prior, gibbs_without_the_scale_step]

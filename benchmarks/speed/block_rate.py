@@ -43,7 +43,9 @@ def section_4_design() -> Iterator[Figure]:
 
 def tokyo_design() -> Iterator[Figure]:
     design = tokyo()
-    return _side_by_side(replace(design, model=design.model | {"priors": EQUATION_28}), thin=100)
+    return _side_by_side(
+        replace(design, model=design.model | {"priors": EQUATION_28, "taste": "normal"}), thin=100
+    )
 
 
 def _default_job(size: int, welfare_draws: int) -> tuple[Summary, float, float]:
@@ -69,12 +71,12 @@ def _job(
 
 
 def tokyo_job() -> Iterator[Figure]:
-    yield from _job(365, seconds=20)
+    yield from _job(365, seconds=10)
     yield from _job(3650, seconds=None)
 
 
 def hundred_thousand_bills() -> Iterator[Figure]:
-    return _job(100_000, seconds=600, megabytes=1000, welfare_draws=100)
+    return _job(100_000, seconds=240, megabytes=1000, welfare_draws=100)
 
 
 BENCHMARKS = [section_4_design, tokyo_design, tokyo_job, hundred_thousand_bills]

@@ -13,7 +13,15 @@ from schemas.results import Row
 from tests.models.block_rate.designs import bill
 from tests.support.reference import reference_folder
 from tests.support.results import pick, value
-from tests.support.studies.block_rate import SANTA_MONICA_TARIFF, TABLE_1, TOWNS, korea, santa_monica, section_4, towns
+from tests.support.studies.block_rate import (
+    SANTA_MONICA_TARIFF,
+    TABLE_1,
+    TOWNS,
+    korea,
+    santa_monica,
+    section_4,
+    towns,
+)
 
 
 def table_1() -> Iterator[Figure]:
@@ -100,8 +108,12 @@ def santa_monica_bills() -> Iterator[Figure]:
     model = santa_monica(reference_folder())
     estimated = hicks.fit({"model": model, "estimation": {"seed": 1}}).summary()
     row = estimated.rows[0]
-    yield Figure("estimated: price_elasticity", row["estimate"], f"({row['lower']:.2f} to {row['upper']:.2f})")
-    warned = any("not identified" in each.message for each in estimated.findings if each.severity == "serious")
+    yield Figure(
+        "estimated: price_elasticity", row["estimate"], f"({row['lower']:.2f} to {row['upper']:.2f})"
+    )
+    warned = any(
+        "not identified" in each.message for each in estimated.findings if each.severity == "serious"
+    )
     yield Figure("estimated: says that it is not identified", warned, at_least=1)
     stated = model | {"price_elasticity": {"mean": -0.3, "sd": 0.1}}
     fit = hicks.fit({"model": stated, "estimation": {"seed": 1}})

@@ -91,8 +91,8 @@ class BlockRateSpec(ModelSpec):
     def for_method(self, method: str) -> Self:
         if method == "gibbs" and self.taste == "flexible":
             raise InputError(
-                "`gibbs` is the paper's sampler for normal tastes. Use the method `collapsed`, or set `taste` "
-                "to `normal`.",
+                "`gibbs` is the paper's sampler for normal tastes. Use the method `collapsed`, or set "
+                "`taste` to `normal`.",
                 "/model/taste",
             )
         if method == "gibbs" and self.has_uncertain_elasticity:

@@ -17,6 +17,8 @@ MIXED = {
     "uniform": {"fixed": 5, "prices": [2.2]},
     "repeated": {"prices": [0, 0, 1.0, 1.0, 3.0, 3.1, 6.0], "thresholds": [2, 5, 9, 14, 20, 26]},
 }
+SHAPE = (-1.3, 0.6, 0.8, -0.5)
+"""Of a flexible taste with a long left tail."""
 MODEL = {"family": "block_rate", "data": "data", "quantity": "use", "income": "income", "tariff": "tariff"}
 
 
@@ -32,8 +34,8 @@ def bills(size=40, tariffs=MIXED, seed=0):
     )
 
 
-def model_of(data, tariffs=MIXED, **fields):
-    return prepare({"model": MODEL | {"tariffs": tariffs} | fields}, {"data": data})
+def model_of(data, tariffs=MIXED, taste="normal", **fields):
+    return prepare({"model": MODEL | {"tariffs": tariffs, "taste": taste} | fields}, {"data": data})
 
 
 def outcomes_at(model, draw, *changes, **options):

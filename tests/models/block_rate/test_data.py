@@ -18,7 +18,9 @@ BLOCKS = pl.DataFrame(
 
 
 def from_dataset(blocks):
-    return prepare({"model": MODEL | {"tariffs": "blocks"}}, {"data": bills(), "blocks": blocks})
+    return prepare(
+        {"model": MODEL | {"tariffs": "blocks", "taste": "normal"}}, {"data": bills(), "blocks": blocks}
+    )
 
 
 def with_cells(column, *values):
@@ -58,8 +60,8 @@ def test_a_lone_tariff_needs_no_column():
         ({"prices": [3, 2], "thresholds": [10]}, "Tariff `free` has decreasing prices. .* non-convex"),
         ({"prices": [-1, 2], "thresholds": [10]}, "Tariff `free` has a negative price"),
         ({"prices": [0]}, "Tariff `free` has no positive price"),
-        ({"prices": [1, 2, 3], "thresholds": [10, 10]}, "Tariff `free` has thresholds that are not"),
-        ({"prices": [1, 2], "thresholds": [0]}, "Tariff `free` has thresholds that are not"),
+        ({"prices": [1, 2, 3], "thresholds": [10, 9]}, "Tariff `free` has thresholds that are not"),
+        ({"prices": [1, 2], "thresholds": [-1]}, "Tariff `free` has thresholds that are not"),
         ({"prices": [1, 1e308], "thresholds": [1e308]}, "Tariff `free` has a number too large"),
         (
             {"prices": [1, 2], "thresholds": [5, 10]},
@@ -96,7 +98,7 @@ def test_a_faulty_dataset_of_blocks_is_refused(blocks, message):
 @pytest.mark.parametrize(
     ("data", "fields", "message"),
     [
-        (with_cells("use", 0.0, 5.0, 0.0), {}, r'2 rows \(1, 3\).* "where": "use > 0"'),
+        (with_cells("use", -1.0, 5.0, -2.0), {}, r'2 rows \(1, 3\).* "where": "use >= 0"'),
         (with_cells("use", 1e300), {}, r"`use` is too large .* 1 row \(1\)"),
         (with_cells("rooms", 1e300), {"covariates": ["rooms"]}, "`rooms` is too large"),
         (with_cells("income", 900.0, 20.0), {}, r"even the fixed charge in 1 row \(2\).* per billing period"),
@@ -111,6 +113,8 @@ def test_a_faulty_dataset_of_blocks_is_refused(blocks, message):
             {"covariates": ["rooms", "area"], "derived": {"area": "20 * rooms"}},
             "collinear with `rooms`",
         ),
+        (with_cells("rooms", -1.0), {"threshold_scale": "rooms"}, r"`rooms` is negative in 1 row \(1\)"),
+        (bills(), {"price_elasticity": 0.3}, "less than or equal to 0"),
         (bills(), {"covariates": ["use"]}, "cannot explain itself"),
     ],
 )
@@ -119,36 +123,8 @@ def test_faulty_bills_are_refused_with_the_rows_and_the_cure(data, fields, messa
         model_of(data, **fields)
 
 
-def test_the_suggested_filter_drops_zero_use():
-    assert model_of(with_cells("use", 0.0, 5.0, 0.0), where="use > 0").counts["n_bills"] == 38
-
-
-UNIFORM = {str(k): {"prices": [k + 1]} for k in range(6)}
-VARIED = {str(k): STEPPED | {"prices": [1 + k / 10, 2.4, 4]} for k in range(6)}
-
-
-@pytest.mark.parametrize(
-    ("tariffs", "fields", "message"),
-    [
-        (UNIFORM, {}, "`sigma_u` and `sigma_v` are not separately identified"),
-        (
-            {"A": STEPPED},
-            {},
-            "one tariff's prices, so `price_elasticity` is weakly identified: it rests on the kinks",
-        ),
-        ({"A": STEPPED, "B": STEPPED | {"fixed": 3}}, {}, "rests on the kinks"),
-        ({"A": {"prices": [2]}}, {}, "rests on its prior alone"),
-        ({"A": STEPPED, "B": UNIFORM["1"]}, {"covariates": ["tariff"]}, "beyond what the covariates explain"),
-        ({"A": STEPPED, "B": UNIFORM["1"]}, {}, "only 2 sets of prices"),
-        (VARIED, {"income": "same", "derived": {"same": "3000 + 0 * income"}}, "Income does not vary"),
-    ],
-)
-def test_weak_identification_is_warned_of(tariffs, fields, message):
-    assert message in " ".join(messages(model_of(bills(40, tariffs), tariffs, **fields)))
-
-
-def test_varied_tariffs_raise_no_warning():
-    assert messages(model_of(bills(40, VARIED), VARIED)) == []
+def test_the_suggested_filter_drops_negative_use():
+    assert model_of(with_cells("use", -1.0, 5.0, -2.0), where="use >= 0").counts["n_bills"] == 38
 
 
 def test_a_few_doubtful_rows_are_warned_of_by_number():

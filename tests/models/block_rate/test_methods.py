@@ -11,7 +11,8 @@ from hicks.models.block_rate.model.likelihood import score_bills
 from hicks.models.block_rate.model.posterior import Density
 from hicks.models.block_rate.simulate import simulate
 from tests.contract.cases import example, full_fit
-from tests.support.calibration.block_rate import COLLAPSED, GIBBS
+from tests.models.block_rate.designs import SHAPE
+from tests.support.calibration.block_rate import COLLAPSED, FLEXIBLE, GIBBS
 from tests.support.calibration.study import smoke_test_ranks
 from tests.support.monte_carlo import (
     assert_near,
@@ -73,7 +74,7 @@ def test_gibbs_agrees_with_collapsed_on_the_papers_experiment(experiment, scale_
 @pytest.mark.statistical
 @pytest.mark.parametrize("priors", ["default", EQUATION_28, {"delta_sd": 0.3, "income_elasticity_mean": 1}])
 def test_gibbs_agrees_with_collapsed_where_priors_and_free_blocks_matter(priors):
-    design, model = tokyo(size=20), {"priors": priors, "covariates": ["members"]}
+    design, model = tokyo(size=20), {"priors": priors, "covariates": ["members"], "taste": "normal"}
     collapsed = fit_of(design, model, draws=1000)
     gibbs = fit_of(design, model, method="gibbs", warmup=500, draws=1000, thin=40)
     assert_same_posterior(collapsed, gibbs, shift=0.4, width=0.25)
@@ -97,11 +98,8 @@ def test_litres_and_cents_give_the_elasticities_of_cubic_metres_and_dollars():
     assert_same_posterior(dollars, cents, shift=0.45, width=0.35, names=names)
     # The two posteriors are the same function, so at the same draws the results agree to rounding.
     cents._posterior = dollars._posterior
-    position = np.array([0.4, 0.2, 0.1, 0.1, 0.1, -1.0, 0.5])
-    densities = [
-        Density(f._model.problem.sample, f._model.problem.prior, 1.0, f._model.problem.people.powers)
-        for f in (dollars, cents)
-    ]
+    position = np.array([0.4, 0.2, 0.1, 0.1, 0.1, *SHAPE, -1.0, 0.5])
+    densities = [Density.of(f._model.problem) for f in (dollars, cents)]
     assert densities[1](position)[1] == pytest.approx(densities[0](position)[1], rel=1e-9)
     in_dollars, in_cents = (pick(value(f, {"multiply_prices": 1.2}), "cv")["mean"] for f in (dollars, cents))
     assert in_cents == pytest.approx(100 * in_dollars, rel=1e-9)
@@ -113,7 +111,7 @@ def test_uniform_tariffs_give_the_least_squares_elasticities():
     prices = dict(zip(design.model["tariffs"], [1.0, 1.5, 2.0, 2.5, 3.0, 4.0], strict=True))
     tariffs = {name: {"prices": [price]} for name, price in prices.items()}
     uniform = simulate(design.tables["data"], tariffs, design.truth, np.random.default_rng(1))
-    data, fit = uniform.tables["data"], fit_of(uniform, target_ess=1500)
+    data, fit = uniform.tables["data"], fit_of(uniform, {"taste": "normal"}, target_ess=1500)
     regressors = (
         pl.col("tariff").replace_strict(prices).log(),
         pl.col("income").log(),
@@ -151,7 +149,8 @@ def test_the_checks_catch_an_outlier():
     design = example("block_rate")
     data = design.tables["data"].with_columns(use=design.tables["data"]["use"].clone().scatter(0, 0.5))
     checks = hicks.fit(
-        {"model": design.model, "estimation": {"seed": 1, "chains": 1, "draws": 100}}, data
+        {"model": design.model | {"taste": "normal"}, "estimation": {"seed": 1, "chains": 1, "draws": 100}},
+        data,
     ).checks()
     p_values = {row["statistic"]: row["p_value"] for row in checks.rows}
     assert len(p_values) == 7
@@ -159,7 +158,7 @@ def test_the_checks_catch_an_outlier():
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("study", [COLLAPSED, GIBBS], ids=["collapsed", "gibbs"])
+@pytest.mark.parametrize("study", [COLLAPSED, FLEXIBLE, GIBBS], ids=["collapsed", "flexible", "gibbs"])
 def test_a_short_calibration_as_a_smoke_test(study):
     smoke_test_ranks(study, 8)
 
@@ -167,16 +166,14 @@ def test_a_short_calibration_as_a_smoke_test(study):
 @pytest.mark.statistical
 def test_korean_households_are_fitted_with_a_warning_about_what_they_cannot_show(reference_data):
     model, tables = korea(reference_data)
-    fit = hicks.fit({"model": model, "estimation": {"seed": 1}}, tables)
+    fit = hicks.fit({"model": model | {"taste": "normal"}, "estimation": {"seed": 1}}, tables)
     summary, rows = fit.summary(), by_parameter(fit)
     assert summary.converged
     assert summary.fit["n_bills"] == 7766
     assert 0 < rows["income_elasticity"]["estimate"] < 0.3
     assert rows["delta[household_size]"]["estimate"] > 0
     assert any("household_id HH19110805 holds" in text for text in summary.warnings)
-    assert any(
-        "`price_elasticity` is weakly identified: it rests on the kinks" in text for text in summary.warnings
-    )
+    assert any("`price_elasticity` is not identified" in text for text in summary.warnings)
     assert rows["delta[household_size]"]["sd"] > 1.2 * rows["delta[household_size]"]["model_sd"]
     assert pick(value(fit, {"multiply_prices": 1.1}), "cv")["estimate"] < 0
 
@@ -204,8 +201,9 @@ def test_a_bayesian_family_gains_a_likelihood_method_by_mapping_positions_to_dra
             return values[0], (values[1:8] - values[8:]).T / 2e-5
 
     monkeypatch.setitem(BLOCK_RATE.methods, "ml", Likelihood(Maximum, difference=1e-4))
-    fit = fit_of(example("block_rate"), method="ml")
+    fit = fit_of(example("block_rate"), {"taste": "normal"}, method="ml")
     assert fit.summary().converged
-    for name, row in by_parameter(full_fit("block_rate")).items():
-        assert by_parameter(fit)[name]["mean"] == pytest.approx(row["mean"], abs=row["sd"]), name
+    for name, row in by_parameter(fit).items():
+        sampled = by_parameter(full_fit("block_rate"))[name]
+        assert row["mean"] == pytest.approx(sampled["mean"], abs=sampled["sd"]), name
     assert pick(value(fit, {"multiply_prices": 1.2}), "cv")["upper"] < 0

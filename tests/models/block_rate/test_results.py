@@ -5,7 +5,7 @@ from scipy.stats import qmc
 
 import hicks
 from hicks.inference.work import stream
-from hicks.models.block_rate.results import welfare
+from hicks.models.block_rate.results import behaviour, welfare
 from tests.contract.cases import example, full_fit
 from tests.models.block_rate.designs import (
     MIXED,
@@ -50,8 +50,8 @@ def test_more_income_is_worth_exactly_that_amount(model):
 
 @pytest.mark.statistical
 def test_use_bills_and_block_shares_match_simulated_households(model, monkeypatch):
-    monkeypatch.setattr(welfare, "MOST_PAIRS", 4000)
-    monkeypatch.setattr(welfare, "FEWEST_PAIRS", 4000)
+    monkeypatch.setattr(behaviour, "MOST_PAIRS", 4000)
+    monkeypatch.setattr(behaviour, "FEWEST_PAIRS", 4000)
     found = outcomes(model, {"multiply_prices": 1.3})
     points = qmc.MultivariateNormalQMC([MEAN, 0], np.diag([SIGMA_V, SIGMA_U]) ** 2, seed=4).random(2**17)
     tastes, errors = points.T

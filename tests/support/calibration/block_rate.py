@@ -1,4 +1,4 @@
-"""Thirty households with free, uniform and stepped tariffs, simulated from the prior."""
+"""Households with free, uniform and stepped tariffs, simulated from the prior."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
+from hicks.models.block_rate.model.tastes import SHAPE_SIZE, Tastes
 from hicks.models.block_rate.simulate import simulate
 from tests.support.calibration.study import Replication, Study
 
@@ -43,33 +44,48 @@ RELATIVE = PRIORS | {
 }
 
 
+FLEXIBLE_PRIORS = PRIORS | {"taste_shape_sd": 1.0, "taste_share_power": 3.0}
+
+
 NEW_TARIFF = {"fixed": 0.5, "prices": [0.7, 1.4], "thresholds": [1.2]}
 
 
-def draw_at(problem, *reported):
-    """The draw that has these reported parameters."""
+def draw_at(problem, *reported, shape=()):
+    """The draw that has these reported parameters, up to `sigma_v`, and this shape of a flexible taste."""
     matrix, offset = problem.units.linear_map()
-    return np.concatenate([np.linalg.solve(matrix, np.array(reported[:-2]) - offset), reported[-2:]])
+    return np.concatenate([np.linalg.solve(matrix, np.array(reported[:-2]) - offset), shape, reported[-2:]])
 
 
-def replicate(priors: dict[str, Any], rng: Generator) -> Replication:
-    income = rng.lognormal(3.0, 0.5, HOUSEHOLDS)
+def replicate(priors: dict[str, Any], rng: Generator, size: int = HOUSEHOLDS) -> Replication:
+    """The taste is flexible if the priors speak of it."""
+    income = rng.lognormal(3.0, 0.5, size)
     households = pl.DataFrame(
-        {
-            "tariff": np.resize(list(TARIFFS), HOUSEHOLDS),
-            "income": income,
-            "z": rng.normal(0.5, 1.0, HOUSEHOLDS),
-        }
+        {"tariff": np.resize(list(TARIFFS), size), "income": income, "z": rng.normal(0.5, 1.0, size)}
     )
-    truth = _from_the_prior(priors, rng)
-    while not _is_separable(households, truth["price_elasticity"], truth["income_elasticity"]):
+    truth, is_flexible = _from_the_prior(priors, rng), "taste_shape_sd" in priors
+    while not _is_separable(households, truth["price_elasticity"], truth["income_elasticity"]) or (
+        is_flexible and rng.random() > _taste_share(truth) ** priors["taste_share_power"]
+    ):
         truth = _from_the_prior(priors, rng)
-    simulation = simulate(households, TARIFFS, truth, rng)
+    shape, tastes = np.empty(0), None
+    if is_flexible:
+        shape = rng.normal(0.0, priors["taste_shape_sd"], SHAPE_SIZE)
+        weights, means, sds = Tastes.of(np.array([*shape, truth["sigma_u"], truth["sigma_v"]]))
+        components = rng.choice(len(weights), size, p=weights)
+        tastes = rng.normal(means[components], sds[components]) / truth["sigma_v"]
+    simulation = simulate(households, TARIFFS, truth, rng, tastes)
     welfare = {"scenarios": [{"name": "reform", "changes": [{"tariff": NEW_TARIFF}]}]}
+    model = simulation.model | {"priors": priors, "taste": "flexible" if is_flexible else "normal"}
     return Replication(
-        replace(simulation, model=simulation.model | {"priors": priors}, welfare=welfare),
-        lambda problem: draw_at(problem, *(truth[name] for name in problem.names)),
+        replace(simulation, model=model, welfare=welfare),
+        lambda problem: draw_at(
+            problem, *(truth[name] for name in problem.names if name in truth), shape=shape
+        ),
     )
+
+
+def _taste_share(truth: dict[str, float]) -> float:
+    return truth["sigma_v"] ** 2 / (truth["sigma_u"] ** 2 + truth["sigma_v"] ** 2)
 
 
 def _from_the_prior(priors: dict[str, Any], rng: Generator) -> dict[str, float]:
@@ -104,6 +120,9 @@ BY_GIBBS = {"method": "gibbs", "chains": 1, "warmup": 1000, "draws": 39, "thin":
 
 
 COLLAPSED = Study(partial(replicate, PRIORS), {"chains": 1, "warmup": 100, "draws": 39, "thin": 4})
+
+
+FLEXIBLE = Study(partial(replicate, FLEXIBLE_PRIORS, size=200), COLLAPSED.estimation)
 
 
 GIBBS = Study(partial(replicate, PRIORS), BY_GIBBS)

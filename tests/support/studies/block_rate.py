@@ -1,4 +1,4 @@
-"""The designs of Miyawaki, Omori and Hibiki (2010), towns with skewed water use, and two sets of real bills."""
+"""The designs of Miyawaki, Omori and Hibiki (2010), towns with skewed water use, and real bills."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -17,7 +17,7 @@ def read_quantity(data: Table, column: str) -> Vector:
     if (quantity < 0).any():
         name = column if column.isidentifier() else f"`{column}`"
         raise InputError(
-            f"`{column}` is negative in {data.describe_rows(quantity < 0)}, as it may be when a bill corrects "
+            f"`{column}` is negative in {data.describe_rows(quantity < 0)}, as when a bill corrects "
             f'an earlier one. Drop those rows with "where": "{name} >= 0".',
             "/model/quantity",
         )
@@ -25,8 +25,8 @@ def read_quantity(data: Table, column: str) -> Vector:
     data.refuse(column, tiny, "too small to compute with", "Correct them, or rescale it.")
     if len(np.unique(quantity[quantity > 0])) < 2:
         raise InputError(
-            f"`{column}` does not vary among the {counted(int((quantity > 0).sum()), 'row')} with any use, so "
-            "there is no demand to estimate. Check the column, and what `where` keeps.",
+            f"`{column}` does not vary among the {counted(int((quantity > 0).sum()), 'row')} with any use, "
+            "so there is no demand to estimate. Check the column, and what `where` keeps.",
             "/model/quantity",
         )
     return quantity

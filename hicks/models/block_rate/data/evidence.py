@@ -41,7 +41,9 @@ class Bills(NamedTuple):
 
     def residuals(self, columns: Matrix, controls: Matrix) -> Matrix:
         root = np.sqrt(self.powers)[:, None]
-        return np.asarray(columns - controls @ np.linalg.lstsq(root * controls, root * columns, rcond=None)[0])
+        return np.asarray(
+            columns - controls @ np.linalg.lstsq(root * controls, root * columns, rcond=None)[0]
+        )
 
     def unexplained(self, columns: Matrix) -> Matrix:
         """What the covariates and log income leave of these columns."""
@@ -76,7 +78,9 @@ def price_contrast(bills: Bills) -> PriceContrast:
     """
     prices, ends = bills.schedules.prices, bills.schedules.ends
     lists, first, owner = np.unique(prices, axis=0, return_index=True, return_inverse=True)
-    log_ends = np.column_stack([np.bincount(owner, np.log(end)) for end in ends.T]) / np.bincount(owner)[:, None]
+    log_ends = (
+        np.column_stack([np.bincount(owner, np.log(end)) for end in ends.T]) / np.bincount(owner)[:, None]
+    )
     first_paid = in_block(prices, (prices == 0).sum(axis=1))[first, None]
     log_prices = np.log(np.maximum(lists, first_paid))
     log_use = np.log(bills.quantity)
@@ -101,7 +105,9 @@ def _bump(bills: Bills, width: float) -> Bunching:
     bump, smooth = np.exp(-0.5 * grid**2), np.vander(grid, 3)
     contrast = bump - smooth @ np.linalg.lstsq(smooth, bump, rcond=None)[0]
     # Use in whole units stands for anything that rounds to it.
-    unrounded = bills.quantity[:, None] + np.minimum(bills.unit, bills.quantity)[:, None] * np.linspace(-0.4, 0.4, 5)
+    unrounded = bills.quantity[:, None] + np.minimum(bills.unit, bills.quantity)[:, None] * np.linspace(
+        -0.4, 0.4, 5
+    )
     log_use, terms, near = np.log(unrounded), np.zeros(len(unrounded)), 0.0
     for ends in bills.schedules.ends[:, :-1].T:
         distances = (log_use - np.log(ends)[:, None]) / width

@@ -19,8 +19,8 @@ FEW_PRICE_LISTS = 4
 PLAIN_SKEWNESS = 0.3
 
 CURE = (
-    'State a published value and its uncertainty, as in "price_elasticity": {"mean": -0.3, "sd": 0.1}, or add '
-    "bills from places or periods with other prices."
+    'State a published value and its uncertainty, as in "price_elasticity": {"mean": -0.3, "sd": 0.1}, or '
+    "add bills from places or periods with other prices."
 )
 
 

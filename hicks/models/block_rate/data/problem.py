@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hicks.models.block_rate.data.bills import bill_findings, read_quantity
+from hicks.models.block_rate.data.evidence import Bills, rounding_error
 from hicks.models.block_rate.data.households import Households
 from hicks.models.block_rate.data.identification import design_findings
-from hicks.models.block_rate.data.evidence import Bills, rounding_error
 from hicks.models.block_rate.data.tariffs import LARGEST, read_schedules
 from hicks.models.block_rate.model.parameters import Demand, Units, parameter_names
 from hicks.models.block_rate.model.priors import Prior, build_prior, in_force

@@ -99,7 +99,7 @@ def _damped(problem: BlockRateProblem) -> Density:
     budgets = Budgets.of(problem.households.schedules, problem.households.income)
     tastes = demand.mean_tastes[:, None] + [-sd, sd]
     planned = budgets.planned(demand.price_elasticity, demand.income_elasticity, tastes)
-    return replace(plain, damping=max(float(np.diff(planned).mean()) / (2.0 * sd), 0.2))
+    return replace(plain, damping=max(float(np.diff(planned[problem.has_use]).mean()) / (2.0 * sd), 0.2))
 
 
 def _guess(density: Density, room: float, split: float) -> Vector:

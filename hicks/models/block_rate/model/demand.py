@@ -13,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hicks.models.block_rate.model.schedules import Schedules, in_block
-from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.arrays import Mask, Matrix, Vector
 from hicks.numerics.compile import inline_kernel, kernel
 
 TOLERANCE = 1e-11
 MOST_STEPS = 200
+LEAST_RESPONSE = 1e-8
+"""Stands for an elasticity of zero, at which no virtual price would lift demand to a free block's end."""
 
 
 class Budgets(NamedTuple):
@@ -60,12 +62,15 @@ class Budgets(NamedTuple):
             use = np.where(use > start, np.maximum(start, demands[:, block, None] + tastes), use)
         return use
 
-    def is_improper(self, price_elasticity: float, income_elasticity: float, planned: Matrix) -> bool:
-        """Whether any planned use costs more than income, or breaks Slutsky's b1 + b2 * budget share <= 0."""
+    def is_improper(
+        self, price_elasticity: float, income_elasticity: float, planned: Matrix, rows: Mask
+    ) -> bool:
+        """Whether any planned use in these rows costs more than income, or breaks Slutsky's condition,
+        b1 + b2 * budget share <= 0."""
         most = planned.max(axis=1)
         block = (self.log_ends < most[:, None]).sum(axis=1)
         log_share = most + in_block(self.log_prices, block) - in_block(self.log_incomes, block)
-        share = math.exp(min(log_share.max(), 1.0))
+        share = math.exp(min(log_share[rows].max(), 1.0))
         return share > 1.0 or price_elasticity + max(income_elasticity, 0.0) * share > 0.0
 
 
@@ -80,18 +85,19 @@ class Tangency(NamedTuple):
 @kernel
 def compensations(
     old: Budgets, new: Budgets, b1: float, b2: float, tastes: Matrix, old_use: Matrix, new_use: Matrix
-) -> Matrix:
-    """The income after the fixed charge that it takes to be as well off under `new` as under `old`. It is
-    household x node.
+) -> tuple[Matrix, Matrix]:
+    """The income after the fixed charge that it takes to be as well off under `new` as under `old`, and the
+    use that is then planned. Both are household x node.
 
     The uses are the planned ones, in logarithms. NaN stands where no income would do.
     """
-    needed = np.empty(tastes.shape)
+    needed, use, b1 = np.empty(tastes.shape), np.empty(tastes.shape), b1 if b1 else -LEAST_RESPONSE
     for i in range(len(tastes)):
         for node in range(tastes.shape[1]):
             best = _support(old, i, b1, b2, tastes[i, node], old_use[i, node])
-            needed[i, node] = _expenditure(new, i, b1, b2, best, _block_of(new, i, new_use[i, node]))
-    return needed
+            block = _block_of(new, i, new_use[i, node])
+            needed[i, node], use[i, node] = _expenditure(new, i, b1, b2, best, block)
+    return needed, use
 
 
 @inline_kernel
@@ -127,8 +133,10 @@ def _support(budgets: Budgets, i: int, b1: float, b2: float, taste: float, use: 
 
 
 @inline_kernel
-def _expenditure(budgets: Budgets, i: int, b1: float, b2: float, best: Tangency, k: int) -> float:
-    """The least income that gives the utility of `best` under this tariff.
+def _expenditure(
+    budgets: Budgets, i: int, b1: float, b2: float, best: Tangency, k: int
+) -> tuple[float, float]:
+    """The least income that gives the utility of `best` under this tariff, and the log use with it.
 
     The search walks from block k to where compensated demand meets the tariff.
     """
@@ -142,7 +150,7 @@ def _expenditure(budgets: Budgets, i: int, b1: float, b2: float, best: Tangency,
         elif k > 0 and use < budgets.log_ends[i, k - 1]:
             kink, k = k - 1, k - 1
         else:
-            return math.exp(income) - float(budgets.discounts[i, k])
+            return math.exp(income) - float(budgets.discounts[i, k]), use
         if budgets.prices[i, k] == 0.0:
             break
         use, income = _compensated(best, b1, b2, budgets.log_prices[i, k])
@@ -152,7 +160,7 @@ def _expenditure(budgets: Budgets, i: int, b1: float, b2: float, best: Tangency,
     price = _compensated_price(best, b1, b2, budgets.log_ends[i, kink], low, high)
     income = _compensated(best, b1, b2, price)[1]
     premium = (math.exp(price) - budgets.prices[i, kink]) * budgets.ends[i, kink]
-    return float(math.exp(income) - premium - budgets.discounts[i, kink])
+    return float(math.exp(income) - premium - budgets.discounts[i, kink]), budgets.log_ends[i, kink]
 
 
 @kernel

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hicks.models.block_rate.model.demand import Budgets
-from hicks.numerics.arrays import Matrix, Vector
-from hicks.numerics.compile import fast_kernel
+from hicks.numerics.arrays import Matrix
+from hicks.numerics.compile import fast_kernel, kernel
 from hicks.numerics.simd.loop_math import loop_cdf, loop_exp
 
 SHARP = 1e-12
@@ -12,23 +12,27 @@ SHARP = 1e-12
 
 
 @fast_kernel
-def meter(budgets: Budgets, log_use: Matrix, sd: float) -> tuple[Vector, Vector, Matrix]:
-    """Each household's expected use, its expected charge and the chance of ending in each block, averaged
-    over its nodes (eq. 11).
+def meter(budgets: Budgets, log_use: Matrix, sd: float) -> tuple[Matrix, Matrix, Matrix]:
+    """The expected charge at each household's nodes; and by block, averaged over the nodes, the expected use
+    in it and the chance of ending there (eq. 11).
 
     Metered use is Y = exp(log_use + u), u ~ N(0, sd^2). Its charge is sum_k (P_k - P_{k-1}) (Y - start_k)^+.
     """
     households, nodes = log_use.shape
-    use, charge, shares = np.zeros(households), np.zeros(households), np.zeros(budgets.prices.shape)
+    charges, units, shares = (
+        np.empty(log_use.shape),
+        np.zeros(budgets.ends.shape),
+        np.zeros(budgets.ends.shape),
+    )
     flat, size = log_use.ravel(), log_use.size
     means, start, chance, beyond = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for j in range(size):
         means[j] = loop_exp(min(flat[j] + 0.5 * sd * sd, 600.0))
     for i in range(households):
+        shares[i, 0] = 1.0
         for node in range(nodes):
-            use[i] += means[i * nodes + node]
-        use[i] /= nodes
-        charge[i], shares[i, 0] = budgets.prices[i, 0] * use[i], 1.0
+            units[i, 0] += means[i * nodes + node] / nodes
+            charges[i, node] = budgets.prices[i, 0] * means[i * nodes + node]
     for k in range(1, budgets.prices.shape[1]):
         for i in range(households):
             for node in range(nodes):
@@ -39,12 +43,25 @@ def meter(budgets: Budgets, log_use: Matrix, sd: float) -> tuple[Vector, Vector,
             chance[j], beyond[j] = loop_cdf(margin), means[j] * loop_cdf(margin + sd)
         for i in range(households):
             if budgets.ends[i, k - 1] < np.inf:
-                share = above = 0.0
+                share, above, rise = 0.0, 0.0, budgets.prices[i, k] - budgets.prices[i, k - 1]
                 for node in range(nodes):
+                    excess = beyond[i * nodes + node] - budgets.ends[i, k - 1] * chance[i * nodes + node]
+                    charges[i, node] += rise * excess
                     share += chance[i * nodes + node]
-                    above += beyond[i * nodes + node]
-                rise = budgets.prices[i, k] - budgets.prices[i, k - 1]
-                charge[i] += rise * (above - budgets.ends[i, k - 1] * share) / nodes
-                shares[i, k] = share / nodes
+                    above += excess
+                shares[i, k], units[i, k] = share / nodes, above / nodes
                 shares[i, k - 1] -= shares[i, k]
-    return use, charge, shares
+                units[i, k - 1] -= units[i, k]
+    return charges, units, shares
+
+
+@kernel
+def charges_at(budgets: Budgets, log_use: Matrix) -> Matrix:
+    """The charge for exactly this use, as household x node."""
+    charges = np.zeros(log_use.shape)
+    for i in range(len(log_use)):
+        for node in range(log_use.shape[1]):
+            use = loop_exp(min(log_use[i, node], 600.0))
+            for k in range(budgets.prices.shape[1]):
+                charges[i, node] = max(charges[i, node], budgets.prices[i, k] * use - budgets.discounts[i, k])
+    return charges

@@ -1,8 +1,8 @@
 """The sample's log-likelihood and its gradient when the taste is a mixture of normals.
 
 The density of a bill is that of `likelihood`, summed over the components. The sampler spends nearly all its
-time here, so sixteen bills are worked at once, in the precision in which they were packed, and nothing is kept
-of any one bill.
+time here, so sixteen bills are worked at once, in the precision in which they were packed, and nothing is
+kept of any one bill.
 """
 
 import math
@@ -15,7 +15,7 @@ from hicks.models.block_rate.data.problem import Sample
 from hicks.models.block_rate.model.tastes import MEAN, SD, WEIGHT
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.simd.lane_math import exp, larger, log, magnitude
+from hicks.numerics.simd.lane_math import exp, log, magnitude
 from hicks.numerics.simd.lanes import (
     WIDTH,
     Blocks,
@@ -203,7 +203,9 @@ def _moments(
     height = 0.5 * (nearest - e * e)
     above, peak = exp(height - 0.5 * b * b), exp(height)
     # Phi(x) = [x > 0] - sign(x) Phi(-|x|), so every difference is taken in the nearer tail.
-    mass = _signed_tail(a, below) - _signed_tail(b, above) + if_above(a, 0.0, 0.0, if_above(b, 0.0, peak, 0.0))
+    mass = (
+        _signed_tail(a, below) - _signed_tail(b, above) + if_above(a, 0.0, 0.0, if_above(b, 0.0, peak, 0.0))
+    )
     edge = DENSITY_AT_ZERO * scale
     return e, scale * mass, edge * (below - above), edge * (a * below - b * above), above
 

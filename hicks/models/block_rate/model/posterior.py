@@ -80,11 +80,15 @@ class Density:
         return _log_posterior(self.sample.slopes, self.prior, position, draw, value, gradient)
 
     def draw(self, position: Vector) -> Vector:
-        return _constrain(self.sample.slopes, self.prior.held, self.prior.least_sigma_u, self.damping, position)
+        return _constrain(
+            self.sample.slopes, self.prior.held, self.prior.least_sigma_u, self.damping, position
+        )
 
 
 @kernel
-def _constrain(slopes: Vector, held: Vector, least_sigma_u: float, damping: float, position: Vector) -> Vector:
+def _constrain(
+    slopes: Vector, held: Vector, least_sigma_u: float, damping: float, position: Vector
+) -> Vector:
     holds_price, holds_income = not math.isnan(held[0]), not math.isnan(held[1])
     draw = np.empty(position.size + holds_price + holds_income)
     for j in range(1, draw.size - 1):

@@ -42,7 +42,7 @@ class Prior(NamedTuple):
     """The prior is multiplied by the taste's share of the variance to this power.
 
     Any shape fits where tastes hardly vary, so that alone would draw a flexible model there. The shape moves
-    the third and fourth cumulants of use as the share's powers 3/2 and 2, so a power near their sum offsets it.
+    the third and fourth cumulants of use as the share's powers 3/2 and 2, so about their sum offsets it.
     """
     held: Vector
     """The price and income elasticities where they are given, and NaN where they are estimated. A held one's

@@ -4,10 +4,10 @@ The mixture's `shape` has four elements, which move the components' log weights,
 one mixture that is all but normal. With all six free, real bills give the posterior several modes, and a
 component can collapse onto one whole number of units.
 
-The bills show the shape of v + u far better than how the variance splits between the two. So `shape` describes
-that sum, and u's variance is taken out of each component, as far as the narrowest allows. The shape and the
-split are then nearly independent in the posterior, where otherwise they lie on a curved ridge that NUTS cannot
-follow. The result is scaled so that the intercept and `sigma_v` remain the taste's mean and sd.
+The bills show the shape of v + u far better than how the variance splits between the two. So `shape`
+describes that sum, and u's variance is taken out of each component, as far as the narrowest allows. The shape
+and the split are then nearly independent in the posterior, where otherwise they lie on a curved ridge that
+NUTS cannot follow. The result is scaled so that the intercept and `sigma_v` remain the taste's mean and sd.
 """
 
 import math
@@ -105,7 +105,9 @@ def pull_back(parameters: Vector, by_mixture: Matrix, gradient: Vector) -> None:
             mixture = mixture_of(moved)
             for c in range(mixture.shape[1]):
                 change = by_mixture[WEIGHT, c] * math.log(mixture[WEIGHT, c])
-                change += by_mixture[MEAN, c] * mixture[MEAN, c] + by_mixture[SD, c] * math.log(mixture[SD, c])
+                change += by_mixture[MEAN, c] * mixture[MEAN, c] + by_mixture[SD, c] * math.log(
+                    mixture[SD, c]
+                )
                 gradient[j] += change / (2.0 * step)
 
 

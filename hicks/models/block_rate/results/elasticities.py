@@ -22,7 +22,10 @@ def elasticities(problem: BlockRateProblem, seed: int) -> Quantities:
 
     def at(draw: Vector, weights: Vector) -> Vector:
         demand = problem.demand(draw)
-        parts = [w * np.array(_expected_use(budgets, demand, m, sd)) for w, m, sd in zip(*demand.tastes, strict=True)]
+        parts = [
+            w * np.array(_expected_use(budgets, demand, m, sd))
+            for w, m, sd in zip(*demand.tastes, strict=True)
+        ]
         inside, on_kinks = np.sum(parts, axis=0) * problem.has_use[:, None]
         inside *= weights[:, None] / (weights @ (inside + on_kinks)).sum()
         per_income = demand.income_elasticity * inside / budgets.incomes

@@ -1,12 +1,20 @@
-"""The scaling of unit prices that keeps expected revenue unchanged."""
+"""The scaling of unit prices at which expected revenue meets a goal."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from scipy.optimize import brentq
 
 WIDEST_FACTOR = 50.0
 _LADDER = (0.05, 0.15, 0.4, 0.8, 1.5, 2.5, math.log(WIDEST_FACTOR))
+
+
+class Goal(NamedTuple):
+    """The revenue wanted per household: a multiple of the baseline's, plus an amount."""
+
+    multiple: float
+    amount: float
 
 
 def balancing_log_factor(surplus: Callable[[float], float]) -> float:

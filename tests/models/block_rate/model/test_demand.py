@@ -14,7 +14,7 @@ def respond(old, new, income, b1, b2, tastes):
     """Use before, use after, and CV."""
     before, after = (Budgets.of(Schedules.of([Tariff(**t)]), np.array([income])) for t in (old, new))
     uses = [budgets.planned(b1, b2, tastes[None]) for budgets in (before, after)]
-    needed = compensations(before, after, b1, b2, tastes[None], *uses)
+    needed = compensations(before, after, b1, b2, tastes[None], *uses)[0]
     return np.exp(uses[0][0]), np.exp(uses[1][0]), income - new.get("fixed", 0) - needed[0]
 
 
