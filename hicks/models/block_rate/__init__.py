@@ -15,5 +15,6 @@ Equation and step numbers are those of the discussion paper.
     w, u         the household's taste, and the gap between planned and metered log use
     y*, y        planned and metered log use; a bill's state says which block or kink y* is in
 
-`model.parameters` gives the order of a draw.
+By default v is not the paper's normal but the mixture of `model.tastes`. `model.parameters` gives the
+order of a draw.
 """
