@@ -100,7 +100,7 @@ def test_litres_and_cents_give_the_elasticities_of_cubic_metres_and_dollars():
     cents._posterior = dollars._posterior
     position = np.array([0.4, 0.2, 0.1, 0.1, 0.1, *SHAPE, -1.0, 0.5])
     densities = [Density.of(f._model.problem) for f in (dollars, cents)]
-    assert densities[1](position)[1] == pytest.approx(densities[0](position)[1], rel=1e-9)
+    assert densities[1](position)[0] == pytest.approx(densities[0](position)[0], rel=1e-12)
     in_dollars, in_cents = (pick(value(f, {"multiply_prices": 1.2}), "cv")["mean"] for f in (dollars, cents))
     assert in_cents == pytest.approx(100 * in_dollars, rel=1e-9)
 

@@ -213,5 +213,5 @@ def _moments(
 @inline_kernel
 def _signed_tail(x: Lanes, bell: Lanes) -> Lanes:
     size = magnitude(x)
-    tail: Lanes = bell * scaled_tail(if_above(size, _FAR, _FAR, size))  # type: ignore[arg-type, assignment]
+    tail: Lanes = bell * scaled_tail(if_above(size, _FAR, _FAR, size))  # type: ignore[arg-type]
     return if_above(x, 0.0, tail, 0.0 - tail)

@@ -96,7 +96,7 @@ def pull_back(parameters: Vector, by_mixture: Matrix, gradient: Vector) -> None:
     """Turn a gradient by the components' log weights, means and log sds into one by the shape and the two log
     sds, and add it to `gradient`.
 
-    `mixture_of` is smooth and costs next to nothing, so central differences give its slopes to ten digits.
+    `mixture_of` is smooth and costs next to nothing, so central differences give its slopes to nine digits.
     """
     for j in range(parameters.size):
         for step in (_STEP, -_STEP):

@@ -25,13 +25,16 @@ def bayes_factor(problem: BlockRateProblem, zero: Sequence[str]) -> Restriction:
 
     def conditional(draw: Vector, rng: Generator) -> tuple[Vector, Matrix]:
         # Given its component, a bill's taste is normal. Rescaled, it has the sd sigma_v that `gibbs` expects.
-        components, tastes = (drawn[:, 0] for drawn in posterior_tastes(sample, draw, rng, 1))
+        chosen, drawn = posterior_tastes(sample, draw, rng, 1)
+        components, tastes = chosen.ravel(), drawn.ravel()
         _, means, sds = tastes_of(sample, draw)
         scales = draw[-1] / sds[components]
         covariates = sample.covariates * scales
         rescaled = draw[2 : 2 + len(covariates)] @ covariates + scales * (tastes - means[components])
         weighted = sample._replace(covariates=covariates, gram=covariates @ covariates.T)
-        precision, shift = delta_conditional(weighted, prior, Latent(components.copy(), rescaled), draw)
+        precision, shift = delta_conditional(
+            weighted, prior, Latent(np.zeros_like(components), rescaled), draw
+        )
         rows = np.linalg.inv(precision)[tested]
         return rows @ shift, rows[:, tested]
 
