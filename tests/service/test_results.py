@@ -116,6 +116,7 @@ def test_models_are_ranked_and_those_that_are_not_comparable_are_refused(api, es
     best, worst = fitted(api, **msl), fitted(api, poorer, **msl)
     first, second = api.json("/v1/comparison", job=[worst, best])["rows"]
     assert (first["job"], first["criterion"], first["difference"]) == (best, "aic", 0)
+    assert (first["lr_against"], first["lr_df"], second["lr_df"]) == (worst, 3, None)
     assert second["aic"] == pytest.approx(2 * second["n_parameters"] - 2 * second["log_likelihood"])
 
     sampled, sampled_worst = estimation.rpartition("/")[2], fitted(api, poorer)
