@@ -12,9 +12,12 @@ from benchmarks.replication import replicated
 from hicks.inference.work import stream
 from tests.support.calibration.study import REPLICATIONS, SIGNIFICANCE
 from tests.support.choosers import KINDS, by_likelihood, true_losses
-from tests.support.results import by_parameter, pick, value
+from tests.support.results import by_parameter, pick
 
 PEOPLE, TASKS = 400, 4
+EXACT = ("nested", "cross_nested", "scaled", "best_worst", "classes")
+VALUED = 8
+"""Where predictions are simulated, which is slow, `cv` is that of this many other people."""
 
 
 def _intervals(name: str, number: int) -> list[list[float]]:
@@ -23,13 +26,19 @@ def _intervals(name: str, number: int) -> list[list[float]]:
         by_likelihood(kind, number), {"data": kind.table(stream(18, number), PEOPLE, TASKS)}, threads=1
     )
     rows = [by_parameter(fit)[parameter] for parameter in kind.truth]
-    rows.append(pick(value(fit, {"remove": ["a"]}, draws=100), "cv"))
+    request = {"scenarios": [{"name": "closure", "changes": [{"remove": ["a"]}]}], "draws": 100}
+    request |= {} if name in EXACT else {"data": "others"}
+    rows.append(pick(fit.welfare(request, {"others": kind.table(stream(20), VALUED, TASKS)}), "cv"))
     return [[row["lower"], row["upper"]] for row in rows]
 
 
 def _coverage(name: str) -> Iterator[Figure]:
     kind, rng = KINDS[name], stream(19)
-    cv = true_losses(kind, rng, kind.design(rng, 500_000, TASKS), "a")[0].mean()
+    design = kind.design(rng, 500_000, TASKS)
+    if name not in EXACT:
+        others = kind.design(stream(20), VALUED, TASKS)
+        design = {column: np.tile(x, (500_000 // VALUED, 1, 1)) for column, x in others.items()}
+    cv = true_losses(kind, rng, design, "a")[0].mean()
     truth = np.array([*kind.truth.values(), cv])
     lower, upper = np.array(replicated(partial(_intervals, name), REPLICATIONS), dtype=float).transpose(
         2, 0, 1
@@ -41,14 +50,14 @@ def _coverage(name: str) -> Iterator[Figure]:
     yield Figure(f"{name}: cv", rates[-1], "%", at_least=floor)
 
 
-def logits() -> Iterator[Figure]:
-    for name in ("nested", "cross_nested", "scaled", "best_worst", "classes", "ranks", "mixed_nested"):
+def exact() -> Iterator[Figure]:
+    for name in EXACT:
         yield from _coverage(name)
 
 
-def probits() -> Iterator[Figure]:
-    for name in ("full_probit", "panel_probit"):
+def simulated() -> Iterator[Figure]:
+    for name in ("full_probit", "panel_probit", "mixed_nested", "ranks"):
         yield from _coverage(name)
 
 
-BENCHMARKS = [logits, probits]
+BENCHMARKS = [exact, simulated]

@@ -33,7 +33,7 @@ def _read(*path: str) -> pl.DataFrame:
 
 
 def _korea() -> World:
-    """All twelve bills of 500 households, unweighted."""
+    """All twelve bills of 500 households, unweighted, under the paper's normal tastes."""
     model, tables = korea(reference_folder())
     homes = _read("korea_heps_electricity", "households_2020.csv")
     homes = homes.filter(pl.col("income_net_10k_krw_year") > 120, profile_shared=0).head(500)
@@ -41,7 +41,7 @@ def _korea() -> World:
         homes.with_columns(kwh=f"kwh_{month:02}", season=pl.lit("jul_aug" if month in (7, 8) else "other"))
         for month in range(1, 13)
     )
-    model |= {"data": "data", "weight": None}
+    model |= {"data": "data", "weight": None, "taste": "normal"}
     return World(model, tables | {"data": bills}, "price_elasticity", [{"multiply_prices": 1.1}])
 
 

@@ -103,15 +103,19 @@ def test_the_error_of_averaging_is_the_standard_error_of_peoples_values():
 
 
 @pytest.mark.parametrize("family", ["block_rate", "mdcev"])
-def test_model_intervals_are_the_quantiles_of_the_same_draws(family):
+def test_model_intervals_are_the_quantiles_of_the_draws(family):
+    """A sampler's draws stay the same. A likelihood method's come from the classical covariance instead."""
     fit = hicks.fit(
         {"model": example(family).model, "estimation": {"seed": 1, "intervals": "model"}},
         example(family).tables,
     )
-    assert fit.draws().equals(full_fit(family).draws())
+    robust, is_sampled = by_parameter(full_fit(family)), family == "block_rate"
+    assert fit.draws().equals(full_fit(family).draws()) == is_sampled
     for name, row in by_parameter(fit).items():
         assert row["lower"] == pytest.approx(np.quantile(fit.draws()[name], 0.025))
-        assert row["sd"] == row["model_sd"] == by_parameter(full_fit(family))[name]["model_sd"]
+        assert row["estimate"] == robust[name]["estimate"]
+        assert row["sd"] == row["model_sd"]
+        assert (row["sd"] == robust[name]["model_sd"]) == is_sampled
     with pytest.raises(hicks.InputError, match="robust"):
         fit.influence()
 
