@@ -70,13 +70,19 @@ class Composite(Objective):
         return values, scores
 
     def tuned(self, position: Vector) -> "Composite":
-        """The same objective with each task's strongest rivals first, which suits Mendell-Elston."""
+        """The same objective, with each task's rivals in the order that suits Mendell-Elston.
+
+        In one task the strongest come first. In a pair, those come first that load least on the tastes, which
+        keeps what the two tasks share nearly normal. The other order would bias the tastes' sds down by 5%.
+        """
         if self.by_regression:
             return self
         means, loadings = self._moments(position, slice(None))
         own, factor = (np.arange(len(means)), self.ordering.goods[:, 0]), self._factor(position)
-        errors = np.sum((factor[:, None] - factor) ** 2, axis=2)[own[1]]
-        variances = errors + np.sum((loadings - loadings[own][:, None]) ** 2, axis=2)
+        of_tastes = np.sum((loadings - loadings[own][:, None]) ** 2, axis=2)
+        if self.is_composite:
+            return replace(self, ordering=_ordering(self.problem, of_tastes))
+        variances = of_tastes + np.sum((factor[:, None] - factor) ** 2, axis=2)[own[1]]
         with np.errstate(all="ignore"):
             limits = np.nan_to_num((means[own][:, None] - means) / np.sqrt(variances), posinf=0, neginf=0)
         return replace(self, ordering=_ordering(self.problem, limits))
