@@ -36,7 +36,7 @@ def gaps(table: Table, layout: Layout, need_outcome: bool) -> dict[str, Mask]:
     return found
 
 
-def cure_for_gaps(table: Table, layout: Layout, found: dict[str, Mask]) -> str:
+def cure_for_gaps(table: Table, layout: Layout, found: dict[str, Mask], otherwise: str) -> str:
     """Advise `opt_out` where the gaps are one alternative's rows, since dropping would leave no task."""
     if layout.outcome_is_choice and layout.opt_out is None and found.keys() <= layout.attributes.keys():
         items, rows = as_labels(table.column(str(layout.item))), np.logical_or.reduce(list(found.values()))
@@ -46,7 +46,7 @@ def cure_for_gaps(table: Table, layout: Layout, found: dict[str, Mask]) -> str:
                 f"These are the rows of `{label}`. If that is the opt-out or the status quo, set "
                 f'"opt_out": "{label}". Otherwise give those coefficients their `alternatives`.'
             )
-    return 'Fill those cells, or set "missing": "drop".'
+    return f"Fill those cells, or {otherwise}."
 
 
 def refuse_gaps(table: Table, found: dict[str, Mask], cure: str) -> None:

@@ -137,7 +137,7 @@ def _selected(
         keep |= follows & offers.in_same_task(derived["data"], layout, keep)
     if layout.excluded:  # These rows must stay long enough to show who chose them.
         excluded = offers.rows_of(derived["data"], layout, layout.excluded) & holds.is_null().to_numpy()
-        keep |= excluded & offers.in_same_task(derived["data"], layout, keep) if excluded.any() else False
+        keep |= excluded & offers.in_same_task(derived["data"], layout, keep)
     return tables["data"].filter(keep), {"where": undecided[keep]} if undecided.any() else {}, result.warnings
 
 
@@ -151,10 +151,10 @@ def _complete(
     if not found:
         return data, []
     if missing == "refuse":
-        refuse_gaps(data, found, cure_for_gaps(data, layout, found))
+        refuse_gaps(data, found, cure_for_gaps(data, layout, found, 'set "missing": "drop"'))
     dropped, finding = incomplete_units(data, layout, found)
     if dropped.all():
-        cure = cure_for_gaps(data, layout, found).replace('set "missing": "drop"', "use other columns")
+        cure = cure_for_gaps(data, layout, found, "use other columns")
         refuse_gaps(data, found, f"Dropping them would leave nothing. {cure}")
     return data.filter(~dropped), [finding]
 

@@ -115,9 +115,10 @@ def _spares_opt_out(table: Table, layout: Layout, change: ColumnChange, target: 
     if layout.opt_out is None or change.alternatives is not None:
         return False
     if change.where is not None:
-        named = parse_formula(change.where, "").constants.values()
-        is_by_item = folded(str(layout.item)) in map(folded, parse_formula(change.where, "").columns.values())
-        if is_by_item and match(layout.opt_out, [str(value).removesuffix(".0") for value in named]):
+        formula = parse_formula(change.where, "")
+        named = [str(value).removesuffix(".0") for value in formula.constants.values()]
+        is_by_item = folded(str(layout.item)) in map(folded, formula.columns.values())
+        if is_by_item and match(layout.opt_out, named):
             return False
     first = offers.first_rows(table, (layout.person, layout.occasion))
     is_attribute = match(target.column, layout.attributes) is not None
