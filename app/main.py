@@ -13,7 +13,7 @@ from app.addressing import Addressing
 from app.bodies import BoundedBodies
 from app.routes import comparison, datasets, families, health, jobs, pages, results
 from app.tracing import Tracing
-from hicks.store.connection import FORBIDDEN, UNAVAILABLE, configured_store
+from hicks.store.connection import FORBIDDEN, UNAVAILABLE, Store, configured_store
 from hicks.version import __version__
 from schemas.settings import settings
 
@@ -30,10 +30,12 @@ async def _following_the_primary(_: FastAPI) -> AsyncIterator[None]:
     """Ask each second whether the server has been demoted, which reads alone would never show."""
 
     async def follow() -> None:
+        # Its own connection stays the oldest. One opened in mid-failover would vouch for the others.
+        oldest = Store(configured_store().url)
         while True:
-            await asyncio.sleep(1)
             with suppress(*UNAVAILABLE, FORBIDDEN):
-                await asyncio.to_thread(configured_store().require_writable)
+                await asyncio.to_thread(oldest.require_writable)
+            await asyncio.sleep(1)
 
     following = asyncio.create_task(follow())
     yield

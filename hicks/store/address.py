@@ -35,6 +35,10 @@ class WritesRefusedError(redis.ConnectionError):
     """The server answers, but takes no writes for now. The message gives the cause and the cure."""
 
 
+class DemotedError(WritesRefusedError):
+    """The server is a replica, so what it holds may be out of date."""
+
+
 @dataclass
 class Address:
     scheme: str
@@ -77,7 +81,9 @@ class Address:
         reason = _REPLICA if is_replica else _REFUSALS.get(str(error).partition(" ")[0])
         if reason == _REPLICA or isinstance(error, redis.TimeoutError):
             self.doubted_at = time.monotonic()
-        return None if reason is None else WritesRefusedError(reason)
+        if reason is None:
+            return None
+        return DemotedError(reason) if reason == _REPLICA else WritesRefusedError(reason)
 
     def connection_class(self) -> Any:
         address, base = self, getattr(redis, _CLASSES[self.scheme])

@@ -1,8 +1,8 @@
 """The connection to Redis, and the scripts that make each change atomic."""
 
 import json
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from functools import cache, cached_property
 from importlib.resources import files
@@ -13,7 +13,7 @@ import redis.asyncio
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from hicks.store.address import address_of
+from hicks.store.address import DemotedError, WritesRefusedError, address_of
 from hicks.store.errors import StoreFullError, check_format
 from hicks.store.requirements import check_server
 from hicks.version import STORE_FORMAT
@@ -68,6 +68,21 @@ class Store:
         """Raise one of `UNAVAILABLE` unless the server takes writes. If it has been demoted, all connections
         are made again, so that reads too move to the new primary."""
         self.redis.eval(PROBE, 0)
+
+    def find(self, read: Callable[[Any], Any]) -> Any:
+        """The reply to the one command that `read` gives a client. An empty reply is believed only from the
+        primary, since a server that was demoted a moment ago lacks what another process has just stored."""
+        if not (found := read(self.redis)):
+            with _unless_demoted():
+                _, found = read(self.redis.pipeline(transaction=False).eval(PROBE, 0)).execute()
+        return found
+
+    async def poll(self, read: Callable[[Any], Any]) -> Any:
+        """`find` for an event loop."""
+        if not (found := await read(self.awaitable)):
+            with _unless_demoted():
+                _, found = await read(self.awaitable.pipeline(transaction=False).eval(PROBE, 0)).execute()
+        return found
 
     def run(self, script: str, *arguments: str | float) -> Any:
         """Run the script of this name, in `lua/`. Its text replies come back as text."""
@@ -135,6 +150,17 @@ class Store:
         if not info.get("aof_enabled", 1):
             found.append("Redis would lose recent work in a crash. Set `appendonly yes`.")
         return found
+
+
+@contextmanager
+def _unless_demoted() -> Iterator[None]:
+    """Ignore a primary's refusal to write: what it reads is still true."""
+    try:
+        yield
+    except DemotedError:
+        raise
+    except WritesRefusedError:
+        pass
 
 
 def decoded(reply: Any) -> Any:

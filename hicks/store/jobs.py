@@ -3,10 +3,11 @@
 import hashlib
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
+from operator import methodcaller
 from typing import Any, get_args
 
 from hicks.store import blobs, tables
@@ -167,17 +168,17 @@ def find(store: Store, project: str, reference: str, kind: Kind | None = None) -
     """The job with this id, or for `latest:NAME` the newest succeeded one of that name (and kind)."""
     id = reference
     if keys := _latest_keys(project, reference, kind):
-        id = _newest([store.redis.zrevrange(key, 0, 0, withscores=True) for key in keys], reference, kind)
-    fields = decoded(store.redis.hgetall(f"{PREFIX}job:{id}")) if id.isalnum() else {}
+        id = _newest([store.find(_newest_in(key)) for key in keys], reference, kind)
+    fields = decoded(store.find(methodcaller("hgetall", f"{PREFIX}job:{id}"))) if id.isalnum() else {}
     return _record(project, id, fields, kind)
 
 
 async def poll(store: Store, project: str, reference: str, kind: Kind | None = None) -> Record:
     """`find` for an event loop."""
-    id, client = reference, store.awaitable
+    id = reference
     if keys := _latest_keys(project, reference, kind):
-        id = _newest([await client.zrevrange(key, 0, 0, withscores=True) for key in keys], reference, kind)
-    fields = decoded(await client.hgetall(f"{PREFIX}job:{id}")) if id.isalnum() else {}
+        id = _newest([await store.poll(_newest_in(key)) for key in keys], reference, kind)
+    fields = decoded(await store.poll(methodcaller("hgetall", f"{PREFIX}job:{id}"))) if id.isalnum() else {}
     return _record(project, id, fields, kind)
 
 
@@ -186,6 +187,10 @@ def _latest_keys(project: str, reference: str, kind: Kind | None) -> list[str]:
         return []
     name, kinds = reference.removeprefix("latest:"), [kind] if kind else get_args(Kind)
     return [f"{PREFIX}project:{project}:latest:{each}:{name}" for each in kinds]
+
+
+def _newest_in(key: str) -> Callable[[Any], Any]:
+    return methodcaller("zrevrange", key, 0, 0, withscores=True)
 
 
 def _newest(found: list[list[tuple[bytes, float]]], reference: str, kind: Kind | None) -> str:

@@ -1,21 +1,26 @@
 """The service as an operator runs it, all at once: on a Redis with a replica, over TLS, under the manual's
 ACL, with two API processes, under a sub-path, and on a system with no time zones."""
 
+import asyncio
 import re
 import subprocess
 from collections import Counter
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
+import polars as pl
 import psutil
 import pytest
 
 from hicks.cli.stack import open_store
 from hicks.errors import HicksError
-from hicks.store import keys
+from hicks.store import datasets, jobs, keys
 from hicks.store.connection import Store
 from hicks.store.queue import TASK, celery_app
 from hicks.store.requirements import COMMANDS
+from hicks.version import STORE_FORMAT
+from schemas.datasets import Dataset
 from tests.service.jobs import ENDLESS, SHORT, draws_of, refusal, under_way
 from tests.support.redis_servers import PASSWORD, certificate, free_port, redis_server, replicated
 from tests.support.requirements import program
@@ -164,6 +169,7 @@ def test_a_server_that_refuses_writes_gives_a_503_that_says_why_and_can_still_be
         assert "too few replicas" in refusal(api.post("/v1/datasets", content=TABLE), 503)["detail"]
         refusal(api.get("/health/ready"), 503)
         assert api.json(f"{job}/summary", level=0.6)["level"] == 0.6
+        refusal(api.get("/v1/jobs/unknown"), 404)
 
     # A folder in the snapshot's place makes saving fail, as a full disk does.
     obstacle = Path(pair.primary.admin.config_get("dir")["dir"]) / "dump.rdb"
@@ -194,6 +200,32 @@ def test_after_a_failover_all_move_to_the_new_primary_and_no_job_is_lost(service
     assert "is a replica" in refusal(api.get("/health/ready"), 503)["detail"]
     pair.name.target = primary
     eventually(lambda: api.get("/health/ready").is_success)
+
+
+@pytest.mark.parametrize("reader", ["job", "polled job", "dataset", "key"])
+def test_what_was_stored_just_after_a_failover_is_not_called_missing(reader, tmp_path):
+    program("redis-server")
+    with replicated(tmp_path) as pair, asyncio.Runner() as loop:
+        store = Store(f"redis://:{PASSWORD}@127.0.0.1:{pair.name.port}/0")
+        assert store.redis.ping()
+        assert loop.run(keys.look_up(store, "")) == (None, False)
+        pair.replicate()
+        pair.fail_over()
+        pair.demote()
+        primary = Store(pair.primary.url)
+        primary.redis.hset("hicks:job:new", mapping={"project": "water", "format": STORE_FORMAT})
+        blank = {"name": None, "columns": [], "notes": [], "sha256": "", "bytes": 0, "n_rows": 1}
+        dataset = Dataset(id="new", created_at=datetime.now(UTC), **blank)
+        datasets.save(primary, "water", dataset, pl.DataFrame({"a": [1]}))
+        key, secret = keys.create(primary, "water")
+        is_found = {
+            "job": lambda: jobs.find(store, "water", "new").id == "new",
+            "polled job": lambda: loop.run(jobs.poll(store, "water", "new")).id == "new",
+            "dataset": lambda: datasets.describe(store, "water", "new").id == "new",
+            "key": lambda: loop.run(keys.look_up(store, secret)) == (key, True),
+        }
+        assert is_found[reader]()
+        loop.run(store.awaitable.connection_pool.disconnect())
 
 
 def test_the_documented_backup_restores(api, pair, job, tmp_path):
