@@ -26,7 +26,7 @@ def _intervals(name: str, number: int) -> list[list[float]]:
         by_likelihood(kind, number), {"data": kind.table(stream(18, number), PEOPLE, TASKS)}, threads=1
     )
     rows = [by_parameter(fit)[parameter] for parameter in kind.truth]
-    request = {"scenarios": [{"name": "closure", "changes": [{"remove": ["a"]}]}], "draws": 100}
+    request = {"scenarios": [{"name": "closure", "changes": [{"remove": ["a"]}]}]}
     request |= {} if name in EXACT else {"data": "others"}
     rows.append(pick(fit.welfare(request, {"others": kind.table(stream(20), VALUED, TASKS)}), "cv"))
     return [[row["lower"], row["upper"]] for row in rows]

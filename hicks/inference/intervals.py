@@ -64,11 +64,11 @@ def interval_columns(
         mean, model_sd = (
             np.where(has_mean, x, np.nan) for x in (values.mean(axis=0), values.std(axis=0, ddof=1))
         )
-        sd = model_sd
+        sd, tail = model_sd, 0.5 - level / 2
         if widening is not None:
             sd = np.sqrt(widening.ratio * model_sd**2 + widening.added)
-            ordered = _widened(ordered, bounds, widening)
-        lower, upper = _quantile(ordered, 0.5 - level / 2), _quantile(ordered, 0.5 + level / 2)
+            ordered, tail = _widened(ordered, bounds, widening), _allowing_for_few(tail, len(values))
+        lower, upper = _quantile(ordered, tail), _quantile(ordered, 1.0 - tail)
         is_bounded = np.isfinite(lower + upper + median)
     return {
         "mean": mean,
@@ -112,6 +112,14 @@ def _quantile(ordered: Matrix, probability: float) -> Vector:
     below, part = divmod(probability * (len(ordered) - 1), 1.0)
     low, high = ordered[int(below)], ordered[min(int(below) + 1, len(ordered) - 1)]
     return np.asarray(low + part * (high - low))
+
+
+def _allowing_for_few(tail: float, count: int) -> float:
+    """The quantile of so many draws that leaves this share of their distribution below it, on average.
+
+    The kth smallest leaves k / (count + 1), so the plain 95% interval of 100 draws holds only 93%.
+    """
+    return max((tail * (count + 1) - 1.0) / max(count - 1, 1), 0.0)
 
 
 def _widened(ordered: Matrix, bounds: Matrix, widening: Widening) -> Matrix:

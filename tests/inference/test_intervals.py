@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 from hicks.inference.intervals import POSITIVE, SHARE, Widening, interval_columns, null_findings
+from hicks.inference.work import stream
+from tests.support.monte_carlo import assert_mean
 
 NORMAL = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)[:, None]
 
@@ -18,6 +20,15 @@ def test_a_normal_is_widened_to_students_interval(degrees):
     assert (found["sd"], found["model_sd"]) == pytest.approx((3, 1), rel=1e-3)
     assert (found["lower"], found["upper"]) == pytest.approx(stats.t.interval(0.95, degrees, 1, 3), rel=5e-3)
     assert found["p_positive"] == pytest.approx(stats.t.cdf(1 / 3, degrees), abs=2e-3)
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("count", [100, 400])
+def test_an_interval_from_few_draws_holds_its_level(count):
+    values = stream(1).standard_normal((count, 10_000))
+    found = interval_columns(values, 0.95, None, Widening(*np.outer([1, 0, 1e12], np.ones(10_000))))
+    held = stats.norm.cdf(found["upper"]) - stats.norm.cdf(found["lower"])
+    assert_mean(held, 0.95, catches=0.004, bias=0.0025)  # Interpolating between draws errs on the safe side.
 
 
 def test_draws_that_do_not_vary_get_the_added_spread():
