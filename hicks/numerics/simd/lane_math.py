@@ -5,23 +5,28 @@ import math
 import numpy as np
 
 from hicks.numerics.compile import inline_kernel
+from hicks.numerics.simd import loop_math
 from hicks.numerics.simd.lanes import (
     Lanes,
     exponent,
     filled,
     if_above,
     is_single,
+    magnitude,
     nearest_whole,
     power_of_two,
     square_root,
 )
-from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO, scaled_tail
+from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO
 
 _LOG_2 = math.log(2.0)
 _LOG_2_HEAD = 0.693359375
 _LOG_2_REST = -2.1219444005469058e-4
 _EXP_SERIES = np.array([1.0 / math.factorial(power) for power in range(12)])
 _ATANH_SERIES = 2.0 / np.arange(1.0, 20.0, 2.0)
+# A minimax fit to a relative 5e-8, which is all that single precision can hold.
+_TAIL_ABOVE = (0.5, 0.473608061, 0.210505571, 0.05013039771, 0.005603765252)
+_TAIL_BELOW = (1.0, 1.745102458, 1.313380242, 0.5416849265, 0.1256585647, 0.01404655577)
 
 
 @inline_kernel
@@ -58,25 +63,25 @@ def larger(x: Lanes, y: Lanes) -> Lanes:
 
 
 @inline_kernel
-def magnitude(x: Lanes) -> Lanes:
-    return if_above(x, 0.0, x, 0.0 - x)
-
-
-@inline_kernel
-def _scaled_tail(x: Lanes) -> Lanes:
-    """The lanes' version of `scaled_tail`. The scalar kernel is arithmetic alone, so it takes lanes too."""
-    return scaled_tail(x)  # type: ignore[arg-type, return-value]
+def scaled_tail(x: Lanes) -> Lanes:
+    """Phi(-x) exp(x^2 / 2), for x from 0 to 10,000."""
+    if not is_single(x):
+        # The scalar kernel is arithmetic alone, so it takes lanes too.
+        return loop_math.scaled_tail(x)  # type: ignore[arg-type, return-value]
+    a, b = _TAIL_ABOVE, _TAIL_BELOW
+    above = a[0] + x * (a[1] + x * (a[2] + x * (a[3] + x * a[4])))
+    return above / (b[0] + x * (b[1] + x * (b[2] + x * (b[3] + x * (b[4] + x * b[5])))))
 
 
 @inline_kernel
 def normal_tail(x: Lanes) -> Lanes:
     """The normal probability of the tail beyond x: Phi(-|x|)."""
-    return _scaled_tail(magnitude(x)) * exp(-0.5 * x * x)
+    return scaled_tail(magnitude(x)) * exp(-0.5 * x * x)
 
 
 @inline_kernel
 def log_normal_cdf(x: Lanes) -> Lanes:
-    lower = log(_scaled_tail(magnitude(x))) - 0.5 * x * x
+    lower = log(scaled_tail(magnitude(x))) - 0.5 * x * x
     return if_above(x, 0.0, log(1.0 - exp(lower)), lower)
 
 
@@ -85,7 +90,7 @@ def tail_distance(log_tail: Lanes) -> Lanes:
     """The x >= 0 at which log Phi(-x) is `log_tail`: Hastings's formula, then one Halley step."""
     radius = square_root(-2.0 * log_tail)
     x = radius - (2.30753 + 0.27061 * radius) / (1.0 + radius * (0.99229 + 0.04481 * radius))
-    scaled = _scaled_tail(x)
+    scaled = scaled_tail(x)
     excess, hazard = log(scaled) - 0.5 * x * x - log_tail, DENSITY_AT_ZERO / scaled
     return x + excess / (hazard + 0.5 * excess * (hazard - x))
 

@@ -144,9 +144,25 @@ def if_above(a: Lanes | float, b: Lanes | float, x: Lanes | float, y: Lanes | fl
     raise NotImplementedError
 
 
+def _all_above(builder: Any, a: Any, b: Any) -> Any:
+    mask = ir.IntType(WIDTH)
+    return builder.icmp_signed("==", builder.bitcast(builder.fcmp_ordered(">", a, b), mask), mask(-1))
+
+
+@_primitive(_all_above, types.boolean)
+def all_above(a: Lanes | float, b: Lanes | float) -> bool:
+    """Whether a > b in every lane."""
+    raise NotImplementedError
+
+
 @_primitive(lambda builder, like, value: value)
 def filled(like: Lanes, value: float) -> Lanes:
     """This value in every lane, in the precision of `like`."""
+    raise NotImplementedError
+
+
+@_primitive(_intrinsic("fabs"))
+def magnitude(x: Lanes) -> Lanes:
     raise NotImplementedError
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.numerics.compile import kernel
-from hicks.numerics.simd.lane_math import log, magnitude, tail_distance
-from hicks.numerics.simd.lanes import Blocks, if_above, load, store
+from hicks.numerics.simd.lane_math import log, tail_distance
+from hicks.numerics.simd.lanes import Blocks, if_above, load, magnitude, store
 
 
 @kernel

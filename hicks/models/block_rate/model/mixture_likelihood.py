@@ -2,7 +2,7 @@
 
 The density of a bill is that of `likelihood`, summed over the components. The sampler spends nearly all its
 time here, so sixteen bills are worked at once, in the precision in which they were packed, and nothing is
-kept of any one bill.
+kept of any one bill. Blocks too high for any of the sixteen to have planned are left out.
 """
 
 import math
@@ -15,23 +15,28 @@ from hicks.models.block_rate.data.problem import Sample
 from hicks.models.block_rate.model.tastes import MEAN, SD, WEIGHT
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.simd.lane_math import exp, log, magnitude
+from hicks.numerics.simd.lane_math import exp, log, scaled_tail
 from hicks.numerics.simd.lanes import (
     WIDTH,
     Blocks,
     Lanes,
     add_to,
+    all_above,
     filled,
     if_above,
+    is_single,
     load,
+    magnitude,
     store,
     total,
     zero_blocks,
 )
-from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO, scaled_tail
+from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO
 
 _FAR = 1e4
 """Stands for infinity among logarithms. Its square, in sds, must fit in single precision."""
+_NEGLIGIBLE_IN_SINGLE, _NEGLIGIBLE_IN_DOUBLE = 30.0, 70.0
+"""A state this much further than the nearest, in squared sds, adds less than rounding error to a density."""
 
 _USE, _POWER, _FREE, _COVARIATES = range(4)
 _PRICE, _INCOME, _END = range(3)
@@ -57,13 +62,21 @@ class PackedBills(NamedTuple):
         # Bills are sorted by their contents, so equal ones are neighbours.
         is_new = np.append(True, np.any([row[1:] != row[:-1] for row in rows], axis=0))
         distinct = np.flatnonzero(is_new)
-        padded = np.pad(distinct, (0, -len(distinct) % WIDTH), mode="edge").reshape(-1, WIDTH)
+        order = np.argsort(_reach(sample)[distinct], kind="stable")
+        padded = np.pad(distinct[order], (0, -len(distinct) % WIDTH), mode="edge").reshape(-1, WIDTH)
         packed = zero_blocks(len(padded), len(rows), np.zeros((1, 1, WIDTH), dtype=precision))
         for number, row in enumerate(rows):
             packed[:, number] = row[padded]
-        summed = np.pad(np.add.reduceat(powers, distinct), (0, padded.size - len(distinct)))
+        summed = np.pad(np.add.reduceat(powers, distinct)[order], (0, padded.size - len(distinct)))
         packed[:, _POWER] = summed.reshape(padded.shape)
         return cls(packed, sample.blocks[padded].max(axis=1), len(sample.covariates))
+
+
+def _reach(sample: Sample) -> Vector:
+    """Roughly how many blocks each bill could plausibly reach, so that those of a group can stop together."""
+    fitted = np.linalg.solve(sample.gram, sample.covariates @ sample.use) @ sample.covariates
+    ceiling = fitted + 1.5 * np.std(sample.use - fitted)
+    return np.asarray(np.sum(1.0 / (1.0 + np.exp(np.minimum(4.0 * (sample.ends - ceiling), 50.0))), axis=0))
 
 
 @kernel
@@ -78,19 +91,20 @@ def mixture_log_likelihood(
     rows, size, components = bills.rows, bills.covariates, mixture.shape[1]
     states = zero_blocks(3 * components, 2 * bills.blocks.max(), rows)
     parts, sums = zero_blocks(components + 1, 3, rows), zero_blocks(components + 1, 3, rows)
-    by_delta, value = zero_blocks(1, size, rows), 0.0
+    by_delta, reached, value = zero_blocks(1, size, rows), np.empty(components, np.int64), 0.0
     for group in range(len(rows)):
         power = load(rows, (group, _POWER))
         mean, nearest = filled(power, 0.0), filled(power, 1e30)
         for j in range(size):
             mean += draw[2 + j] * load(rows, (group, _COVARIATES + j))
         for c in range(components):
-            nearest = _place_states(bills, group, draw, mean + mixture[MEAN, c], mixture, c, states, nearest)
+            centre = mean + mixture[MEAN, c]
+            nearest, reached[c] = _place_states(bills, group, draw, centre, mixture, c, states, nearest)
         for row in range(3):
             store(parts, (components, row), 0.0)
         density, by_mean = filled(power, 1e-30), filled(power, 0.0)
         for c in range(components):
-            _sum_states(bills, group, draw[-2], mixture, c, states, nearest, parts)
+            _sum_states(bills, group, reached[c], draw[-2], mixture, c, states, nearest, parts)
             density += load(parts, (c, WEIGHT))
             by_mean += load(parts, (c, MEAN))
         value += total(power * (log(DENSITY_AT_ZERO * density) - 0.5 * nearest))
@@ -122,14 +136,18 @@ def _place_states(
     c: int,
     states: Blocks,
     nearest: Lanes,
-) -> Lanes:
-    """Store the residual and the interval of each of component c's states, and return the least e^2 + x^2
-    so far. Densities are scaled by that, so that an outlier's does not underflow."""
+) -> tuple[Lanes, int]:
+    """Store the residual and the interval of each of component c's states.
+
+    Returns the least e^2 + x^2 so far, and the number of blocks that matter. Densities are scaled by the
+    first, so that an outlier's does not underflow.
+    """
     rows, sigma_u, sd = bills.rows, draw[-2], mixture[SD, c]
     per_s, per_u, per_v = 1.0 / math.sqrt(sigma_u**2 + sd**2), 1.0 / sigma_u, 1.0 / sd
     cos, sin = sigma_u * per_s, sd * per_s
     y, lift = load(rows, (group, _USE)), load(rows, (group, _FREE))
     start, kink_lower = filled(y, -_FAR), filled(y, -_FAR)
+    negligible = _NEGLIGIBLE_IN_SINGLE if is_single(y) else _NEGLIGIBLE_IN_DOUBLE
     for k in range(bills.blocks[group]):
         row = _COVARIATES + bills.covariates + 3 * k
         price, income = load(rows, (group, row + _PRICE)), load(rows, (group, row + _INCOME))
@@ -140,8 +158,11 @@ def _place_states(
             nearest = _keep(states, c, 2 * k - 1, past_start, kink_lower, at_start, nearest)
         lower, upper = cos * at_start - sin * past_start, cos * at_end - sin * past_end
         nearest = _keep(states, c, 2 * k, e, lower, upper, nearest)
+        # Every later state needs a taste above `at_end`.
+        if all_above(at_end * magnitude(at_end), nearest + negligible):
+            return nearest, k + 1
         start, kink_lower, lift = end, at_end, filled(y, 0.0)
-    return nearest
+    return nearest, bills.blocks[group]
 
 
 @inline_kernel
@@ -158,6 +179,7 @@ def _keep(states: Blocks, c: int, state: int, e: Lanes, lower: Lanes, upper: Lan
 def _sum_states(
     bills: PackedBills,
     group: int,
+    blocks: int,
     sigma_u: float,
     mixture: Matrix,
     c: int,
@@ -171,7 +193,7 @@ def _sum_states(
     per_s = 1.0 / math.sqrt(sigma_u**2 + sd**2)
     cos, sin = sigma_u * per_s, sd * per_s
     below = inside = on_kinks = by_mean = by_u = by_v = filled(nearest, 0.0)
-    for k in range(bills.blocks[group]):
+    for k in range(blocks):
         if k > 0:
             e, m0, _, excess, below = _moments(states, c, 2 * k - 1, nearest, below, weight / sigma_u)
             on_kinks += m0
@@ -213,5 +235,5 @@ def _moments(
 @inline_kernel
 def _signed_tail(x: Lanes, bell: Lanes) -> Lanes:
     size = magnitude(x)
-    tail: Lanes = bell * scaled_tail(if_above(size, _FAR, _FAR, size))  # type: ignore[arg-type]
+    tail = bell * scaled_tail(if_above(size, _FAR, _FAR, size))
     return if_above(x, 0.0, tail, 0.0 - tail)
