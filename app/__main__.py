@@ -8,7 +8,7 @@ from ipaddress import ip_address
 
 import uvicorn
 
-from app import heavy
+from app import balancing, heavy
 from app.main import create_app
 from app.supervisor import supervise
 from hicks.logs import configure_logs
@@ -29,5 +29,4 @@ config = uvicorn.Config(
 config.load()
 helpers = heavy.lanes().helpers(closing=listener)
 gc.freeze()  # Otherwise each full collection walks every imported module while polls wait.
-servers = [lambda: uvicorn.Server(config).run(sockets=[listener])] * settings().api_processes
-sys.exit(supervise(servers, helpers))
+sys.exit(supervise(balancing.servers(config, listener, settings().api_processes), helpers))

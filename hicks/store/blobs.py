@@ -81,7 +81,9 @@ def read_chunks(store: Store, blob: str) -> list[bytes]:
 
 async def fetch(store: Store, blob: str, numbers: Sequence[int]) -> list[bytes]:
     """Some of a blob's chunks, for an event loop."""
-    return _whole(await store.awaitable.hmget(f"{PREFIX}blob:{blob}", numbers)) if numbers else []
+    if not numbers:
+        return []
+    return _whole(list(await store.reads("hmget", f"{PREFIX}blob:{blob}", tuple(numbers))))
 
 
 def _whole(chunks: list[bytes]) -> list[bytes]:

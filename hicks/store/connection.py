@@ -1,7 +1,7 @@
 """The connection to Redis, and the scripts that make each change atomic."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from functools import cache, cached_property
@@ -9,12 +9,12 @@ from importlib.resources import files
 from typing import Any
 
 import redis
-import redis.asyncio
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from hicks.store.address import DemotedError, WritesRefusedError, address_of
 from hicks.store.errors import StoreFullError, check_format
+from hicks.store.reads import Command, Reads, issue
 from hicks.store.requirements import check_server
 from hicks.version import STORE_FORMAT
 from schemas.errors import InputError
@@ -53,35 +53,27 @@ class Store:
         return _handed_over, (self.url, self._address.doubted_at)
 
     @cached_property
-    def awaitable(self) -> Any:
-        """An asynchronous client, for the few reads behind every poll and page. Handing each to a thread
-        would cost more than the read."""
-        pool = redis.asyncio.BlockingConnectionPool(
-            connection_class=self._address.awaitable_connection_class(),
-            max_connections=128,
-            retry=redis.asyncio.retry.Retry(NoBackoff(), 1),
-            **self._address.options,
-        )
-        return redis.asyncio.Redis(connection_pool=pool)
+    def reads(self) -> Reads:
+        return Reads(self._address)
 
     def require_writable(self) -> None:
         """Raise one of `UNAVAILABLE` unless the server takes writes. If it has been demoted, all connections
         are made again, so that reads too move to the new primary."""
         self.redis.eval(PROBE, 0)
 
-    def find(self, read: Callable[[Any], Any]) -> Any:
-        """The reply to the one command that `read` gives a client. An empty reply is believed only from the
-        primary, since a server that was demoted a moment ago lacks what another process has just stored."""
-        if not (found := read(self.redis)):
+    def find(self, *command: Hashable) -> Any:
+        """The reply to a `Command` that reads. An empty one is believed only from the primary, since a server
+        that was demoted a moment ago lacks what another process has just stored."""
+        if not (found := issue(self.redis, command)):
             with _unless_demoted():
-                _, found = read(self.redis.pipeline(transaction=False).eval(PROBE, 0)).execute()
+                _, found = _after_probe(self.redis, command).execute()
         return found
 
-    async def poll(self, read: Callable[[Any], Any]) -> Any:
+    async def poll(self, *command: Hashable) -> Any:
         """`find` for an event loop."""
-        if not (found := await read(self.awaitable)):
+        if not (found := await self.reads(*command)):
             with _unless_demoted():
-                _, found = await read(self.awaitable.pipeline(transaction=False).eval(PROBE, 0)).execute()
+                _, found = await _after_probe(self.reads.client, command).execute()
         return found
 
     def run(self, script: str, *arguments: str | float) -> Any:
@@ -150,6 +142,11 @@ class Store:
         if not info.get("aof_enabled", 1):
             found.append("Redis would lose recent work in a crash. Set `appendonly yes`.")
         return found
+
+
+def _after_probe(client: Any, command: Command) -> Any:
+    """A pipeline, so that the server which passes the probe is the one that answers."""
+    return issue(client.pipeline(transaction=False).eval(PROBE, 0), command)
 
 
 @contextmanager

@@ -27,8 +27,7 @@ def save(store: Store, project: str, dataset: Dataset, frame: pl.DataFrame) -> D
 
 
 def _record(store: Store, project: str, id: str) -> dict[str, str]:
-    key = f"{PREFIX}project:{project}:dataset:{id}"
-    record: dict[str, str] = decoded(store.find(lambda client: client.hgetall(key)))
+    record: dict[str, str] = decoded(store.find("hgetall", f"{PREFIX}project:{project}:dataset:{id}"))
     if not record:
         raise NotFoundError(
             f"There is no dataset `{clipped(id)}`. Upload the file to /v1/datasets and use the `id` in the "

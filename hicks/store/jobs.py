@@ -3,16 +3,16 @@
 import hashlib
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
-from operator import methodcaller
 from typing import Any, get_args
 
 from hicks.store import blobs, tables
 from hicks.store.connection import PREFIX, Store, decoded
 from hicks.store.errors import ConflictError, NotFoundError, TooManyJobsError, check_format
+from hicks.store.reads import Command
 from hicks.version import STORE_FORMAT
 from schemas.errors import InputError, clipped
 from schemas.jobs import Job
@@ -168,8 +168,8 @@ def find(store: Store, project: str, reference: str, kind: Kind | None = None) -
     """The job with this id, or for `latest:NAME` the newest succeeded one of that name (and kind)."""
     id = reference
     if keys := _latest_keys(project, reference, kind):
-        id = _newest([store.find(_newest_in(key)) for key in keys], reference, kind)
-    fields = decoded(store.find(methodcaller("hgetall", f"{PREFIX}job:{id}"))) if id.isalnum() else {}
+        id = _newest([store.find(*_newest_in(key)) for key in keys], reference, kind)
+    fields = decoded(store.find("hgetall", f"{PREFIX}job:{id}")) if id.isalnum() else {}
     return _record(project, id, fields, kind)
 
 
@@ -177,8 +177,8 @@ async def poll(store: Store, project: str, reference: str, kind: Kind | None = N
     """`find` for an event loop."""
     id = reference
     if keys := _latest_keys(project, reference, kind):
-        id = _newest([await store.poll(_newest_in(key)) for key in keys], reference, kind)
-    fields = decoded(await store.poll(methodcaller("hgetall", f"{PREFIX}job:{id}"))) if id.isalnum() else {}
+        id = _newest([await store.poll(*_newest_in(key)) for key in keys], reference, kind)
+    fields = decoded(await store.poll("hgetall", f"{PREFIX}job:{id}")) if id.isalnum() else {}
     return _record(project, id, fields, kind)
 
 
@@ -189,8 +189,9 @@ def _latest_keys(project: str, reference: str, kind: Kind | None) -> list[str]:
     return [f"{PREFIX}project:{project}:latest:{each}:{name}" for each in kinds]
 
 
-def _newest_in(key: str) -> Callable[[Any], Any]:
-    return methodcaller("zrevrange", key, 0, 0, withscores=True)
+def _newest_in(key: str) -> Command:
+    with_scores = True
+    return "zrevrange", key, 0, 0, with_scores
 
 
 def _newest(found: list[list[tuple[bytes, float]]], reference: str, kind: Kind | None) -> str:

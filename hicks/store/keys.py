@@ -62,9 +62,9 @@ def are_required(store: Store) -> bool:
 
 async def look_up(store: Store, secret: str) -> tuple[Key | None, bool]:
     """The valid key with this secret, if there is one, and whether keys are required."""
-    stored = await store.poll(lambda client: client.hget(_KEYS, _digest(secret))) if secret else None
+    stored = await store.poll("hget", _KEYS, _digest(secret)) if secret else None
     if stored is None:
-        return None, bool(await store.awaitable.exists(_KEYS))
+        return None, bool(await store.reads("exists", _KEYS))
     key = _parse(stored)
     return None if key.revoked else key, True
 

@@ -66,7 +66,7 @@ def chunked(name: str, text: str) -> list[bytes]:
 
 
 async def look(store: Store, view: View) -> Record | None:
-    fields = decoded(await store.awaitable.hgetall(f"{PREFIX}job:{view.id}"))
+    fields = decoded(await store.reads("hgetall", f"{PREFIX}job:{view.id}"))
     return Record(view.id, fields) if fields else None
 
 

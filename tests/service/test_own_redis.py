@@ -225,7 +225,22 @@ def test_what_was_stored_just_after_a_failover_is_not_called_missing(reader, tmp
             "key": lambda: loop.run(keys.look_up(store, secret)) == (key, True),
         }
         assert is_found[reader]()
-        loop.run(store.awaitable.connection_pool.disconnect())
+        loop.run(store.reads.client.connection_pool.disconnect())
+
+
+def test_reads_that_travel_together_each_get_their_own_answer(pair):
+    async def together(store):
+        commands = [("get", "hicks:a"), ("hget", "hicks:a", "x"), ("get", "hicks:b"), ("get", "hicks:a")]
+        abandoned, *replies = (store.reads(*command) for command in [("get", "hicks:a"), *commands])
+        abandoned.cancel()
+        found = await asyncio.gather(*replies, return_exceptions=True)
+        await store.reads.client.connection_pool.disconnect()
+        return found
+
+    pair.primary.admin.mset({"hicks:a": 1, "hicks:b": 2})
+    a, wrong, b, again = asyncio.run(together(Store(pair.primary.url)))
+    assert (a, b, again) == (b"1", b"2", b"1")
+    assert "WRONGTYPE" in str(wrong)
 
 
 def test_the_documented_backup_restores(api, pair, job, tmp_path):
