@@ -30,7 +30,8 @@ class Estimation(Strict):
     thin: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     """MCMC: sweeps per kept draw."""
     simulation_draws: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
-    """`msl`: taste draws per person."""
+    """`msl`: taste draws per person, from the population. Unless set, draws are placed around each person's
+    own tastes, and their number is chosen for accuracy."""
     starts: Annotated[int, Field(ge=1, le=100)] | None = None
     """Likelihood methods: optimise from this many starting points and keep the best."""
     approximation: Literal["solow_joe", "mendell_elston"] | None = None

@@ -121,14 +121,14 @@ class Maximisation:
         draw, covariance = to_draw(estimate[None])[0], delta_method(to_draw, estimate, found.covariance)
         findings = self._findings(search, found, peaks) + self._unidentified(draw, covariance)
         if search.is_final:
-            findings += self.objective.findings(estimate, found.covariance)
+            findings += search.objective.findings(estimate, found.covariance)
         normals = stream(self.settings.seed or 0, 0).standard_normal((DRAWS, estimate.size))
         posterior = Posterior(
             chains=[to_draw(estimate + normals @ found.root)],
             converged=converged,
             compute_seconds=seconds + process_seconds() - started,
             findings=findings,
-            fit=self._fit(search.ascent, found),
+            fit=self._fit(search.ascent, found) | search.objective.facts,
             estimate=draw,
             covariance=covariance,
         )

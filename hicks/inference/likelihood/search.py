@@ -19,6 +19,8 @@ from schemas.findings import Finding
 
 MOST_RESTARTS = 3
 _TUNING_DISTANCE = 0.25
+_ACROSS_KINKS = 0.01
+"""Jumps in the scores are part of the curvature. A narrower difference would miss them, or magnify one."""
 
 
 class Objective(Protocol):
@@ -37,6 +39,16 @@ class Objective(Protocol):
     def null_log_likelihood(self) -> float | None:
         """That of a model with no parameters, if there is a customary one."""
         return None
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether its scores jump a little at many places, as a simulated censored taste's do."""
+        return False
+
+    @property
+    def facts(self) -> dict[str, int]:
+        """What it adds to a summary's `fit`, such as the number of draws that it chose."""
+        return {}
 
     def start(self, rng: Generator, number: int) -> Vector:
         """Start 0 is the best guess, and the others are scattered around it."""
@@ -63,10 +75,14 @@ class Objective(Protocol):
 
 @runtime_checkable
 class Tunable(Protocol):
-    """An approximate objective. It is tuned at the start, and once more when the optimum is near."""
+    """An approximate objective. It is tuned at the start, and again each time that its optimum is near."""
 
-    def tuned(self, position: Vector) -> Objective:
-        """The same objective, made as accurate as it can be near this position."""
+    @property
+    def tunings(self) -> int:
+        """How often, after the start."""
+
+    def tuned(self, position: Vector, stage: int) -> Objective:
+        """The same objective, made accurate near this position. `stage` counts the tunings before."""
 
 
 @dataclass
@@ -80,6 +96,7 @@ class Search:
     variability: Matrix
     seconds: float = 0.0
     restarts: int = 0
+    stage: int = 0
     is_tuned: bool = False
     is_final: bool = False
 
@@ -87,7 +104,7 @@ class Search:
     def start(cls, objective: Objective, rng: Generator, number: int) -> "Search":
         for attempt in (number, *[number + 1] * 10):
             position = objective.start(rng, attempt)
-            point = _evaluated(_tuned(objective, position), position)
+            point = _evaluated(_tuned(objective, position, 0), position)
             if point.is_finite:
                 return cls(
                     objective,
@@ -124,7 +141,7 @@ class Search:
 
     @cached_property
     def objective(self) -> Objective:
-        return _tuned(self.untuned, self.pivot)
+        return _tuned(self.untuned, self.pivot, self.stage)
 
     @property
     def information(self) -> Matrix:
@@ -141,7 +158,7 @@ class Search:
             return 0.0
         step, distance = self.ascent.plan()
         if distance < _TUNING_DISTANCE and not self.is_tuned and isinstance(self.untuned, Tunable):
-            self._tune()
+            self._tune(self.untuned)
             return _TUNING_DISTANCE
         if distance <= TOLERANCE or self.ascent.has_stalled:
             return 0.0
@@ -151,17 +168,20 @@ class Search:
             self.variability = _variability(self.objective, trial)
         return distance
 
-    def _tune(self) -> None:
-        position, self.is_tuned = self.ascent.position, True
-        objective = _tuned(self.untuned, position)
+    def _tune(self, untuned: Tunable) -> None:
+        position, stage = self.ascent.position, self.stage + 1
+        objective = untuned.tuned(position, stage)
         point = _evaluated(objective, position)
+        self.is_tuned = stage >= untuned.tunings or not point.is_finite
         if point.is_finite:
+            self.stage = stage
             self.objective, self.pivot, self.variability = objective, position, _variability(objective, point)
             self.ascent = replace(self.ascent, value=point.value, gradient=point.gradient)
 
     def difference(self, width: float) -> None:
         """Add a row to the Hessian. After the last, decide whether this is the maximum."""
         ascent, element = self.ascent, len(self.rows)
+        width = max(width, _ACROSS_KINKS) if self.objective.has_kinks else width
         row = self.variability[element]
         for step in (width, -width):
             beside = _evaluated(self.objective, ascent.position + step * (np.arange(row.size) == element))
@@ -189,8 +209,8 @@ class Search:
         self.rows, self.restarts = self.rows[:0], self.restarts + 1
 
 
-def _tuned(objective: Objective, position: Vector) -> Objective:
-    return objective.tuned(position) if isinstance(objective, Tunable) else objective
+def _tuned(objective: Objective, position: Vector, stage: int) -> Objective:
+    return objective.tuned(position, stage) if isinstance(objective, Tunable) else objective
 
 
 def _evaluated(objective: Objective, position: Vector) -> Evaluation:

@@ -54,7 +54,11 @@ class Probit(KuhnTucker):
         by_log_scale, by_element = layout.errors.scores(factor, float(layout.scale(parts)), by_error)
         return Density(value, by_utility, by_log_scale, np.hstack([by_taste, by_element]))
 
-    def tuned(self, position: Vector) -> "Probit":
+    @property
+    def tunings(self) -> int:
+        return 1
+
+    def tuned(self, position: Vector, stage: int = 0) -> "Probit":
         """The same objective, with each occasion's goods in the order that suits Mendell-Elston near this
         position.
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from hicks.inference.likelihood.maximisation import Likelihood
 from hicks.models.mixed_logit.data import LogitProblem
-from hicks.models.shared.choice.methods.simulated_likelihood import DEFAULT_DRAWS, SimulatedLikelihood
+from hicks.models.shared.choice.methods.placed_likelihood import FIRST_DRAWS, PlacedLikelihood
+from hicks.models.shared.choice.methods.simulated_likelihood import SimulatedLikelihood
 from hicks.models.shared.choice.model.classes import STARTS
 from hicks.numerics.arrays import Matrix, Vector
 from schemas.estimation import Estimation
@@ -48,14 +49,21 @@ class LogitLikelihood(SimulatedLikelihood):
         )
 
 
+@dataclass(frozen=True)
+class PlacedLogitLikelihood(LogitLikelihood, PlacedLikelihood):
+    pass
+
+
 def objective(problem: LogitProblem, estimation: Estimation) -> LogitLikelihood:
     """The simulated log-likelihood. With no random coefficient it is exact."""
     start = np.zeros(0) if problem.errors is None else problem.errors.start
+    if estimation.simulation_draws is None and not problem.mixing.is_exact:
+        return PlacedLogitLikelihood(problem, problem.kernel, FIRST_DRAWS, estimation.seed or 0, start)
     return LogitLikelihood(
         problem, problem.kernel, estimation.simulation_draws or 1, estimation.seed or 0, start
     )
 
 
 MSL = Likelihood(
-    objective, {"simulation_draws": DEFAULT_DRAWS}, starts=lambda problem: STARTS if problem.classes else 1
+    objective, {"simulation_draws": None}, starts=lambda problem: STARTS if problem.classes else 1
 )

@@ -192,12 +192,8 @@ class LogitBehaviour:
 
     def _log_likelihoods(self, draw: Vector, utilities: Tensor) -> Matrix:
         """The log probability of each person's choices at each node."""
-        people, count, _ = utilities.shape
-        lanes = _in_lanes(np.pad(utilities, ((0, 0), (0, -count % WIDTH), (0, 0))))
-        logs = node_log_likelihoods(
-            self._kernel, self.problem.answers.tasks.first_tasks, np.array(draw), lanes
-        )
-        return np.asarray(logs.reshape(people, -1)[:, :count])
+        first_tasks, everyone = self.problem.answers.tasks.first_tasks, np.arange(len(utilities))
+        return node_log_likelihoods(self._kernel, first_tasks, everyone, draw, utilities)
 
     @cached_property
     def _kernel(self) -> ChoiceKernel:

@@ -69,7 +69,11 @@ class Composite(Objective):
         )
         return values, scores
 
-    def tuned(self, position: Vector) -> "Composite":
+    @property
+    def tunings(self) -> int:
+        return 1
+
+    def tuned(self, position: Vector, stage: int = 0) -> "Composite":
         """The same objective, with each task's rivals in the order that suits Mendell-Elston.
 
         In one task the strongest come first. In a pair, those come first that load least on the tastes, which

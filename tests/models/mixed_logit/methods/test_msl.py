@@ -13,30 +13,10 @@ from hicks.models.mixed_logit.simulate import simulate_choices
 from hicks.numerics.quasi_random import cell_normals
 from hicks.numerics.simd.lanes import WIDTH, zero_blocks
 from schemas.estimation import Estimation
-from tests.contract.cases import example
 from tests.support.calibration import mixed_logit as calibration
 from tests.support.calibration.study import smoke_test_coverage
+from tests.support.commutes import FULL, MIXTURES, MODEL, RAGGED, reference
 from tests.support.results import by_parameter
-
-MODEL, FULL = example("mixed_logit").model, example("mixed_logit").tables["data"]
-RAGGED = FULL.filter(
-    pl.col("commuter") <= 70,
-    pl.col("trip") <= 1 + pl.col("commuter") % 8,
-    (pl.col("chosen") == 1) | (pl.col("minutes") % 4 != 0),
-)
-"""Panels of 1 to 8 tasks, with 1 to 3 alternatives each."""
-
-
-def reference(problem, utilities):
-    """Person x taste draw log-likelihoods and their gradients, in double precision, a task at a time."""
-    tasks = problem.tasks
-    log_likelihoods, gradients = np.zeros(utilities.shape[:2]), np.zeros(utilities.shape)
-    for t, n in enumerate(tasks.person):
-        attributes = tasks.attributes[tasks.starts[t] : tasks.starts[t + 1]]
-        logs = special.log_softmax(utilities[n] @ attributes.T, axis=1)
-        log_likelihoods[n] += logs[:, problem.chosen[t] - tasks.starts[t]]
-        gradients[n] += tasks.attributes[problem.chosen[t]] - np.exp(logs) @ attributes
-    return log_likelihoods, gradients
 
 
 @pytest.mark.parametrize("size", [1.0, 20.0, 1e4])
@@ -50,16 +30,6 @@ def test_single_precision_lanes_agree_with_double_precision_however_extreme_the_
     expected, slopes = reference(problem, utilities[people][:, None].astype(np.float64))
     np.testing.assert_allclose(log_likelihoods[people], expected, rtol=2e-6, atol=2e-6 * size)
     np.testing.assert_allclose(gradient[people], slopes[:, 0], atol=2e-5 * min(size, 100))
-
-
-MIXTURES = [
-    {"cost": "negative_lognormal", "minutes": "triangular", "crowded": "uniform"},
-    {
-        "cost": {"distribution": "truncated_normal", "negative": True},
-        "minutes": "normal",
-        "crowded": {"distribution": "censored_normal", "negative": True},
-    },
-]
 
 
 @pytest.mark.parametrize("coefficients", MIXTURES)

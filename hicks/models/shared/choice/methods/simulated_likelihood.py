@@ -10,8 +10,9 @@ from numpy.random import Generator
 from hicks.inference.likelihood.search import Objective
 from hicks.inference.work import stream
 from hicks.models.shared.choice.data.problem import ChoiceProblem
+from hicks.models.shared.choice.model.distributions import Kind
 from hicks.models.shared.choice.model.protocols import ChoiceKernel, Quadrature
-from hicks.numerics.arrays import Indices, Matrix, Vector
+from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lane_math import exp
 from hicks.numerics.simd.lanes import WIDTH, Blocks, add_to, filled, load, store, total, zero_blocks
@@ -19,7 +20,6 @@ from hicks.numerics.threads import map_blocks
 from hicks.tables.people import People
 from schemas.findings import Finding, caution, serious
 
-DEFAULT_DRAWS = 1000
 _BLOCKS_AT_ONCE = 16
 _MORE_DRAWS = 4
 _NOTABLE_RISE = 1.0
@@ -76,21 +76,31 @@ def _simulate_people(
             scores[n, p] /= mass
 
 
-@kernel
 def node_log_likelihoods(
-    choices: ChoiceKernel, first_tasks: Indices, draw: Vector, utilities: Blocks
+    choices: ChoiceKernel, first_tasks: Indices, people: Indices, draw: Vector, utilities: Tensor
+) -> Matrix:
+    """The log probability of these people's choices, given person x node x coefficient `utilities`."""
+    _, count, size = utilities.shape
+    padded = np.pad(utilities, ((0, 0), (0, -count % WIDTH), (0, 0))) if count % WIDTH else utilities
+    lanes = np.ascontiguousarray(padded.reshape(-1, WIDTH, size).mT)
+    logs = _score_nodes(choices, first_tasks, people, np.array(draw), lanes)
+    return np.asarray(logs.reshape(len(people), -1)[:, :count])
+
+
+@kernel
+def _score_nodes(
+    choices: ChoiceKernel, first_tasks: Indices, people: Indices, draw: Vector, utilities: Blocks
 ) -> Blocks:
-    """The log probability of each person's choices at each node. Every person has an equal run of blocks."""
-    count, blocks = len(utilities), len(utilities) // (first_tasks.size - 1)
+    count, blocks = len(utilities), len(utilities) // people.size
     logs, spans = zero_blocks(count, 1, utilities), np.zeros((blocks, 2), dtype=np.int64)
     gradient, parts = (
         zero_blocks(blocks, utilities.shape[1], utilities),
         zero_blocks(blocks, draw.size, utilities),
     )
-    for n in range(first_tasks.size - 1):
+    for i, n in enumerate(people):
         for b in range(blocks):
             spans[b, 0], spans[b, 1] = first_tasks[n], first_tasks[n + 1]
-        first, last = n * blocks, (n + 1) * blocks
+        first, last = i * blocks, (i + 1) * blocks
         choices.score_choices(draw, spans, utilities[first:last], logs[first:last], gradient, parts)
     return logs
 
@@ -110,6 +120,9 @@ class SimulatedLikelihood(Objective):
     def quadrature(self) -> Quadrature:
         return self.problem.mixing.quadrature(self.draws, stream(self.seed, 3, self.draws))
 
+    def _quadrature_at(self, position: Vector) -> Quadrature:
+        return self.quadrature
+
     @property
     def people(self) -> People:
         return self.problem.people
@@ -124,12 +137,28 @@ class SimulatedLikelihood(Objective):
     def evaluate(self, position: Vector) -> tuple[Vector, Matrix]:
         people, tasks = len(self.problem.people), self.problem.answers.tasks
         values, scores = np.zeros(people), np.zeros((people, position.size))
-        model = self.choices, self.quadrature, tasks.first_tasks, tasks.attributes.shape[1]
+        model = self.choices, self._quadrature_at(position), tasks.first_tasks, tasks.attributes.shape[1]
         fill = partial(_simulate_people, *model, np.array(position), values=values, scores=scores)
         map_blocks(
             fill, people, max(1, int(4e5 * people / (tasks.task.size * max(self.quadrature.nodes, WIDTH))))
         )
         return values, scores
+
+    @property
+    def has_kinks(self) -> bool:
+        return Kind.CENSORED_NORMAL in self.problem.population.kinds
+
+    @property
+    def facts(self) -> dict[str, int]:
+        return {} if self.problem.mixing.is_exact else {"simulation_draws": self.draws}
+
+    @property
+    def _cure(self) -> str:
+        return f"Leave `simulation_draws` out, so that the draws are placed where they count{self._or_hb}."
+
+    @property
+    def _or_hb(self) -> str:
+        return "" if self.kernel_start.size else ", or use `hb`"
 
     def findings(self, estimate: Vector, covariance: Matrix) -> list[Finding]:
         """Whether more draws would move the optimum, judged by one Newton step with other draws."""
@@ -147,7 +176,6 @@ class SimulatedLikelihood(Objective):
             return []
         text = (
             f"The fit is not stable at {self.draws:,} draws: with {finer.draws:,}, the log-likelihood "
-            f"moves by {rise:+.1f} and estimates by up to about {move:.1f} standard errors. Raise "
-            f"`simulation_draws`{'' if self.kernel_start.size else ', or use `hb`'}."
+            f"moves by {rise:+.1f} and estimates by up to about {move:.1f} standard errors. {self._cure}"
         )
         return [(caution if move < 2.0 * _NOTABLE_MOVE else serious)("simulation_error", text)]

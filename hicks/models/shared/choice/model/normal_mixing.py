@@ -84,7 +84,7 @@ class NormalMixing:
         return self.population.marginal_utilities(self.population.tastes(draw, self.covariates, normals))
 
 
-class _Workspace(NamedTuple):
+class Workspace(NamedTuple):
     covariates: Matrix
     """The person's, once for each block."""
     normals: Blocks
@@ -102,13 +102,13 @@ class SobolQuadrature(NamedTuple):
     """Random coefficient x node."""
     shifts: Cells
     """Person x random coefficient."""
-    normals: Singles
+    deviates: Singles
     """The standard normal that stands for each cell."""
 
     @kernel_method
-    def workspace(self, blocks: int) -> _Workspace:
+    def workspace(self, blocks: int) -> Workspace:
         count, like = self.structure.kinds.size, np.zeros((0, 0, WIDTH))
-        return _Workspace(
+        return Workspace(
             np.zeros((blocks, self.covariates.shape[1])),
             zero_blocks(blocks, len(self.cells), like),
             zero_blocks(blocks, 2 * count, like),
@@ -116,22 +116,34 @@ class SobolQuadrature(NamedTuple):
         )
 
     @kernel_method
-    def place(self, draw: Vector, person: int, first: int, work: _Workspace, log_weights: Blocks) -> Blocks:
-        (covariates, normals, utilities, slopes), cells, table = work, self.cells, self.normals
-        for b in range(len(normals)):
+    def place(self, draw: Vector, person: int, first: int, work: Workspace, log_weights: Blocks) -> Blocks:
+        for b in range(len(work.normals)):
             store(log_weights, (b, 0), 0.0)
-            for c in range(covariates.shape[1]):
-                covariates[b, c] = self.covariates[person, c]
+        self.look_up(person, first, work.normals)
+        return self.utilities_at(draw, person, work)
+
+    @kernel_method
+    def look_up(self, person: int, first: int, result: Blocks) -> None:
+        """Write the deviates of the person's nodes from `first` on."""
+        cells, table = self.cells, self.deviates
         for r in range(len(cells)):
             shift = self.shifts[person, r]
-            for i in range(min(len(normals) * WIDTH, self.nodes - first)):
-                normals[i >> 4, r, i & 15] = table[cells[r, first + i] ^ shift]
+            for i in range(min(len(result) * WIDTH, self.nodes - first)):
+                result[i >> 4, r, i & 15] = table[cells[r, first + i] ^ shift]
+
+    @kernel_method
+    def utilities_at(self, draw: Vector, person: int, work: Workspace) -> Blocks:
+        """The person's marginal utilities at the normals in `work`."""
+        covariates, normals, utilities, slopes = work
+        for b in range(len(normals)):
+            for c in range(covariates.shape[1]):
+                covariates[b, c] = self.covariates[person, c]
         own = draw[: self.structure.owner.size]
         form_utilities(self.structure, own, covariates, normals, utilities, slopes)
         return utilities
 
     @kernel_method
-    def differentiate(self, draw: Vector, work: _Workspace, gradient: Blocks, scores: Blocks) -> None:
+    def differentiate(self, draw: Vector, work: Workspace, gradient: Blocks, scores: Blocks) -> None:
         own = draw[: self.structure.owner.size]
         apply_chain_rule(self.structure, work.utilities, gradient, work.slopes)
         score_elements(self.structure, own, work.covariates, work.normals, work.slopes, scores)
