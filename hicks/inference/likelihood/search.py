@@ -19,7 +19,7 @@ from schemas.findings import Finding
 
 MOST_RESTARTS = 3
 _TUNING_DISTANCE = 0.25
-_ACROSS_KINKS = 0.01
+_ACROSS_KINKS = 0.03
 """Jumps in the scores are part of the curvature. A narrower difference would miss them, or magnify one."""
 
 
@@ -182,12 +182,14 @@ class Search:
         """Add a row to the Hessian. After the last, decide whether this is the maximum."""
         ascent, element = self.ascent, len(self.rows)
         width = max(width, _ACROSS_KINKS) if self.objective.has_kinks else width
-        row = self.variability[element]
+        sides = []
         for step in (width, -width):
-            beside = _evaluated(self.objective, ascent.position + step * (np.arange(row.size) == element))
+            beside = _evaluated(self.objective, ascent.position + step * np.eye(1, self.pivot.size, element)[0])
             if beside.is_finite:
-                row = (ascent.gradient - beside.gradient) / step
-                break
+                sides.append((ascent.gradient - beside.gradient) / step)
+                if not self.objective.has_kinks:  # A narrow difference is accurate from one side.
+                    break
+        row = np.mean(sides, axis=0) if sides else self.variability[element]
         self.rows = np.vstack([self.rows, row])
         if element + 1 == row.size:
             found = self.sandwich()

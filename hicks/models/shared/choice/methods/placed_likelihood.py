@@ -70,6 +70,9 @@ class PlacedLikelihood(SimulatedLikelihood):
     def _with_enough_draws(self, rivals: list[Self], position: Vector) -> Self:
         """The most accurate of these. Where choices say little of each person, placing gains nothing."""
         shortfall, best = min(((each._shortfall(position), each) for each in rivals), key=lambda x: x[0])
+        if self.has_kinks:  # The curvature needs more draws than the estimate does.
+            best = replace(best, draws=ALWAYS_ALLOWED)
+            shortfall = best._shortfall(position)
         most = min(MOST_DRAWS, max(MOST_CELLS // self.problem.answers.tasks.task.size, ALWAYS_ALLOWED))
         while shortfall > 1.0 and 2 * best.draws <= most:
             # A quasi-random variance falls at best with the square of the draws.
