@@ -55,3 +55,19 @@ def inverse(matrix: Matrix) -> Matrix:
         solve_lower(factor, result[i])
         solve_transposed(factor, result[i])
     return result
+
+
+@kernel
+def column_ranges(matrix: Matrix) -> tuple[Vector, Vector]:
+    """The least and the greatest of each column. NumPy is slow at this when there are few columns."""
+    lowest, highest = np.full(matrix.shape[1], math.inf), np.full(matrix.shape[1], -math.inf)
+    for i in range(matrix.shape[0]):
+        for k in range(matrix.shape[1]):
+            lowest[k], highest[k] = min(lowest[k], matrix[i, k]), max(highest[k], matrix[i, k])
+    return lowest, highest
+
+
+def column_sizes(matrix: Matrix) -> Vector:
+    """The greatest magnitude in each column."""
+    lowest, highest = column_ranges(np.ascontiguousarray(matrix))
+    return np.maximum(np.maximum(-lowest, highest), 0.0)

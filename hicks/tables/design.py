@@ -103,7 +103,12 @@ def _categories(table: Table, column: str, base: str | None) -> list[str]:
 
 def refuse_collinear(matrix: Matrix, names: Sequence[str], pointer: str, where: str = "") -> None:
     """Refuse the first column that earlier ones determine, and name them. `where` qualifies the message."""
-    norms = np.linalg.norm(matrix, axis=0)
+    gram = matrix.T @ matrix
+    norms = np.sqrt(gram.diagonal())
+    with np.errstate(all="ignore"):
+        cosines = gram / np.outer(norms, norms)
+    if np.isfinite(cosines).all() and np.linalg.eigvalsh(cosines).min(initial=1.0) > 1e-8:
+        return  # Only a close call needs the slower and more accurate factorisation.
     triangle = np.zeros((len(names), len(names)))
     triangle[: len(matrix)] = np.linalg.qr(matrix / np.where(norms > 0, norms, 1.0), mode="r")
     for k, name in enumerate(names):

@@ -25,6 +25,8 @@ RARE = 0.2
 
 def suspects(column: pl.Series, owners: pl.Series, is_count: bool = False) -> list[float]:
     """The likely codes in a column of numbers. `owners` says whose each cell is."""
+    if not column.cast(pl.Float64).is_in([*NINES, *WEAK, *NEGATIVES, 8.0, 9.0]).any():
+        return []
     distinct, counts = value_counts(column)
     values = distinct.cast(pl.Float64).to_numpy()
     is_code = np.isin(values, [*NINES, *WEAK, *NEGATIVES])

@@ -57,6 +57,10 @@ class Objective(Protocol):
         """Each person's unweighted log-likelihood, and its person x element derivatives. Values that are not
         finite turn the optimiser back."""
 
+    def information(self, position: Vector) -> Matrix | None:
+        """Minus the Hessian of the weighted log-likelihood, or None if the scores must be differenced."""
+        return None
+
     def to_draw(self, positions: Matrix) -> Matrix:
         """The family's draws at these positions, row by row.
 
@@ -179,23 +183,26 @@ class Search:
             self.ascent = replace(self.ascent, value=point.value, gradient=point.gradient)
 
     def difference(self, width: float) -> None:
-        """Add a row to the Hessian. After the last, decide whether this is the maximum."""
-        ascent, element = self.ascent, len(self.rows)
-        width = max(width, _ACROSS_KINKS) if self.objective.has_kinks else width
-        sides = []
-        for step in (width, -width):
-            beside = _evaluated(self.objective, ascent.position + step * np.eye(1, self.pivot.size, element)[0])
-            if beside.is_finite:
-                sides.append((ascent.gradient - beside.gradient) / step)
-                if not self.objective.has_kinks:  # A narrow difference is accurate from one side.
-                    break
-        row = np.mean(sides, axis=0) if sides else self.variability[element]
-        self.rows = np.vstack([self.rows, row])
-        if element + 1 == row.size:
+        """Add a row to the Hessian, or all if it is known. After the last, decide whether this is the
+        maximum."""
+        known = self.objective.information(self.ascent.position)
+        self.rows = np.vstack([self.rows, self._next_row(width)]) if known is None else known
+        if len(self.rows) == self.pivot.size:
             found = self.sandwich()
             self.is_final = found.is_maximum or self.restarts == MOST_RESTARTS
             if not self.is_final:
                 self._restart(found.uphill)
+
+    def _next_row(self, width: float) -> Vector:
+        ascent, element, sides = self.ascent, len(self.rows), []
+        width = max(width, _ACROSS_KINKS) if self.objective.has_kinks else width
+        for step in (width, -width):
+            beside = _evaluated(self.objective, ascent.position + step * np.eye(self.pivot.size)[element])
+            if beside.is_finite:
+                sides.append((ascent.gradient - beside.gradient) / step)
+                if not self.objective.has_kinks:  # A narrow difference is accurate from one side.
+                    break
+        return np.asarray(np.mean(sides, axis=0) if sides else self.variability[element])
 
     def _restart(self, uphill: Vector | None) -> None:
         ascent, (values, vectors) = self.ascent, np.linalg.eigh(self.information)

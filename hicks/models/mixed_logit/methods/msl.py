@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from hicks.inference.likelihood.maximisation import Likelihood
+from hicks.inference.likelihood.search import Objective
 from hicks.models.mixed_logit.data import LogitProblem
+from hicks.models.mixed_logit.methods.plain import PlainLikelihood
 from hicks.models.shared.choice.methods.placed_likelihood import FIRST_DRAWS, PlacedLikelihood
 from hicks.models.shared.choice.methods.simulated_likelihood import SimulatedLikelihood
 from hicks.models.shared.choice.model.classes import STARTS
@@ -54,8 +56,11 @@ class PlacedLogitLikelihood(LogitLikelihood, PlacedLikelihood):
     pass
 
 
-def objective(problem: LogitProblem, estimation: Estimation) -> LogitLikelihood:
+def objective(problem: LogitProblem, estimation: Estimation) -> Objective:
     """The simulated log-likelihood. With no random coefficient it is exact."""
+    is_plain = problem.mixing.is_exact and problem.errors is None and problem.classes is None
+    if is_plain and not problem.population.in_money:
+        return PlainLikelihood(problem)
     start = np.zeros(0) if problem.errors is None else problem.errors.start
     if estimation.simulation_draws is None and not problem.mixing.is_exact:
         return PlacedLogitLikelihood(problem, problem.kernel, FIRST_DRAWS, estimation.seed or 0, start)

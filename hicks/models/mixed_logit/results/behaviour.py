@@ -14,6 +14,7 @@ from hicks.models.mixed_logit.model.errors import Errors, NestedTasks
 from hicks.models.mixed_logit.results import nested
 from hicks.models.shared.choice.data.tasks import Tasks
 from hicks.models.shared.choice.methods.simulated_likelihood import node_log_likelihoods
+from hicks.models.shared.choice.model.plain import drawn_rows, probabilities_of, utilities_of
 from hicks.models.shared.choice.model.protocols import ChoiceKernel, Segment
 from hicks.models.shared.choice.results.behaviour import Prediction, sampled_tastes
 from hicks.models.shared.choice.results.known_errors import systematic
@@ -162,8 +163,9 @@ class LogitBehaviour:
 
     def choose(self, draw: Vector, utilities: Matrix, rng: Generator) -> Indices:
         tasks = self.problem.tasks
-        values = np.einsum("rk,rk->r", tasks.attributes, utilities[tasks.person[tasks.task]])
-        return _best_rows(tasks, values + rng.gumbel(size=len(values)))
+        values = utilities_of(tasks.attributes, tasks.starts, tasks.person, np.ascontiguousarray(utilities))
+        probabilities = probabilities_of(values, tasks.starts, np.empty(len(tasks)))
+        return drawn_rows(probabilities, tasks.starts, rng.random(len(tasks)))
 
     def errors_given_choices(self, draw: Vector, tasks: Tasks, utilities: Tensor, rng: Generator) -> Tensor:
         """The best utility is extreme value about the log-sum whichever wins, and the others lie below it."""
@@ -231,7 +233,7 @@ class NestedBehaviour(LogitBehaviour):
     def choose(self, draw: Vector, utilities: Matrix, rng: Generator) -> Indices:
         tasks = self.problem.tasks
         probabilities = self.predict(draw, tasks, utilities[:, None], 0).probabilities
-        return _best_rows(tasks, np.log(probabilities + 1e-300) + rng.gumbel(size=len(probabilities)))
+        return drawn_rows(probabilities, tasks.starts, rng.random(len(tasks)))
 
     def errors_given_choices(self, draw: Vector, tasks: Tasks, utilities: Tensor, rng: Generator) -> Tensor:
         """An alternative that was not on offer shares its nests' errors, but need not lie below the
@@ -273,8 +275,3 @@ class NestedBehaviour(LogitBehaviour):
                 if np.quantile(np.exp(2.0 * masses - squares), 0.1) > _ENOUGH:
                     break
             yield kept
-
-
-def _best_rows(tasks: Tasks, values: Vector) -> Indices:
-    is_best = values == np.maximum.reduceat(values, tasks.starts[:-1])[tasks.task]
-    return np.maximum.reduceat(np.where(is_best, np.arange(len(values)), 0), tasks.starts[:-1])

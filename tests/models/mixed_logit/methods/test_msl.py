@@ -67,6 +67,21 @@ def test_the_simulated_likelihood_and_its_scores_are_right_for_every_distributio
     np.testing.assert_allclose(chains.by_person(state["log_likelihoods"]), expected, rtol=1e-5, atol=2e-5)
 
 
+def test_the_plain_logits_likelihood_scores_and_hessian_are_right():
+    coefficients = {"cost": "fixed", "minutes": {"value": -0.05}, "crowded": "fixed"}
+    model = MODEL | {"coefficients": coefficients, "mean_covariates": {"cost": ["age"]}, "weight": "age"}
+    problem = prepare({"model": model}, {"data": RAGGED.with_columns(age=pl.col("commuter") % 11)}).problem
+    plain, draw = objective(problem, Estimation()), problem.mixing.start(stream(1), 0.7)
+    values, scores = plain.evaluate(draw)
+    tastes = (problem.covariates @ problem.population.loadings(draw))[:, None]
+    np.testing.assert_allclose(values, reference(problem, tastes)[0][:, 0], atol=1e-9)
+    for element, step in enumerate(1e-5 * np.eye(draw.size)):
+        (above, steeper), (below, flatter) = plain.evaluate(draw + step), plain.evaluate(draw - step)
+        np.testing.assert_allclose(scores[:, element], (above - below) / 2e-5, atol=1e-5)
+        row = problem.people.powers @ (flatter - steeper) / 2e-5
+        np.testing.assert_allclose(plain.information(draw)[element], row, atol=1e-3)
+
+
 def msl(data=FULL, estimation=None, **changes):
     return hicks.fit(
         {"model": MODEL | changes, "estimation": {"method": "msl", "seed": 1} | (estimation or {})}, data

@@ -88,7 +88,7 @@ class Attributes:
 
     def matrix(self, table: Table, likes: Indices) -> Matrix:
         """A table's attributes, as row x coefficient. `likes` says which alternative each row is."""
-        result = np.zeros((len(table), len(self.listed)))
+        result = np.zeros((len(self.listed), len(table)))
         for column, levels in self.design.levels.items():
             own = [(k, each) for k, each in enumerate(self.listed) if each.column == column]
             design, rows = Design({column: levels}), self._read_rows(table, column, likes)
@@ -101,8 +101,8 @@ class Attributes:
                 entered = (
                     1.0 if attribute.alternatives is None else np.isin(likes[rows], attribute.alternatives)
                 )
-                result[rows, k] = values[:, design.names.index(attribute.variable)] * entered
-        return result
+                result[k][rows] = values[:, design.names.index(attribute.variable)] * entered
+        return np.ascontiguousarray(result.T)
 
     def _read_rows(self, table: Table, column: str, likes: Indices) -> Mask:
         """The rows whose cell counts. The rest add nothing to utility."""

@@ -8,6 +8,7 @@ from hicks.models.shared.choice.data.attributes import Attributes, base_of, plac
 from hicks.models.shared.choice.model.distributions import Kind
 from hicks.models.shared.choice.model.population import Population
 from hicks.numerics.arrays import Indices, Matrix, Vector
+from hicks.numerics.linear import column_sizes
 from hicks.tables.design import Design, refuse_collinear
 from hicks.tables.people import People
 from hicks.tables.scaling import Scaling
@@ -45,7 +46,10 @@ class Coding:
         takes."""
         names = [attribute.name for attribute in self.columns.listed]
         values = _moderate(self.columns.matrix(table, likes), names, "/model/coefficients")
-        return np.ascontiguousarray(np.hstack([values, likes[:, None] == self.constants]) / self.scales)
+        if self.constants.size:
+            values = np.hstack([values, likes[:, None] == self.constants])
+        values /= self.scales
+        return values
 
     def covariates(self, table: Table, people: People) -> Matrix:
         """A table's standardised covariates, as person x covariate after a column of ones."""
@@ -62,7 +66,7 @@ class Coding:
         )
         return replace(
             self,
-            scales=np.sqrt(np.mean(deviations**2, axis=0)),
+            scales=np.sqrt(np.einsum("rk,rk->k", deviations, deviations) / len(deviations)),
             covariate_scaling=Scaling.of(covariates[:, 1:], weights),
         )
 
@@ -171,7 +175,7 @@ def _shifts(spec: ChoiceSpec, owned: dict[str, Coefficient]) -> dict[str, list[s
 
 
 def _moderate(values: Matrix, names: list[str], pointer: str) -> Matrix:
-    sizes = np.abs(values).max(axis=0, initial=0.0)
+    sizes = column_sizes(values)
     if (tiny := np.flatnonzero((sizes > 0) & (sizes < 1 / LARGEST))).size:
         raise InputError(f"`{names[tiny[0]]}` is too small to compute with. Rescale it.", pointer)
     return values

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from hicks.models.shared.choice.data.tasks import Tasks
+from hicks.models.shared.choice.model.plain import expected_rows, less_one_row, probabilities_of
 from hicks.models.shared.choice.model.population import Population
 from hicks.numerics.arrays import Indices, Matrix, Vector
+from hicks.numerics.linear import column_ranges
 from hicks.tables.design import refuse_collinear
 from schemas.errors import InputError, listing
 
 _MOST_STEPS = 40
+_CELLS_AT_ONCE = 2**15
 _POINTER = "/model/coefficients"
 
 
@@ -22,53 +25,83 @@ class PlainLogit:
     information: Matrix
 
 
+@dataclass(frozen=True)
+class PlainChoices:
+    """Choices under a plain logit. A row's utility less the chosen one's is `offsets + gaps @ terms`."""
+
+    starts: Indices
+    gaps: Matrix
+    offsets: Vector
+
+    @classmethod
+    def of(cls, tasks: Tasks, chosen: Indices, covariates: Matrix, population: Population) -> "PlainChoices":
+        gaps = less_one_row(tasks.attributes, tasks.starts, chosen, False)
+        offsets = gaps @ population.marginal_utilities(population.held)
+        if not np.array_equal(population.term_coefficient, np.arange(gaps.shape[1])):
+            gaps = gaps.take(population.term_coefficient, axis=1)
+        if population.term_covariate.any():
+            gaps *= covariates[:, population.term_covariate][tasks.person[tasks.task]]
+        return cls(tasks.starts, gaps, offsets)
+
+    def evaluate(self, terms: Vector) -> tuple[Vector, Vector]:
+        """Each task's log-likelihood, and each row's probability."""
+        log_sums = np.empty(len(self.starts) - 1)
+        probabilities = probabilities_of(self.offsets + self.gaps @ terms, self.starts, log_sums)
+        return -log_sums, probabilities
+
+    def scores(self, probabilities: Vector) -> Matrix:
+        """The derivatives of each task's log-likelihood."""
+        return expected_rows(self.gaps, self.starts, -probabilities)
+
+    def information(self, probabilities: Vector, scores: Matrix, weights: Vector | None = None) -> Matrix:
+        """Minus the Hessian, with these weights on the tasks."""
+        if weights is not None:
+            probabilities = probabilities * np.repeat(weights, np.diff(self.starts))
+            scores = scores * np.sqrt(weights)[:, None]
+        result, step = -scores.T @ scores, max(_CELLS_AT_ONCE // max(self.gaps.shape[1], 1), 512)
+        for first in range(0, len(self.gaps), step):
+            part = self.gaps[first : first + step] * np.sqrt(probabilities[first : first + step, None])
+            result += part.T @ part
+        return np.asarray(result)
+
+
 def fit_plain_logit(tasks: Tasks, chosen: Indices, covariates: Matrix, population: Population) -> PlainLogit:
     """Newton's method. Refuses terms that are collinear, or that separate the chosen from the rejected."""
-    gaps = tasks.attributes - tasks.attributes[chosen[tasks.task]]
-    offsets = gaps @ population.marginal_utilities(population.held)
-    gaps = gaps[:, population.term_coefficient]
-    gaps *= covariates[:, population.term_covariate][tasks.person[tasks.task]]
+    choices = PlainChoices.of(tasks, chosen, covariates, population)
     names = [
         population.names[k] + (f" x {population.covariate_names[c]}" if c else "")
         for k, c in zip(population.term_coefficient.tolist(), population.term_covariate.tolist(), strict=True)
     ]
-    refuse_collinear(gaps, names, _POINTER, " within tasks")
-    for k in np.flatnonzero((gaps.min(axis=0) >= 0) | (gaps.max(axis=0) <= 0)).tolist():
-        _refuse_separation([names[k]], "below" if gaps[:, k].max() <= 0 else "above")
+    refuse_collinear(choices.gaps, names, _POINTER, " within tasks")
+    lowest, highest = column_ranges(choices.gaps)
+    for k in np.flatnonzero((lowest >= 0) | (highest <= 0)).tolist():
+        _refuse_separation([names[k]], "below" if highest[k] <= 0 else "above")
     terms = np.zeros(len(names))
-    log_likelihood, probabilities = _evaluate(tasks, offsets)
+    logs, probabilities = choices.evaluate(terms)
     for _ in range(_MOST_STEPS):
-        weighted = gaps * probabilities[:, None]
-        expected = np.add.reduceat(weighted, tasks.starts[:-1])
-        information = gaps.T @ weighted - expected.T @ expected + 1e-9 * np.eye(len(names))
-        step = -np.linalg.solve(information, expected.sum(axis=0))
+        scores, log_likelihood = choices.scores(probabilities), logs.sum()
+        information = choices.information(probabilities, scores) + 1e-9 * np.eye(len(names))
+        step: Vector = np.linalg.solve(information, np.ones(len(scores)) @ scores).astype(np.float64)
         if np.abs(step).max(initial=0.0) < 1e-6:
             break
         for direction in (step, terms):
-            _refuse_separating(gaps @ direction, direction, names)
+            _refuse_separating(choices.gaps, direction, names)
         for _ in range(30):
-            trial, probabilities = _evaluate(tasks, offsets + gaps @ (terms + step))
-            if trial >= log_likelihood - 1e-9 * abs(log_likelihood):
+            logs, probabilities = choices.evaluate(terms + step)
+            if logs.sum() >= log_likelihood - 1e-9 * abs(log_likelihood):
                 break
             step /= 2.0
-        terms, log_likelihood = terms + step, trial
+        terms = terms + step
     return PlainLogit(terms, information)
 
 
-def _evaluate(tasks: Tasks, gaps: Vector) -> tuple[float, Vector]:
-    """The log-likelihood and each row's probability, from utilities less that of the chosen."""
-    tops = np.maximum.reduceat(gaps, tasks.starts[:-1])
-    weights = np.exp(gaps - tops[tasks.task])
-    totals = np.add.reduceat(weights, tasks.starts[:-1])
-    return -float(np.sum(tops + np.log(totals))), weights / totals[tasks.task]
-
-
-def _refuse_separating(gaps: Vector, direction: Vector, names: list[str]) -> None:
+def _refuse_separating(gaps: Matrix, direction: Vector, names: list[str]) -> None:
     """Refuse a direction that separates the chosen alternatives from the rejected.
 
     Along a direction that never favours a rejected alternative, the likelihood rises for ever.
     """
-    if gaps.min() < 0 and gaps.max() <= -1e-7 * gaps.min():
+    along = gaps @ direction
+    if along.min() < 0 and along.max() <= -1e-7 * along.min():
         involved = np.flatnonzero(np.abs(direction) > 1e-3 * np.abs(direction).max())
         _refuse_separation([names[k] for k in involved.tolist()], "below")
 

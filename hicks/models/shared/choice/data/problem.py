@@ -18,6 +18,7 @@ from hicks.models.shared.choice.model.population import Population
 from hicks.models.shared.choice.model.priors import Priors, read_priors
 from hicks.models.shared.choice.model.protocols import Mixing
 from hicks.numerics.arrays import Indices, Mask, Matrix
+from hicks.numerics.linear import column_sizes
 from hicks.tables.table import Table, Tables
 from hicks.welfare.lineage import followers, place_of
 from schemas.errors import InputError, counted, listing, suggestion
@@ -100,7 +101,8 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
     coding = coding.standardised(
         deviations, read_covariates(index, coding, table, offered), index.people.weights
     )
-    tasks = replace(tasks, attributes=tasks.attributes / coding.scales)
+    del deviations
+    np.divide(tasks.attributes, coding.scales, out=tasks.attributes)
     chosen, stages = read_answers(index, table, offered, tasks, rows)
     covariates = read_covariates(index, coding, table, offered)
     population = coding.population(spec, index.alternatives)
@@ -176,10 +178,12 @@ def lay_out(
     """The rows on offer as tasks, and where in the table each came from."""
     rows = np.flatnonzero(offered)
     attributes = coding.attributes(table.filter(offered), likes[index.alternative[rows]])
-    order = np.lexsort((index.alternative[rows], index.task[rows]))
-    rows = rows[order]
+    cells = index.task[rows] * len(index.alternatives) + index.alternative[rows]
+    if (np.diff(cells) < 0).any():
+        order = np.argsort(cells, kind="stable")
+        rows, attributes = rows[order], attributes[order]
     tasks = Tasks(
-        index.alternatives, likes, index.person, index.task[rows], index.alternative[rows], attributes[order]
+        index.alternatives, likes, index.person, index.task[rows], index.alternative[rows], attributes
     )
     return tasks, rows
 
@@ -225,7 +229,7 @@ def _refuse_unvarying(tasks: Tasks, deviations: Matrix, coding: Coding) -> None:
             "that were compared with each other.",
             "/model/task",
         )
-    flat = np.abs(deviations).max(axis=0) <= 1e-12 * np.abs(tasks.attributes).max(axis=0)
+    flat = column_sizes(deviations) <= 1e-12 * column_sizes(tasks.attributes)
     if flat.any():
         k = int(flat.argmax())
         name = coding.names(tasks.alternatives)[k]

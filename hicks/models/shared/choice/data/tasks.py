@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hicks.models.shared.choice.model.plain import less_one_row
 from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
 from hicks.tables.offers import may_be_blank
 from hicks.tables.people import People
@@ -66,9 +67,7 @@ class Tasks:
 
     def deviations(self, values: Matrix) -> Matrix:
         """Each row less the mean of its task: the only variation that choices respond to."""
-        shifted = values - values[self.starts[self.task]]
-        means = np.add.reduceat(shifted, self.starts[:-1]) / np.diff(self.starts)[:, None]
-        return np.asarray(shifted - means[self.task])
+        return less_one_row(np.ascontiguousarray(values), self.starts, self.starts[:-1], True)
 
 
 @dataclass(frozen=True)
