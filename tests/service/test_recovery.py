@@ -31,6 +31,7 @@ def undisturbed():
         return hicks.fit({"model": simulation.model, "estimation": estimation}, simulation.tables)
 
     estimation = {"seed": 1, "chains": 4, "warmup": 200, "draws": 100, "thin": 10}
+    fit(estimation | {"thin": 1})  # Loading the kernels must not count, or the job would be too short.
     estimation["thin"] = 1 + int(24 / fit(estimation).summary().timing.compute_seconds)
     return estimation, fit(estimation).draws()
 
