@@ -35,12 +35,17 @@ def _as_label(value: object, info: ValidationInfo) -> object:
     return info.context["name_of"](label) if info.context and isinstance(label, str) else label
 
 
-Label = Annotated[str, BeforeValidator(_as_label, json_schema_input_type=str | float)]
+def _holds(what: str) -> Any:
+    """Says in the JSON schema what a string stands for, so that a form can offer the data's own."""
+    return Field(json_schema_extra={"x-holds": what})
+
+
+Label = Annotated[str, BeforeValidator(_as_label, json_schema_input_type=str | float), _holds("label")]
 """The id of an alternative, site, good or tariff. 1, 1.0 and "1" are the same label."""
 
-Column = Annotated[str, Field(min_length=1, max_length=300)]
-DatasetId = Annotated[str, Field(min_length=1, max_length=1000)]
-Expression = Annotated[str, Field(min_length=1)]
+Column = Annotated[str, Field(min_length=1, max_length=300), _holds("column")]
+DatasetId = Annotated[str, Field(min_length=1, max_length=1000), _holds("dataset")]
+Expression = Annotated[str, Field(min_length=1), _holds("expression")]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Positive = Annotated[float, Field(gt=0)]
 Seed = Annotated[int, Field(ge=0, le=2**53 - 1)]

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from schemas.base import Column, DatasetId, Expression, Strict
+from schemas.units import Units
 from schemas.wide import Wide
 
 SURVEY_FIELDS = ("weight", "frequency", "cluster", "stratum")
@@ -103,6 +104,8 @@ class ModelSpec(Strict):
         Annotated[list[Column], Field(max_length=20)] | Annotated[dict[Column, Column], Field(max_length=20)]
     ) = Field(default_factory=list[Column])
     """The key columns of `join`; or as an object, each key's name in `data` with its name in `join`."""
+    units: Units | None = None
+    """What to call the money, the quantity and the period in results and reports."""
 
     _is_format_1: bool = PrivateAttr(default=False)
 

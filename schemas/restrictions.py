@@ -7,7 +7,7 @@ from schemas.families.choice import ChoiceSpec, Coefficient, in_full
 from schemas.families.mdc import MdcCoefficient
 from schemas.model import ModelSpec
 
-_OF_THE_DATA = {"data", "wide", "derived", "where", "missing", "exclude", "money", "priors"}
+_OF_THE_DATA = {"data", "wide", "derived", "where", "missing", "exclude", "money", "priors", "units"}
 """Fields that act through the tables, which are compared themselves, or that do not enter the likelihood."""
 
 

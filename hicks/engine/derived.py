@@ -8,6 +8,7 @@ from hicks.derived.registry import table_kinds
 from hicks.engine.estimation import Model
 from hicks.engine.following import following
 from hicks.engine.local import run
+from hicks.engine.units import offer_in
 from hicks.inference.draw_map import DOCUMENT, DrawMap
 from hicks.inference.posterior import Posterior
 from schemas.errors import InputError
@@ -21,6 +22,8 @@ def prepare_table(model: Model, posterior: Posterior, name: str, options: Mappin
         raise InputError(f"`{model.family.name}` has no `{name}`. {offer}".strip())
     if name in ("wtp", "elasticities") and not isinstance(offer, str):
         offer = following(model, name, offer)
+    if name == "wtp" and model.request.model.units:
+        offer = offer_in(model.request.model.units, offer)
     parsed, findings = parse(kind.options, dict(options)), model.findings_on(name, posterior)
     fitted = model.labelling, model.survey, model.is_robust
     return kind.work(Asked(model.problem, offer, posterior, model.seed, parsed, findings, *fitted))

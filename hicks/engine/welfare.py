@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hicks.engine.estimation import Model, Source
+from hicks.engine.units import valuer_in
 from hicks.inference.posterior import Posterior
 from hicks.inference.robust.variance import Robustness
 from hicks.models.contract import Problem
@@ -62,7 +63,7 @@ def prepare_welfare(
             if model.no_money:
                 everybody = np.ones(len(problem.people), dtype=bool)
                 valuer = without_money(valuer, everybody, model.no_money, (*CHANGES_IN_MONEY, "surplus"))
-            valuers[scenario.name] = valuer
+            valuers[scenario.name] = valuer_in(spec.units, valuer) if spec.units else valuer
         except InputError as error:
             inside = error.pointer is not None and not error.pointer.startswith("/model")
             detail = f"Scenario `{scenario.name}`: {error.detail}"
@@ -80,6 +81,20 @@ def prepare_welfare(
     cure = "Ask for fewer draws, scenarios or groups"
     enforce("max_job_bytes", 6 * welfare.stored_bytes, "bytes of memory", cure, "/draws")
     return welfare
+
+
+def group_sizes(
+    model: Model, request: WelfareRequest, other_data: Source | None = None
+) -> dict[str | None, int]:
+    """How many of the sample stand behind each group's rows. None is everyone."""
+    spec: ModelSpec = model.request.model
+    tables, problem = model.tables, model.problem
+    if other_data is not None:
+        spec, tables, problem, _ = _transferred(model, other_data, bool(request.conditional))
+    people, data = _described(problem.people, tables["data"], spec, request)
+    averager = Averager.over(people, data, request.group_by, None)
+    sizes = (averager.weights > 0) @ (np.ones(len(people)) * people.frequencies)
+    return dict(zip(averager.groups, map(round, sizes), strict=True))
 
 
 def _described(people: People, data: Table, spec: ModelSpec, request: WelfareRequest) -> tuple[People, Table]:
