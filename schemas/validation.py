@@ -26,6 +26,8 @@ def explain(errors: Iterable[Mapping[str, Any]], document: object) -> list[tuple
             )
         elif error["type"] == "missing" and path:
             detail = f"`{path[-1]}` is required. Add it."
+        elif error["type"] == "too_short" and path and context["min_length"] == 1:
+            detail = f"`{path[-1]}` is empty. Give it at least one entry."
         pointer = "".join("/" + part.replace("~", "~0").replace("/", "~1") for part in path)
         explained.setdefault(pointer, detail if detail.endswith((".", "?")) else detail + ".")
     # Each branch of a union complains. The one that got deepest is the one that the user meant.

@@ -15,12 +15,13 @@ from starlette.exceptions import HTTPException
 from app import pagination, responses
 from app.access import Caller
 from app.heavy import accepting
-from hicks.service import frames, uploads
+from hicks.service import frames, suggestions, uploads
 from hicks.store import datasets
 from schemas.datasets import Dataset, ReadOptions
 from schemas.errors import InputError, clipped
 from schemas.queries import ListQuery
 from schemas.results import ResultTable, Rows
+from schemas.suggestions import Suggestion, SuggestRequest
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
@@ -101,6 +102,13 @@ async def get_dataset_rows(caller: Caller, id: str, query: Annotated[ListQuery, 
     """The table as it was read, a page at a time."""
     rows = partial(frames.rows_of, caller.store, caller.project, id)
     return await pagination.of_frame(caller.request, rows, query, query.format, "rows")
+
+
+@router.post("/{id}/suggest")
+async def suggest_models(caller: Caller, id: str, body: SuggestRequest | None = None) -> Rows[Suggestion]:
+    """Draft specs that follow from the structure of these data, the likeliest first. Nothing is stored."""
+    family = body.family if body else None
+    return await accepting(suggestions.suggestions, caller.store, caller.project, id, family)
 
 
 @router.delete("/{id}", status_code=204)

@@ -9,13 +9,13 @@ from fastapi import APIRouter, Header, Path, Query, Response
 from app import responses
 from app.access import Access, Caller
 from app.heavy import accepting
-from hicks.service import submission
+from hicks.service import submission, suggestions
 from hicks.store import jobs
 from schemas.estimation import Extension
 from schemas.jobs import Job, JobRequest, Validation
 from schemas.queries import JobQuery, JobsQuery
 from schemas.results import Rows
-from schemas.scenarios import WelfareRequest
+from schemas.scenarios import ScenarioOptions, WelfareRequest
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
@@ -81,6 +81,12 @@ async def submit_welfare(
     values."""
     job = await accepting(submission.submit_welfare, caller.store, caller.project, id, body, idempotency_key)
     return _accepted(caller, job, response)
+
+
+@router.get("/{id}/scenario-options")
+async def get_scenario_options(caller: Caller, id: JobId) -> ScenarioOptions:
+    """The alternatives, columns, groups and kinds of change that this estimation's scenarios can name."""
+    return await accepting(suggestions.options_of, caller.store, await caller.poll(id, "estimation"))
 
 
 @router.post("/{id}/cancel")
