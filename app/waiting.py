@@ -17,6 +17,7 @@ from app.responses import JSON, own_address
 from hicks.inference.draw_map import DOCUMENT
 from hicks.service import paging
 from hicks.service.cache import Cache
+from hicks.service.exports import EXPORTS
 from hicks.service.kinds.view import compute
 from hicks.service.paging import Table
 from hicks.store import blobs, views
@@ -65,10 +66,11 @@ async def table(caller: Access, records: Sequence[Record], name: str, options: d
     return Table.in_memory(caller.store, found)
 
 
-async def report(caller: Access, record: Record) -> bytes:
-    found = await _view(caller, View.of([record], "report", {}))
+async def export(caller: Access, record: Record, name: str) -> bytes:
+    """The job's `report` or `workbook`."""
+    found = await _view(caller, View.of([record], name, {}))
     if isinstance(found, Record):
-        return await to_thread.run_sync(blobs.read, caller.store, found.result(views.PAGE))
+        return await to_thread.run_sync(blobs.read, caller.store, found.result(EXPORTS[name]))
     return b"".join(found)
 
 

@@ -24,8 +24,12 @@ class JobKind:
 
 
 KINDS: dict[str, JobKind] = {
-    "estimation": JobKind("summary", ("summary", "draws", "report", "welfare"), 10, 1, keeps="posterior"),
-    "welfare": JobKind("results", ("results", "report"), 60, 4, tables=("individuals", "influence")),
+    "estimation": JobKind(
+        "summary", ("summary", "draws", "report", "welfare", "workbook"), 10, 1, keeps="posterior"
+    ),
+    "welfare": JobKind(
+        "results", ("results", "report", "workbook"), 60, 4, tables=("individuals", "influence")
+    ),
     # Not a job that users see: a table or report that a GET has asked for. See `hicks.store.views`.
     "view": JobKind("results", (), 60, 4),
 }

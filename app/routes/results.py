@@ -25,6 +25,7 @@ from schemas.results import ResultTable, Summary, WelfareResults
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"])
 
 _COMPUTED = responses.ALSO_CSV | waiting.ALSO_PENDING
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _DRAWS = {
     **responses.ALSO_CSV,
     200: {"content": {t: {} for t in ["text/csv", *(f[1] for f in pagination.FILES.values())]}},
@@ -120,4 +121,12 @@ for _kind in table_kinds().values():
 @router.get("/report", response_class=Response, responses={**_COMPUTED, 200: {"content": {"text/html": {}}}})
 async def get_report(caller: Caller, id: JobId) -> Response:
     """One self-contained page that prints well and needs no network."""
-    return page_response(caller.request, await waiting.report(caller, await caller.poll(id)))
+    return page_response(caller.request, await waiting.export(caller, await caller.poll(id), "report"))
+
+
+@router.get("/workbook", response_class=Response, responses={**_COMPUTED, 200: {"content": {_XLSX: {}}}})
+async def get_workbook(caller: Caller, id: JobId) -> Response:
+    """All of the job's tables as one xlsx file: the findings first, and then a sheet for each table."""
+    record = await caller.poll(id)
+    workbook = await waiting.export(caller, record, "workbook")
+    return responses.cached(caller.request, workbook, _XLSX, responses.download(f"hicks-{record.id}.xlsx"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_pe
 from hicks.models.contract import Simulation
 from hicks.models.count_system.simulate import Demand, simulate, with_sites
 from hicks.report.estimation import estimation_report
+from hicks.report.origin import Origin
 from schemas.results import Summary
 
 PEOPLE = 3859
@@ -101,7 +103,9 @@ def _default_job() -> tuple[Summary, dict[str, float], float, int]:
     with wall_clock() as valuing:
         fit.welfare(simulation.welfare)
     with wall_clock() as reporting:
-        report = estimation_report(fit._model, fit._posterior, fit.summary(), fit.checks())
+        tables = {"wtp": fit.wtp(), "elasticities": fit.elasticities(), "checks": fit.checks()}
+        origin = Origin("iowa", datetime.now(UTC), {"data": "iowa.csv"})
+        report = estimation_report(fit._model, fit._posterior, fit.summary(), tables, origin)
     rows = {row["parameter"]: row for row in fit.summary().rows}
     covered = [
         rows[name]["lower"] <= x <= rows[name]["upper"]
@@ -130,7 +134,7 @@ def iowa_size() -> Iterator[Figure]:
     yield Figure("the summary", seconds["summary"], "s", at_most=0.5)
     yield Figure("the summary at another level", seconds["level"], "s")
     yield Figure("three scenarios at 400 draws", seconds["welfare"], "s")
-    yield Figure("the report, predictive checks included", seconds["report"], "s", at_most=10)
+    yield Figure("the report, with the tables that it shows", seconds["report"], "s", at_most=10)
     yield Figure("the report's size", report_bytes / 1e6, "MB", at_most=3)
 
     # Chains this short are far from converged, and the estimate of their ESS cannot fall much below one per

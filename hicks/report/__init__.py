@@ -1,1 +1,1 @@
-"""Self-contained HTML reports, with plots as inline SVG."""
+"""Self-contained HTML reports, with plots as inline SVG; and workbooks."""

@@ -4,33 +4,47 @@ import numpy as np
 
 from hicks.engine.estimation import Model
 from hicks.inference.posterior import Posterior
-from hicks.report import plots
+from hicks.report import margins, plots
+from hicks.report.origin import Derived, Origin
 from hicks.report.rendering import render
-from schemas.results import ResultTable, Row, Summary, SummaryRow
+from hicks.report.rounding import Figure
+from hicks.report.words import methods
+from hicks.report.words.parameters import parameter_words
+from schemas.findings import ranked
+from schemas.results import Row, Summary, SummaryRow
 
 MOST_TRACES = 12
 MOST_OPEN_ROWS = 36
 
 
-def estimation_report(model: Model, posterior: Posterior, summary: Summary, checks: ResultTable) -> str:
-    """An estimation's report, as one page of HTML."""
-    blocks: dict[str, list[SummaryRow]] = {}
+def estimation_report(
+    model: Model, posterior: Posterior, summary: Summary, derived: Derived, origin: Origin
+) -> str:
+    """An estimation's report, as one page of HTML, given its `wtp`, `elasticities` and `checks`."""
+    spec, blocks = model.request.model, dict[str, list[Row]]()
     for row in summary.rows:
-        blocks.setdefault(row["parameter"].partition("[")[0], []).append(row)
+        words = parameter_words(row["parameter"], model.family.name)
+        estimate = {**row, "words": words, "figure": Figure.of(row, more_digits=1, least=0.0)}
+        blocks.setdefault(row["parameter"].partition("[")[0], []).append(estimate)
     folded = {block: blocks[block] for block in _longest(blocks)}
-    marked = _marked(checks.rows)
+    tables = {name: table for name, table in derived.items() if not isinstance(table, str)}
+    marked = _marked(tables.pop("checks").rows) if "checks" in tables else []
     return render(
         "estimation.html",
         model,
+        origin,
         model.request.model_dump(mode="json", exclude_none=True),
-        title=model.request.name or f"{model.family.name} estimation",
+        methods.of_estimation(model, summary.converged, summary),
+        ranked(summary.findings + [finding for table in tables.values() for finding in table.findings]),
+        summary.converged,
+        title=model.request.name or origin.title(model.family.name),
         subtitle=model.family.question,
         summary=summary,
-        converged=summary.converged,
         worst=summary.convergence(),
-        findings=summary.findings,
         sampled=posterior.estimate is None,
-        shown=[row for row in summary.rows if row["parameter"].partition("[")[0] not in folded],
+        wtp=margins.willingness_to_pay(derived["wtp"], spec),
+        elasticities=margins.elasticities(derived["elasticities"], spec),
+        shown=[row for block, rows in blocks.items() if block not in folded for row in rows],
         folded=folded,
         pictures=[plots.draw(chart) for chart in model.family.charts(model.problem, posterior)],
         traces=_traces(model, posterior, summary),
@@ -39,7 +53,7 @@ def estimation_report(model: Model, posterior: Posterior, summary: Summary, chec
     )
 
 
-def _longest(blocks: dict[str, list[SummaryRow]]) -> list[str]:
+def _longest(blocks: dict[str, list[Row]]) -> list[str]:
     """The blocks to fold away, so that the open table fits on a page."""
     shown = sorted(blocks, key=lambda block: len(blocks[block]))
     while sum(len(blocks[block]) for block in shown) > MOST_OPEN_ROWS:
@@ -68,4 +82,7 @@ def _marked(checks: list[Row]) -> list[Row]:
         return 0.0 if row["p_value"] is None else float(abs(row["p_value"] - 0.5))
 
     ordered = sorted(checks, key=extremity, reverse=True) if len(checks) > 30 else checks
-    return [row | {"missed": extremity(row) > 0.475} for row in ordered]
+    return [
+        row | {"missed": extremity(row) > 0.475, "figure": Figure.of(row | {"estimate": row["mean"]})}
+        for row in ordered
+    ]

@@ -2,9 +2,10 @@
 
 import io
 import re
+import textwrap
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter1d
 
 from hicks.models.shared.charts import Chart, Heatmap, Plot, Series
-from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.arrays import Matrix
 from schemas.errors import clipped
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -27,13 +28,15 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 
 GREY = "#565f6b"
 MOST_POINTS = 1500
+NARROW, WIDE = 4.0, 9.6
+"""In inches. Text of 10 points in a narrow figure is 12 pixels high on a phone."""
 
 _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.edgecolor": GREY,
-    "font.size": 9,
+    "font.size": 10,
     "legend.frameon": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "hicks",
@@ -48,6 +51,7 @@ class Picture:
     title: str
     svg: Markup
     wide: bool = False
+    """Whether it needs a page's whole width. On a phone it then scrolls, and its text keeps its size."""
 
 
 @contextmanager
@@ -73,12 +77,16 @@ def _label(text: str, most: int = 32) -> str:
     return clipped(" ".join("".join(c if c.isprintable() else " " for c in text).split()), most)
 
 
+def _wrapped(text: str, width: int) -> str:
+    return textwrap.fill(_label(text, 2 * width), width)
+
+
 def draw(chart: Chart) -> Picture:
     return _heatmap(chart) if isinstance(chart, Heatmap) else _plot(chart)
 
 
 def _plot(plot: Plot) -> Picture:
-    with _drawing(9.6 if len(plot.ticks) > 14 else 4.8, 3.4) as figure:
+    with _drawing(WIDE if len(plot.ticks) > 14 else NARROW, 3.4) as figure:
         axes = figure.subplots()
         bars = [series for series in plot.series if series.style == "bars"]
         handles = []
@@ -91,13 +99,13 @@ def _plot(plot: Plot) -> Picture:
             names = [_label(tick, 20) for tick in plot.ticks]
             step = 1 + len(names) // 70
             slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-            crowded = len(names) * max(map(len, names)) > 11 * figure.get_figwidth()
+            crowded = len(names) * max(map(len, names)) > 9 * figure.get_figwidth()
             axes.set_xticks(range(0, len(names), step), names[::step], **(slant if crowded else {}))
-        axes.set(xlabel=_label(plot.x_label, 70), ylabel=_label(plot.y_label, 50))
+        axes.set(xlabel=_wrapped(plot.x_label, 44), ylabel=_wrapped(plot.y_label, 34))
         if len(handles) > 1:
             labels = [_label(series.label) for series in plot.series]
-            columns = 3 if max(map(len, labels)) < 16 else 2
-            figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+            columns = max(1, min(3, int(10 * figure.get_figwidth()) // (max(map(len, labels)) + 3)))
+            figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1.0)
         return _picture(plot.title, figure)
 
 
@@ -126,13 +134,13 @@ def _series(axes: Axes, series: Series, number: int, place: int, bars: int) -> A
 
 def _heatmap(heatmap: Heatmap) -> Picture:
     size, names = len(heatmap.labels), [_label(label, 20) for label in heatmap.labels]
-    with _drawing(*((9.6, 7.0) if size > 14 else (4.8, 3.8))) as figure:
+    with _drawing(*((WIDE, 8.0) if size > 14 else (NARROW, 3.6))) as figure:
         axes = figure.subplots()
         image = axes.imshow(heatmap.values, cmap="RdBu", vmin=-1, vmax=1, interpolation="nearest")
         step = 1 + size // 45
         axes.set_xticks(range(0, size, step), names[::step], rotation=45, ha="right", rotation_mode="anchor")
         axes.set_yticks(range(0, size, step), names[::step])
-        if size <= 8:
+        if size <= 6:
             for (i, j), value in np.ndenumerate(heatmap.values):
                 axes.text(
                     j, i, f"{value:.2f}", ha="center", va="center", color="w" if abs(value) > 0.6 else "k"
@@ -149,13 +157,13 @@ def trace(title: str, chains: Matrix, with_trace: bool) -> Picture:
     densities = [
         gaussian_filter1d(np.histogram(chain, edges)[0] * 1.0, 3.0, mode="constant") for chain in chains
     ]
-    with _drawing(4.8, 1.45, None) as figure:
+    with _drawing(NARROW, 1.45, None) as figure:
         if not with_trace:
             axes = figure.add_axes((0.02, 0.18, 0.96, 0.78), yticks=[])
             axes.fill_between(middles, densities[0], alpha=0.55, linewidth=0)
             axes.spines["left"].set_visible(False)
             return _picture(title, figure)
-        path = figure.add_axes((0.13, 0.17, 0.66, 0.74))
+        path = figure.add_axes((0.17, 0.17, 0.62, 0.74))
         side = figure.add_axes((0.81, 0.17, 0.18, 0.74), xticks=[], yticks=[])
         numbers = np.arange(chains.shape[1])[:: 1 + chains.shape[1] // 300]
         for chain, density in zip(chains[:7], densities, strict=False):
@@ -165,22 +173,4 @@ def trace(title: str, chains: Matrix, with_trace: bool) -> Picture:
         path.yaxis.set_major_locator(MaxNLocator(3))
         side.set_ylim(path.get_ylim())
         side.spines["bottom"].set_visible(False)
-        return _picture(title, figure)
-
-
-def intervals(
-    title: str, labels: Sequence[str], lower: Vector, mean: Vector, upper: Vector, unit: str
-) -> Picture:
-    """A point and an interval for each label, against a line at zero."""
-    with _drawing(9.6, 0.75 + 0.26 * len(labels)) as figure:
-        axes = figure.subplots()
-        places = np.arange(len(labels))
-        axes.axvline(0, color=GREY, linestyle=":", linewidth=1)
-        axes.hlines(places, lower, upper, linewidth=2.5, color=COLOURS[0])
-        axes.plot(mean, places, "o", color=COLOURS[0], markerfacecolor="white", markeredgewidth=1.8)
-        axes.set_yticks(places, [_label(label) for label in labels])
-        axes.set(
-            ylim=(len(labels) - 0.4, -0.6),
-            xlabel=f"{_label(unit, 90)} (left of zero is a loss, right a gain)",
-        )
         return _picture(title, figure)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -9,9 +10,12 @@ from markupsafe import Markup, escape
 
 from hicks.engine.estimation import Model
 from hicks.report.columns import column_rows
-from hicks.version import __version__
+from hicks.report.origin import Origin
+from hicks.report.words import capitalised, spaced
+from hicks.report.words.measures import money_note
+from hicks.report.words.methods import cited_in
+from schemas.findings import Finding
 from schemas.numbers import number
-from schemas.results import precision
 
 
 def prose(text: str) -> Markup:
@@ -22,15 +26,50 @@ def prose(text: str) -> Markup:
 _templates = Environment(
     loader=PackageLoader("hicks.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
 )
-_templates.filters |= {"number": number, "precision": precision, "prose": prose}
+_templates.filters |= {"number": number, "prose": prose}
 
 
-def render(template: str, model: Model, request: dict[str, Any], **context: Any) -> str:
+def render(
+    template: str,
+    model: Model,
+    origin: Origin,
+    request: dict[str, Any],
+    methods: str,
+    findings: list[Finding],
+    converged: bool,
+    **context: Any,
+) -> str:
+    severities = {finding.severity for finding in findings}
+    is_doubtful = not converged or "serious" in severities
+    is_sampled = model.request.estimation.chains is not None
     return _templates.get_template(template).render(
-        version=__version__,
-        hashes=model.hashes,
+        date=origin.date,
+        record=origin.record(model, request.get("welfare", {}).get("seed")),
         columns=column_rows(model),
         description=model.problem.description,
+        money_note=money_note(model.request.model),
+        methods=methods,
+        works=cited_in(methods),
+        priors=list(_flattened(model.problem.priors or {})) if is_sampled else [],
         request=json.dumps(request, indent=2, ensure_ascii=False),
+        findings=findings,
+        converged=converged,
+        trust="serious" if is_doubtful else "caution" if "caution" in severities else "none",
         **context,
     )
+
+
+def _flattened(priors: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in priors.items():
+        label = f"{within}: {name}" if within else capitalised(spaced(name))
+        if isinstance(value, dict):
+            yield from _flattened(value, label)
+        else:
+            yield (
+                label,
+                "the default"
+                if value is None
+                else f"{value:.4g}"
+                if isinstance(value, float)
+                else str(value),
+            )

@@ -1,141 +1,92 @@
 """The report of a welfare job."""
 
-import json
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from hicks.engine.estimation import Model
-from hicks.report import plots
+from hicks.report.comparing import comparison
+from hicks.report.origin import Origin
+from hicks.report.outcomes import Outcomes
 from hicks.report.rendering import render
-from schemas.errors import listing
-from schemas.numbers import number
-from schemas.results import WelfareResults, WelfareRow, precision
-from schemas.scenarios import (
-    OPERATIONS,
-    Change,
-    ColumnChange,
-    NewAlternative,
-    Removal,
-    Scenario,
-    WelfareRequest,
-)
-
-MONEY = {"cv": "", "cv_median": "For the median person, ", "ev": "By equivalent variation, "}
-"""The measures that can head a scenario, in order of preference, with the words that introduce each."""
+from hicks.report.rounding import plain
+from hicks.report.words import methods
+from hicks.report.words.changes import change_words
+from hicks.report.words.measures import measure_words, unit_words
+from schemas.model import ModelSpec
+from schemas.results import WelfareResults, WelfareRow
+from schemas.scenarios import Scenario, WelfareRequest
 
 MOST_ROWS = 5000
-MOST_PICTURES = 30
-
-_WORDS = {
-    "set": "`{column}` is set to {value}",
-    "add": "`{column}` changes by {value}",
-    "multiply": "`{column}` is multiplied by {value}",
-    "at_least": "`{column}` is raised to at least {value}",
-    "at_most": "`{column}` is capped at {value}",
-    "expression": "`{column}` becomes `{value}`",
-}
 
 
-def welfare_report(model: Model, request: WelfareRequest, results: WelfareResults) -> str:
-    level = f"{100 * results.level:g}%"
-    room = MOST_ROWS // len(request.scenarios)
-    covered = "the uncertainty in the model's parameters"
-    if model.is_robust and request.is_of_population:
-        covered += " and the error of averaging over a sample"
-    sections = []
-    for count, scenario in enumerate(request.scenarios):
-        rows = [row for row in results.rows if row["scenario"] == scenario.name]
-        sections.append(_section(scenario, rows, request.group_by, level, room, count < MOST_PICTURES))
+def welfare_report(
+    model: Model,
+    request: WelfareRequest,
+    results: WelfareResults,
+    sizes: Mapping[str | None, int],
+    origin: Origin,
+) -> str:
+    """A welfare job's report, as one page of HTML. `sizes` are the sample's, by group."""
+    spec, level = model.request.model, f"{100 * results.level:g}%"
+    rows: dict[str, list[WelfareRow]] = defaultdict(list)
+    for row in results.rows:
+        rows[row["scenario"]].append(row)
+    outcomes = {scenario.name: Outcomes(rows[scenario.name], spec, sizes) for scenario in request.scenarios}
+    room, fitted = MOST_ROWS // len(request.scenarios), origin.title(model.family.name)
+    members = "bills" if "n_bills" in model.counts else "people"
     return render(
         "welfare.html",
         model,
+        origin,
         {
             "estimation": model.request.model_dump(mode="json", exclude_none=True),
             "welfare": request.model_dump(mode="json", exclude_none=True),
         },
-        title=request.name or "What the changes are worth",
-        subtitle=f"Valued with {model.request.name or 'an estimation'} ({model.family.name}).",
-        converged=results.converged,
-        findings=results.findings,
-        scenarios=sections,
+        methods.of_welfare(model, request, results),
+        results.findings,
+        results.converged,
+        title=request.name or f"Scenarios: {model.request.name or fitted}",
+        subtitle="What the changes are worth."
+        + (f" {fitted}." if request.name or model.request.name else ""),
+        scenarios=[_section(each, outcomes[each.name], spec, level, room) for each in request.scenarios],
+        comparison=comparison(outcomes, spec),
+        coverage=_coverage(spec, request, f"{sizes[None]:,} {members}", origin),
+        baseline=" ".join(map(change_words, request.baseline)),
+        is_calibrated=bool(getattr(request, "calibrate", None)),
+        group_by=request.group_by,
+        members=members,
         level=level,
-        draws=results.draws,
-        covered=covered,
     )
 
 
 def _section(
-    scenario: Scenario, rows: list[WelfareRow], group_by: str | None, level: str, room: int, pictured: bool
+    scenario: Scenario, outcomes: Outcomes, spec: ModelSpec, level: str, room: int
 ) -> dict[str, Any]:
     """All that the template shows of one scenario."""
-    totals = [row for row in rows if row["item"] is None and row["estimate"] is not None]
-    measure = next((m for m in MONEY if any(r["measure"] == m and r["group"] is None for r in totals)), None)
-    money = [row for row in totals if row["measure"] == measure]
-    main = [
-        row for row in rows if row["item"] is None and (row["group"] is None or row["measure"] == measure)
-    ]
-    chosen = set(map(id, main))
-    rest = sorted((row for row in rows if id(row) not in chosen), key=lambda row: row["group"] is not None)
-    picture = None
-    if money and pictured:
-        lower, estimate, upper = np.array(
-            [(row["lower"], row["estimate"], row["upper"]) for row in money[:40]], dtype=float
-        ).T
-        labels = ["Everyone" if row["group"] is None else row["group"] for row in money[:40]]
-        title = f"Gain or loss, with {level} intervals" + (f", by `{group_by}`" if group_by else "")
-        picture = plots.intervals(title, labels, lower, estimate, upper, money[0]["unit"])
+    value, interval = outcomes.headline(level)
+    row, (others, left_out) = outcomes.total(outcomes.measure or ""), outcomes.others(room)
     return {
         "name": scenario.name,
-        "changes": " ".join(map(_in_words, scenario.changes)) or "Nothing changes.",
-        "headline": _headline(money[0], level)
-        if money
-        else "It has no value in money; the warnings say why.",
-        "picture": picture,
-        "main": main,
-        "rest": rest[:room],
-        "left_out": max(0, len(rest) - room),
+        "changes": " ".join(map(change_words, scenario.changes)) or "Nothing changes.",
+        "value": value,
+        "interval": interval,
+        "facts": outcomes.facts(),
+        "money": row and f"{measure_words(row['measure'], spec)}, in {unit_words(row['unit'], spec)}",
+        "groups": outcomes.groups(),
+        "shifts": outcomes.shifts(),
+        "others": others,
+        "left_out": left_out,
     }
 
 
-def _headline(row: WelfareRow, level: str) -> str:
-    estimate, lower, upper, sd = (
-        row["estimate"] or 0.0,
-        row["lower"] or 0.0,
-        row["upper"] or 0.0,
-        precision(row),
-    )
-    if estimate == lower == upper == 0:
-        return "No gain and no loss."
-    sign, word, opposite = (1, "gain", "loss") if estimate > 0 else (-1, "loss", "gain")
-    least, most = sorted((sign * lower, sign * upper))
-    span = f"{number(least, sd)} to {number(most, sd)}"
-    if least < 0:
-        span = f"a {opposite} of {number(-least, sd)} to a {word} of {number(most, sd)}"
-    if row["lower"] is None:
-        span = "unbounded"
-    amount = f"{number(abs(estimate), sd)} {row['unit']}"
-    sentence = f"{MONEY[row['measure']]}a {word} of {amount} ({level} interval: {span})."
-    return sentence[0].upper() + sentence[1:]
-
-
-def _in_words(change: Change) -> str:
-    if isinstance(change, ColumnChange):
-        operation = next(name for name in OPERATIONS if getattr(change, name) is not None)
-        value = getattr(change, operation)
-        words = _WORDS[operation].format(
-            column=change.column, value=f"{value:.12g}" if isinstance(value, float) else value
-        )
-        words += f" for {listing(change.alternatives, 12)}" if change.alternatives else ""
-    elif isinstance(change, Removal):
-        words = f"No longer on offer: {listing(change.remove, 12)}"
-    elif isinstance(change, NewAlternative):
-        differences = ", ".join(f"`{column}` = {value}" for column, value in change.values.items())
-        words = f"{change.new_alternative} is offered, like {change.like}" + (
-            differences and f" but with {differences}"
-        )
-    else:
-        terms = change.model_dump(exclude_defaults=True, exclude={"where"})
-        words = f"The tariff changes: `{json.dumps(terms, ensure_ascii=False)[1:-1]}`"
-    where = getattr(change, "where", None)
-    return words + (f", where `{where}`." if where else ".")
+def _coverage(spec: ModelSpec, request: WelfareRequest, count: str, origin: Origin) -> str:
+    """Whom the figures are for."""
+    file = origin.files.get("other" if request.data else "data")
+    sample = f"the {count} in {file or 'the data'}" + (f" for which `{spec.where}`" if spec.where else "")
+    sample += f", weighted by `{spec.weight}`" if spec.weight and not request.data else ""
+    if request.population:
+        return f"Totals are for a population of {plain(request.population)}, represented by {sample}."
+    if request.is_of_population:
+        return f"Figures are averages for the population represented by {sample}."
+    return f"Figures are averages over exactly {sample}."

@@ -4,6 +4,7 @@ A view is a job that no list shows. Its id follows from what is asked, so all wh
 It pauses when nobody waits for it, and is deleted with the results that it was made from.
 """
 
+import base64
 import hashlib
 import json
 from collections.abc import Sequence
@@ -23,8 +24,8 @@ from hicks.version import STORE_FORMAT, __version__
 from schemas.errors import HicksError, InputError
 from schemas.progress import Round
 
-PAGE = "page"
-"""The name of a result that is HTML. All others are tables."""
+PAGE, FILE = "page", "file"
+"""The names of a result that is HTML, and of one that is bytes, given as base64. Others are tables."""
 
 MOST_KEPT, MOST_VIEWS = 32, 256
 """A job keeps its newest views, and may have more only while they are unfinished or fresh."""
@@ -32,7 +33,7 @@ MOST_KEPT, MOST_VIEWS = 32, 256
 
 class Question(BaseModel):
     name: str
-    """`report`, `comparison`, `summary` or a derived table's name."""
+    """`report`, `workbook`, `comparison`, `summary` or a derived table's name."""
     options: dict[str, Any]
     jobs: list[str]
 
@@ -59,9 +60,9 @@ class View:
 
 def chunked(name: str, text: str) -> list[bytes]:
     """The chunks in which a result of this name is stored."""
-    if name != PAGE:
+    if name not in (PAGE, FILE):
         return tables.encode(from_json(text))
-    page = text.encode()
+    page = text.encode() if name == PAGE else base64.b64decode(text)
     return [page[start : start + 2**20] for start in range(0, len(page), 2**20)]
 
 

@@ -98,3 +98,12 @@ def test_a_stored_estimation_gives_new_welfare_and_tables(opened):
             request = api.json(f"/v1/families/{answer['family']}")["example_welfare"] | {"draws": 8}
             for result in (f"{api.finish(request, f'{job}/welfare')}/results", f"{job}/elasticities"):
                 assert api.json(result)["rows"][0]["median"] is not None
+
+
+def test_stored_jobs_have_their_reports_and_workbooks(opened):
+    _, api, stored = opened
+    jobs = [address.rpartition("/")[0] for address in stored["answers"] if address.endswith("/results")]
+    assert jobs
+    for job in [*jobs, f"/v1/jobs/{api.json(jobs[0])['parent']}"]:
+        assert "How far to trust it" in api.get(f"{job}/report").text
+        assert api.get(f"{job}/workbook").content.startswith(b"PK")

@@ -12,7 +12,7 @@ from hicks.derived.kind import Asked, TableKind
 from hicks.inference.draw_map import DrawMap, Evaluated
 from hicks.inference.intervals import as_rows, spread_columns
 from hicks.numerics.arrays import Matrix, Vector
-from schemas.errors import listing
+from schemas.errors import clipped, listing
 from schemas.findings import Finding, caution, note
 from schemas.queries import IntervalOptions
 from schemas.results import ResultTable
@@ -46,10 +46,14 @@ def failed_checks(statistics: Statistics, replicated: Matrix) -> list[Finding]:
     failed = sorted(np.flatnonzero(is_outside & is_far & np.isfinite(gaps)).tolist(), key=lambda k: -gaps[k])
     if not failed:
         return []
-    named = [f"{statistics.names[k]} ({observed[k]:.3g} observed, {means[k]:.3g} expected)" for k in failed]
+    named = "; ".join(
+        f"{clipped(statistics.names[k])} ({observed[k]:.3g} observed, {means[k]:.3g} expected)"
+        for k in failed[:3]
+    )
+    named += f"; and {len(failed) - 3:,} more" if len(failed) > 3 else ""
     text = (
         f"The model fails {len(failed):,} of its {len(observed):,} predictive checks by more than chance "
-        f"allows: {listing(named, 3)}. Results that rest on those features may be biased. See `checks`."
+        f"allows: {named}. Results that rest on those features may be biased. See `checks`."
     )
     return [caution("failed_checks", text)]
 

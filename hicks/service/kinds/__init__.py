@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Protocol
 
 from hicks.inference.work import Work
+from hicks.report.origin import Derived, Origin
 from hicks.store.connection import Store
 from hicks.store.jobs import Record
 
@@ -12,8 +13,11 @@ class JobCode(Protocol):
     def work(self, store: Store, record: Record) -> Work:
         """The job's work, rebuilt from what was stored."""
 
-    def report(self, store: Store, record: Record) -> str:
-        """The finished job as a page of HTML. A view has none."""
+    def derived_tables(self, export: str) -> list[str]:
+        """The tables to compute for the job's `report` or `workbook`. A view has neither."""
+
+    def report(self, store: Store, record: Record, origin: Origin, derived: Derived) -> str:
+        """The finished job as a page of HTML."""
 
 
 def code_of(record: Record) -> JobCode:

@@ -1,4 +1,4 @@
-"""Views of finished jobs: derived tables, summaries at other levels, comparisons and reports."""
+"""Views of finished jobs: derived tables, summaries at other levels, comparisons, reports and workbooks."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,13 +10,13 @@ from hicks.engine.local import run
 from hicks.inference.draw_map import DOCUMENT
 from hicks.inference.work import Finished, Step, TimeIsUp, Verdict, Work
 from hicks.numerics.arrays import Arrays
+from hicks.service import exports
 from hicks.service.cache import Cache
-from hicks.service.kinds import code_of
 from hicks.service.loading import model_of, posterior_of
 from hicks.store import jobs
 from hicks.store.connection import Store
 from hicks.store.jobs import Record
-from hicks.store.views import PAGE, Question, View, chunked
+from hicks.store.views import Question, View, chunked
 from schemas.progress import Round
 from schemas.results import Summary
 
@@ -39,8 +39,8 @@ def _prepare(store: Store, project: str, question: Question) -> Work:
     record = records[0]
     if question.name == "comparison":
         return _Parts([partial(_assessed, store, each) for each in records], partial(_compared, records))
-    if question.name == "report":
-        return _Parts([], lambda _: {PAGE: code_of(record).report(store, record)})
+    if question.name in exports.EXPORTS:
+        return _Parts(*exports.plan(store, record, question.name))
     if question.name == "summary":
         return _Parts([], lambda _: {DOCUMENT: _summary_at(store, record, question.options["level"])})
     return prepare_table(

@@ -1,8 +1,9 @@
 """Jobs that value scenarios."""
 
-from hicks.engine.welfare import prepare_welfare
+from hicks.engine.welfare import group_sizes, prepare_welfare
 from hicks.inference.posterior import Posterior
 from hicks.inference.work import Work
+from hicks.report.origin import Derived, Origin
 from hicks.service.cache import Cache
 from hicks.service.loading import model_of, source_of
 from hicks.store.codec import decode_arrays
@@ -24,9 +25,15 @@ def work(store: Store, record: Record) -> Work:
     return _prepared.get(record.id, prepare)
 
 
-def report(store: Store, record: Record) -> str:
+def derived_tables(export: str) -> list[str]:
+    return []
+
+
+def report(store: Store, record: Record, origin: Origin, derived: Derived) -> str:
     from hicks.report.welfare import welfare_report  # Matplotlib loads only when a report is asked for.
 
     results = WelfareResults.model_validate_json(record.read(store, "results"))
     request = WelfareRequest.model_validate_json(record.fields["request"])
-    return welfare_report(model_of(store, record), request, results)
+    model = model_of(store, record)
+    other = source_of(store, record.project, request.data) if request.data else None
+    return welfare_report(model, request, results, group_sizes(model, request, other), origin)
