@@ -1,130 +1,106 @@
-// Users' text reaches the page only as text nodes, never as markup.
-"use strict";
+// The start: a place to drop a file, the jobs and datasets so far, and the examples.
+import { allOf, get, pause, post } from "./api.js";
+import { cardList, datasetCard, jobCard } from "./cards.js";
+import { button, element, heading, paragraph, prose } from "./dom.js";
+import { factsOf, isActive, titleOf } from "./status.js";
+import { dropZone } from "./upload.js";
 
-const MARKS = { queued: "…", running: "▶", succeeded: "✓", failed: "✕", cancelled: "■" };
-// The sub-path under which a proxy serves these pages. A job's links already begin with it.
-const ROOT = location.pathname.replace(/\/$/, "");
-const cards = new Map();
-let shown = 20;
+const FIRST_SHOWN = 8;
+const MORE_SHOWN = 50;
 
-const byId = (id) => document.getElementById(id);
+// A list that shows its newest few of whatever matches the search.
+function section(noun, make, textOf) {
+  const list = cardList(noun, make);
+  const empty = paragraph("quiet");
+  const more = button(`Show older ${noun}`, () => fill(last.items, last.query, (shown += MORE_SHOWN)), "small");
+  let [shown, last] = [FIRST_SHOWN, null];
 
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-async function call(path, body) {
-  const options = body ? { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) } : {};
-  const response = await fetch(location.origin + path, options);
-  const answer = await response.json();
-  if (!response.ok) throw new Error(answer.detail);
-  return answer;
-}
-
-function notify(text, source) {
-  const notice = byId("notice");
-  if (!text && notice.dataset.source !== source) return;
-  Object.assign(notice, { textContent: text, hidden: !text }).dataset.source = source;
-}
-
-function button(label, action) {
-  const onclick = async () => {
-    try {
-      await action();
-      notify("", "action");
-      await refresh();
-    } catch (error) {
-      notify(error.message, "action");
-    }
-    window.scrollTo({ top: 0 });
-  };
-  return element("button", { onclick }, label);
-}
-
-function actions(job) {
-  const self = job.links.self;
-  if (job.status === "queued" || job.status === "running") return [button("Cancel", () => call(`${self}/cancel`, {}))];
-  if (job.status !== "succeeded") return [];
-  const found = [
-    ["Report", "report", ""],
-    ["Results (CSV)", "results", "?format=csv"],
-    ["Summary (CSV)", "summary", "?format=csv"],
-    ["Draws (Parquet)", "draws", "?format=parquet"],
-    ["Draws (NetCDF)", "draws", "?format=netcdf"],
-  ].flatMap(([label, name, query]) => (job.links[name] ? [element("a", { href: job.links[name] + query }, label)] : []));
-  if (job.links.welfare && job.request.model.data.startsWith("example") && job.name === `${job.family} example`) {
-    const value = async () => call(`${self}/welfare`, (await call(`${ROOT}/v1/families/${job.family}`)).example_welfare);
-    found.push(button("Value its scenarios", value));
+  function fill(items, query) {
+    last = { items, query };
+    const words = query.toLowerCase().split(/\s+/);
+    const found = items.filter((item) => words.every((word) => textOf(item).toLowerCase().includes(word)));
+    list.fill(found.slice(0, shown));
+    empty.textContent = items.length ? `No ${noun} match.` : `There are no ${noun} yet.`;
+    [empty.hidden, more.hidden] = [found.length > 0, found.length <= shown];
   }
-  return found;
+
+  more.hidden = true;
+  const title = element("h2", {}, noun[0].toUpperCase() + noun.slice(1));
+  return { nodes: [title, empty, list.node, more], fill, needed: () => shown + MORE_SHOWN };
 }
 
-function describe(job) {
-  const parts = [job.error || job.message];
-  if (job.rhat !== null) parts.push(`R-hat ${job.rhat.toFixed(3)}`, `ESS ${Math.round(job.ess)}`);
-  if (job.seconds_left !== null) parts.push(`about ${Math.ceil(job.seconds_left)} s to the next check`);
-  return parts.join(" · ");
-}
-
-// Cards are updated in place, so that keyboard focus survives each refresh.
-function update(job) {
-  if (!cards.has(job.id)) {
-    const parts = {
-      status: element("span"),
-      bar: element("progress", { max: 1, ariaLabel: "Progress" }),
-      text: element("p"),
-      links: element("p", { className: "actions" }),
-    };
-    const title = element("h3", {}, job.name || job.id, " ", parts.status);
-    const facts = `${job.family} ${job.kind} · ${new Date(job.created_at).toLocaleString()} · ${job.id}`;
-    const root = element("li", {}, title, element("p", { className: "quiet" }, facts), parts.bar, parts.text, parts.links);
-    cards.set(job.id, { root, ...parts });
-  }
-  const card = cards.get(job.id);
-  const doubtful = job.status === "succeeded" && job.converged === false;
-  card.status.textContent = doubtful ? "! not converged" : `${MARKS[job.status]} ${job.status}`;
-  card.status.className = `badge ${doubtful || job.status === "failed" ? "bad" : job.status === "succeeded" ? "good" : ""}`;
-  const active = job.status === "queued" || job.status === "running";
-  Object.assign(card.bar, { value: job.progress, hidden: !active });
-  card.text.textContent = describe(job);
-  const stage = active ? "active" : job.status;
-  if (card.stage !== stage) card.links.replaceChildren(...actions(job));
-  card.stage = stage;
-  return card.root;
-}
-
-async function refresh() {
-  const page = await call(`${ROOT}/v1/jobs?limit=${shown}`);
-  const list = byId("jobs");
-  const wanted = page.rows.map(update);
-  [...list.children].filter((child) => !wanted.includes(child)).forEach((child) => child.remove());
-  wanted.forEach((root, i) => list.children[i] === root || list.insertBefore(root, list.children[i] || null));
-  byId("empty").hidden = page.total > 0;
-  byId("more").hidden = !page.next;
-}
-
-async function showFamilies() {
-  const items = (await call(`${ROOT}/v1/families`)).rows.map(({ family, question }) => {
-    const run = button(`Run ${family}`, async () => call(`${ROOT}/v1/jobs`, (await call(`${ROOT}/v1/families/${family}`)).example));
-    const source = element("a", { href: `${ROOT}/v1/families/${family}`, ariaLabel: `The ${family} job` }, "job");
-    return element("li", {}, element("p", {}, question), element("p", { className: "actions" }, run, source));
+function titled(jobs, datasets) {
+  const byId = new Map([...jobs, ...datasets].map((each) => [each.id, each]));
+  return jobs.map((job) => {
+    const parent = byId.get(job.parent);
+    const dataset = byId.get((parent ?? job).request.model?.data);
+    const scenarios = job.request.scenarios?.map((scenario) => scenario.name) ?? [];
+    const title = titleOf(job, parent, dataset);
+    return { ...job, title, text: [title, dataset?.name, factsOf(job), job.status, ...scenarios].join(" ") };
   });
-  byId("families").replaceChildren(...items);
 }
 
-async function poll() {
-  try {
-    if (!byId("families").children.length) await showFamilies();
-    if (!document.hidden) await refresh();
-    notify("", "poll");
-  } catch (error) {
-    notify(`The service did not answer. ${error.message}`, "poll");
+async function exampleCards(refresh, signal) {
+  return (await get("/v1/families", signal)).rows.map(({ family, question }) => {
+    const run = async () => {
+      await post("/v1/jobs", (await get(`/v1/families/${family}`)).example);
+      await refresh();
+      document.querySelector(".cards h3 a")?.focus();
+    };
+    return element("li", {}, paragraph("", question), paragraph("actions", button(`Run ${family}`, run, "small")));
+  });
+}
+
+export async function showHome({ show, signal }) {
+  const search = element("input", { type: "search", placeholder: "Search jobs and datasets", ariaLabel: "Search jobs and datasets" });
+  const jobList = section("jobs", (job) => jobCard(job, refresh), (job) => job.text);
+  const dataList = section("datasets", (each) => datasetCard(each, refresh), (each) => `${each.name} ${each.id}`);
+  const examples = element("ul", { className: "cards grid" });
+  const outage = element("p", { className: "verdict bad", role: "alert", hidden: true });
+  let [jobs, datasets, asked] = [[], null, 0];
+
+  function filter() {
+    jobList.fill(titled(jobs, datasets), search.value);
+    dataList.fill(datasets, search.value);
   }
-  setTimeout(poll, 1000);
-}
 
-document.querySelectorAll(".origin").forEach((span) => (span.textContent = location.origin + ROOT));
-byId("more").onclick = () => (shown += 50);
-poll();
+  // The datasets, whose descriptions are large, are not asked for again just to follow a job's progress.
+  async function refresh(_, isPoll = false) {
+    const number = ++asked;
+    const newest = search.value ? allOf("jobs", signal) : get(`/v1/jobs?limit=${jobList.needed()}`, signal).then((page) => page.rows);
+    const found = await Promise.all([newest, isPoll && datasets ? datasets : allOf("datasets", signal)]);
+    if (number !== asked) return;
+    [jobs, datasets] = found;
+    filter();
+  }
+
+  let wasSearching = false;
+  search.oninput = () => {
+    if (datasets) filter();
+    if (search.value && !wasSearching) refresh(null, true).catch(() => {});
+    wasSearching = Boolean(search.value);
+  };
+  show(
+    heading("What is a change worth?"),
+    paragraph("", "Start with a file of choices, trips, counts or bills. Hicks suggests a model, estimates it, and values your scenarios."),
+    dropZone(),
+    outage,
+    search,
+    jobList.nodes,
+    dataList.nodes,
+    element("h2", {}, "Examples"),
+    paragraph("quiet", "Each runs on simulated data."),
+    examples,
+  );
+  for (let round = 0; !signal.aborted; round++) {
+    try {
+      if (!document.hidden && (round % 5 === 0 || jobs.some(isActive))) await refresh(null, round % 15 !== 0);
+      if (!examples.children.length) examples.append(...(await exampleCards(refresh, signal)));
+      if (round % 5 === 0) outage.hidden = true;
+    } catch (error) {
+      outage.replaceChildren(...prose(error.message));
+      outage.hidden = false;
+    }
+    await pause(1);
+  }
+}

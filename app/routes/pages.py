@@ -1,4 +1,4 @@
-"""The job list at `/` and the interactive reference at `/docs`. Neither needs any other host."""
+"""The pages at `/` and the interactive reference at `/docs`. Neither needs any other host."""
 
 from functools import cache
 from importlib.resources import files
@@ -13,8 +13,12 @@ router = APIRouter(include_in_schema=False)
 
 _SCRIPT, _STYLE = "text/javascript; charset=utf-8", "text/css; charset=utf-8"
 _ASSETS = {
-    "home.js": ("app.pages", _SCRIPT),
-    "docs.js": ("app.pages", _SCRIPT),
+    **{
+        file.name: ("app.pages", _SCRIPT)
+        for file in files("app.pages").iterdir()
+        if file.name.endswith(".js")
+    },
+    "app.css": ("app.pages", _STYLE),
     "page.css": ("hicks.report.templates", _STYLE),
     "swagger-ui-bundle.js": ("fastapi_swagger.resources", _SCRIPT),
     "swagger-ui.css": ("fastapi_swagger.resources", _STYLE),

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 
 import pytest
 
@@ -13,3 +14,11 @@ def lacking(reason):
 def program(*names):
     found = next(filter(None, map(shutil.which, names)), None)
     return found or lacking(f"This test needs `{names[0]}` on the PATH.")
+
+
+def rscript():
+    """R, with the packages that the examples use."""
+    found = program("Rscript")
+    if subprocess.run([found, "-e", "library(httr2); library(jsonlite)"], capture_output=True).returncode:
+        lacking("This test needs the R packages httr2 and jsonlite.")
+    return found
