@@ -13,6 +13,7 @@ from schemas.jobs import JobRequest
 from schemas.scenarios import WelfareRequest
 from schemas.validation import parse
 from tests.support.reference import reference_folder
+from tests.support.requirements import rscript
 from tests.support.service import HICKS, environment, serving
 
 ROOT = Path(__file__).parents[1]
@@ -64,6 +65,21 @@ def test_shell_sessions_run(page, service, tmp_path):
     done = subprocess.run(["bash", "-c", script], cwd=tmp_path, env=variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "about:blank" not in done.stdout, "the service answered with a problem"
+
+
+@pages_with("r")
+def test_r_examples_run_and_value_a_charge_on_all_alternatives_at_that_charge(page, service, tmp_path):
+    hicks.example("mixed_logit").tables["data"].write_excel(tmp_path / "commutes.xlsx")
+    script = "".join(blocks(page, "r")).replace(ADDRESS, service.address)
+    (tmp_path / "example.R").write_text(
+        script + 'stopifnot(abs(cv$estimate[cv$scenario == "fee"] + 1) < 1e-6)'
+    )
+    variables = environment() | {"no_proxy": "*"}
+    done = subprocess.run(
+        [rscript(), "example.R"], cwd=tmp_path, env=variables, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert " fee " in done.stdout
 
 
 @pages_with("json")

@@ -70,7 +70,8 @@ export function form(schema, value, options = {}) {
     const first = places.find(Boolean);
     const details = [...new Set(errors.map((error) => error.detail))];
     const go = first && paragraph("", button("Go to the field", () => focusOn(first), "link"));
-    summary.replaceChildren(paragraph("", element("strong", {}, "Not ready yet.")), bullets(details, named), go ?? "");
+    summary.replaceChildren();
+    if (errors.length) summary.append(paragraph("", element("strong", {}, "Not ready yet.")), bullets(details, named), go ?? "");
     summary.hidden = !errors.length;
     return first;
   }

@@ -50,7 +50,7 @@ export function branchText(schema, siblings) {
   if (schema.properties && siblings.filter((each) => each.properties).length > 1) {
     return labelOf(schema.required?.[0] ?? Object.keys(schema.properties)[0]);
   }
-  return HOLDS[schema["x-holds"]] ?? (schema.type === "object" && !schema.properties ? "Name by name" : TYPES[schema.type]);
+  return HOLDS[schema["x-holds"]] ?? (schema.type === "object" && !schema.properties ? "Listed here" : TYPES[schema.type]);
 }
 
 // How well a value fits a branch of a union. Zero is not at all.

@@ -55,6 +55,7 @@ def welfare_report(
         baseline=" ".join(map(change_words, request.baseline)),
         is_calibrated=bool(getattr(request, "calibrate", None)),
         group_by=request.group_by,
+        is_group_read=bool(request.conditional) or request.group_by in spec.layout().columns,
         members=members,
         level=level,
     )

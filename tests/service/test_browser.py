@@ -18,8 +18,10 @@ from tests.support.service import Api, environment, serving
 PATIENCE = 180_000
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 HOSTILE = "<img src=x onerror=alert(1)> '\"\\ $(touch hacked) `touch hacked` true null é€😀"
-SMALLEST_TEXT = """() => Math.min(...[...document.querySelectorAll("figure svg text")].map((text) =>
-    parseFloat(getComputedStyle(text).fontSize) * Math.hypot(text.getScreenCTM().a, text.getScreenCTM().b)))"""
+SMALLEST_TEXT = """() => Math.min(...[...document.querySelectorAll("figure svg text")].map((text) => {
+    const { a, b } = text.getScreenCTM();
+    return parseFloat(getComputedStyle(text).fontSize) * Math.hypot(a, b);
+}))"""
 
 expect.set_options(timeout=PATIENCE)
 
@@ -92,7 +94,7 @@ def finished(page):
     """The address of the job on the page, once its report is there."""
     expect(page.get_by_role("heading", name="Appendix")).to_be_visible()
     assert fits_the_screen(page)
-    assert page.evaluate(SMALLEST_TEXT) >= 11
+    assert 11 <= page.evaluate(SMALLEST_TEXT) < 20
     return "/v1" + page.url.partition("#")[2]
 
 
