@@ -70,7 +70,7 @@ export async function showJob(view) {
   if (isActive(job)) {
     const [bar, text, head] = [element("progress", { max: 1, ariaLabel: "Progress" }), paragraph(""), top()];
     const cancel = button("Cancel", () => post(`/v1/jobs/${id}/cancel`));
-    show(head, bar, text, paragraph("quiet", "It goes on if you leave this page. A model's first run also compiles it, which takes up to a minute."), paragraph("actions", cancel));
+    show(head, bar, text, paragraph("quiet", "It goes on if you leave this page. A model's first run also compiles it, which can take a minute or two."), paragraph("actions", cancel));
     const update = (now) => {
       [bar.value, text.textContent] = [now.progress, progressText(now)];
       head.at(-1).firstChild.replaceWith(badge(now));

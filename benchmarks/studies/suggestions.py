@@ -26,7 +26,8 @@ class Expected:
     items: int | None = None
     """How many alternatives or goods it must unfold."""
     price: str | None = None
-    """The true price. A draft may leave the price for the user to choose, but must name no other."""
+    """The true price, whose coefficient must come out negative. A draft may leave it for the user to choose,
+    but must name no other."""
 
 
 def _choices(file: str, terms: str, price: str | None, items: int | None = None, **fields: Any) -> Expected:
@@ -80,9 +81,12 @@ def judged(expected: Expected) -> tuple[bool, bool, bool]:
     reading = read_table(path, ReadOptions())
     source = Source(reading.frame, "", reading.doubts, reading.codebook)
     first = suggest("data", lambda _: source).rows[0]
-    job = {"model": first.model, "estimation": {"seed": 1}}
-    converges = first.runs and hicks.fit(job, {"data": path}).summary().converged
-    return _is_sensible(first.model, expected), converges, "price" in first.model
+    is_sensible, is_priced = _is_sensible(first.model, expected), "price" in first.model
+    if not first.runs:
+        return is_sensible, False, is_priced
+    summary = hicks.fit({"model": first.model, "estimation": {"seed": 1}}, {"data": path}).summary()
+    prices = [row for row in summary.rows if row["parameter"] == f"beta[{expected.price}]"]
+    return is_sensible and all(row["upper"] < 0 for row in prices), summary.converged, is_priced
 
 
 def public_data() -> list[Figure]:
