@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.base import Column, DatasetId, Expression, Label, Level, Name, Positive, Seed, Strict
 from schemas.tariffs import TariffChange
@@ -118,20 +118,3 @@ class WelfareRequest(Strict):
                 "Two scenarios have the same name. Give each its own, as results are keyed by it."
             )
         return self
-
-
-class ScenarioOptions(BaseModel):
-    """What the scenarios of one estimation can name."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-    alternatives: list[str]
-    """The alternatives, sites or goods."""
-    columns: list[str]
-    """The columns whose change reaches the model, under the names that they have once the data are shaped."""
-    groups: list[str]
-    """The columns that sort people into at most 20 groups, for `group_by`."""
-    changes: dict[str, str]
-    """The kinds of change that the family takes, each with the name of its definition in the schema."""
-    json_schema: dict[str, Any]
-    """Of a welfare request, without the fields that the family refuses."""

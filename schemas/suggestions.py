@@ -1,4 +1,4 @@
-"""Draft specs for a dataset."""
+"""What to ask next: draft specs for a dataset, and what a job's scenarios can name."""
 
 from typing import Annotated, Any
 
@@ -30,3 +30,20 @@ class Suggestion(BaseModel):
     """Whether it passes the checks of `/v1/jobs/validate` as it stands."""
     errors: list[FieldError]
     """If not, what it still needs."""
+
+
+class ScenarioOptions(BaseModel):
+    """What the scenarios of one estimation can name."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    alternatives: list[str]
+    """The alternatives, sites or goods."""
+    columns: list[str]
+    """The columns whose change reaches the model, under the names that they have once the data are shaped."""
+    groups: list[str]
+    """The columns that sort people into at most 20 groups, for `group_by`."""
+    changes: dict[str, str]
+    """The kinds of change that the family takes, each with the name of its definition in the schema."""
+    json_schema: dict[str, Any]
+    """Of a welfare request, without the fields that the family refuses."""

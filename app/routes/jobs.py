@@ -15,7 +15,8 @@ from schemas.estimation import Extension
 from schemas.jobs import Job, JobRequest, Validation
 from schemas.queries import JobQuery, JobsQuery
 from schemas.results import Rows
-from schemas.scenarios import ScenarioOptions, WelfareRequest
+from schemas.scenarios import WelfareRequest
+from schemas.suggestions import ScenarioOptions
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 

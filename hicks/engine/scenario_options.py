@@ -10,7 +10,8 @@ from hicks.tables.offers import opt_out_rows
 from hicks.tables.recipe import Place
 from hicks.tables.table import Table
 from hicks.welfare import lineage
-from schemas.scenarios import OPERATIONS, Change, ScenarioOptions, WelfareRequest
+from schemas.scenarios import OPERATIONS, Change, WelfareRequest
+from schemas.suggestions import ScenarioOptions
 
 MOST_GROUPS = 20
 

@@ -11,8 +11,7 @@ from hicks.store.connection import Store
 from hicks.store.jobs import Record
 from hicks.suggest.drafting import suggest
 from schemas.results import Rows
-from schemas.scenarios import ScenarioOptions
-from schemas.suggestions import Suggestion
+from schemas.suggestions import ScenarioOptions, Suggestion
 
 MOST_TARIFF_TABLES, MOST_BLOCKS = 5, 100_000
 

@@ -49,8 +49,11 @@ def suggest(
         )
         drafts = [draft for draft in drafts if draft.family == family] or [blank]
     rows = [_checked(draft, id, load) for draft in drafts[:MOST_DRAFTS]]
-    if family is None:  # The first is the reading of the data, even if it needs more. The rest are extras.
-        rows = rows[:1] + [row for row in rows[1:] if row.runs]
+    if family is None and rows:
+        # The best reading of the data stays even if it needs more, unless one that fits as well runs.
+        peers = [row for row, draft in zip(rows, drafts, strict=False) if draft.fit == drafts[0].fit]
+        best = max(peers, key=lambda row: row.runs)
+        rows = [best, *(row for row in rows if row.runs and row is not best)]
     return Rows[Suggestion](rows=rows, findings=[] if rows else [NO_LAYOUT])
 
 

@@ -110,7 +110,7 @@ def _drafts(sheet: Sheet, answer: Answer, labels: frozenset[str], sets: list[Col
     if isinstance(answer.source, ColumnSet):
         what = "rank the alternatives" if answer.field == "rank" else "mark one alternative"
         name, used = gathered(answer.source), members_of([answer.source, *sets])
-        draft.set(f"In every row the columns `{answer.source.pattern}` {what}.", **{answer.field: name})
+        draft.set(f"In every row the columns of `{answer.source.stem}` {what}.", **{answer.field: name})
         if answer.field == "rank":
             draft.check("rank", "1 is taken to be the best. If it is the worst, turn it over in `derived`.")
     else:
@@ -127,7 +127,7 @@ def _drafts(sheet: Sheet, answer: Answer, labels: frozenset[str], sets: list[Col
     attributes, prices = [], []
     for each in sets:
         if each.means("available") and each.labels == labels:
-            draft.set(f"`{each.pattern}` is named like availability.", available=gathered(each))
+            draft.set(f"The columns of `{each.stem}` are named like availability.", available=gathered(each))
         elif _is_attribute(each):
             attributes.append(gathered(each))
             prices += attributes[-1:] if each.means("price") else []
