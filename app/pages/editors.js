@@ -199,12 +199,14 @@ function tuple(schema, values, context, place) {
 }
 
 function map(schema, value, context, place) {
-  const keys = { type: "string", ...schema.propertyNames };
+  // A schema says nothing of keys that are labels.
+  const keys = { type: "string", ...(schema.propertyNames ?? { "x-holds": "label" }) };
+  const starts = place.isRequired && !Object.keys(value).length ? [undefined] : Object.entries(value);
   const make = ([key, start] = [], number) => [
     editor(keys, key, context, { name: `${place.name} ${number}: name`, key: `${place.key} name` }),
     editor(schema.additionalProperties, start, context, { name: `${place.name} ${number}`, isRequired: true }),
   ];
-  const { node, all } = rows(Object.entries(value), make, place.name, nounOf(keys, place.key));
+  const { node, all } = rows(starts, make, place.name, nounOf(keys, place.key));
 
   function read() {
     const found = new Map();

@@ -15,6 +15,8 @@ const WORDS = {
   ColumnChange: "Change a column",
   Removal: "Close or withdraw something",
   NewAlternative: "Add an alternative",
+  SiteTrips: "A counted change in trips to a site",
+  site_trips: "Share of its trips that each site keeps",
   TariffChange: "Change the tariff",
 };
 const TYPES = { integer: "A number", number: "A number", string: "Text", array: "A list", object: "In detail" };
