@@ -27,10 +27,18 @@ function jobActions(job, refresh) {
   const found = [];
   if (job.status === "succeeded") {
     found.push(link(job.links.report, "Report"), link(job.links.workbook, "Workbook"));
-    found.push(job.links.results ? link(`${job.links.results}?format=csv`, "Results (CSV)") : link(`#/jobs/${job.id}/scenarios`, "Value a change"));
+    found.push(
+      job.links.results
+        ? link(`${job.links.results}?format=csv`, "Results (CSV)")
+        : link(`#/jobs/${job.id}/scenarios`, "Value a change"),
+    );
   }
   found.push(link(`#/jobs/${job.id}/rerun`, "Rerun with changes"));
-  if (job.status === "succeeded" && job.name === `${job.family} example` && job.request.model?.data.startsWith("example")) {
+  if (
+    job.status === "succeeded" &&
+    job.name === `${job.family} example` &&
+    job.request.model?.data.startsWith("example")
+  ) {
     const value = async () => post(`${address}/welfare`, (await get(`/v1/families/${job.family}`)).example_welfare);
     found.push(button("Value its scenarios", () => value().then(refresh), "small"));
   }

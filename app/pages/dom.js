@@ -22,7 +22,12 @@ export function prose(text, named = () => null) {
   return parts.map((part, i) => (i % 2 ? (named(part) ?? element("code", {}, part)) : part));
 }
 
-export const bullets = (texts, named) => element("ul", {}, texts.map((text) => element("li", {}, prose(text, named))));
+export const bullets = (texts, named) =>
+  element(
+    "ul",
+    {},
+    texts.map((text) => element("li", {}, prose(text, named))),
+  );
 
 export function notify(text = "") {
   const notice = document.getElementById("notice");
@@ -50,16 +55,23 @@ export function button(label, action, className = "") {
 // It asks once more before it acts.
 export function deleteButton(what, action) {
   const reset = () => Object.assign(made, { textContent: "Delete", className: "small", ariaLabel: `Delete ${what}` });
-  const ask = () => Object.assign(made, { textContent: "Delete for good?", className: "small danger", ariaLabel: null });
+  const ask = () =>
+    Object.assign(made, { textContent: "Delete for good?", className: "small danger", ariaLabel: null });
   const made = button("", () => (made.classList.contains("danger") ? action().finally(reset) : ask()));
   made.onblur = reset;
   return reset();
 }
 
 export function table(heads, rows, textColumns = []) {
-  const cells = (tag, row) => row.map((cell, j) => element(tag, { className: textColumns.includes(j) ? "text" : "" }, cell));
+  const cells = (tag, row) =>
+    row.map((cell, j) => element(tag, { className: textColumns.includes(j) ? "text" : "" }, cell));
   const body = rows.map((row) => element("tr", {}, cells("td", row)));
-  const made = element("table", {}, element("thead", {}, element("tr", {}, cells("th", heads))), element("tbody", {}, body));
+  const made = element(
+    "table",
+    {},
+    element("thead", {}, element("tr", {}, cells("th", heads))),
+    element("tbody", {}, body),
+  );
   return element("div", { className: "scroll", tabIndex: 0 }, made);
 }
 

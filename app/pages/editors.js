@@ -1,12 +1,12 @@
 // An editor for any schema. Each is { node, read }. The part for one key of the value has that key as its
 // `data-key`, which is how a JSON pointer finds its field.
-import { button, element, folded, prose } from "./dom.js";
-import { changed, checkbox, datasetInput, nameInput, numberInput, oneOf, selectOf, textInput, ticks } from "./inputs.js";
+import { list, map, tuple } from "./collections.js";
+import { element, folded, prose } from "./dom.js";
+import { checkbox, datasetInput, nameInput, numberInput, oneOf, selectOf, textInput } from "./inputs.js";
 import { branchText, fit, isDefault, labelOf, resolved, valuesOf, valueText } from "./schema.js";
 import { tariffEditor } from "./tariff.js";
 
 const FEW_FIELDS = 4;
-const MOST_TICKS = 300;
 const LONG_VALUE = 120;
 let fieldCount = 0;
 
@@ -34,7 +34,10 @@ export function editor(given, value, context, place) {
 function union(schema, value, context, place) {
   const values = schema.branches.flatMap((branch) => valuesOf(branch) ?? []);
   const forms = schema.branches.filter((branch) => !valuesOf(branch));
-  if (!values.length && forms.every((form) => ["string", "number", "integer"].includes(form.type) && !form["x-holds"])) {
+  if (
+    !values.length &&
+    forms.every((form) => ["string", "number", "integer"].includes(form.type) && !form["x-holds"])
+  ) {
     return numberInput(place.name, value, context, true);
   }
   const options = [
@@ -42,8 +45,14 @@ function union(schema, value, context, place) {
     ...values.map((each) => ({ text: valueText(each), value: each })),
     ...forms.map((form) => ({ text: branchText(form, forms), form })),
   ];
-  const scores = options.map((option) => (value === undefined ? 0 : option.form ? fit(option.form, value) : 1000 * (option.value === value)));
-  const select = selectOf(forms.length ? `${place.name}: kind` : place.name, options.map((option) => option.text), scores.indexOf(Math.max(...scores)));
+  const scores = options.map((option) =>
+    value === undefined ? 0 : option.form ? fit(option.form, value) : 1000 * (option.value === value),
+  );
+  const select = selectOf(
+    forms.length ? `${place.name}: kind` : place.name,
+    options.map((option) => option.text),
+    scores.indexOf(Math.max(...scores)),
+  );
   const node = element("div", { className: "union" }, select);
   let inner;
 
@@ -69,11 +78,15 @@ function union(schema, value, context, place) {
 function field(key, about, description, inner) {
   const id = `field-${++fieldCount}`;
   const control = inner.node.matches("input, select") ? inner.node : inner.node.querySelector(":scope > select");
-  const label = typeof about !== "string" ? about : control ? element("label", { htmlFor: id }, about) : element("span", {}, about);
+  const label =
+    typeof about !== "string" ? about : control ? element("label", { htmlFor: id }, about) : element("span", {}, about);
   const help = description && element("small", { id: `${id}-help` }, prose(description.replaceAll("\n", " ")));
   if (control) control.id = id;
   if (control && help) control.setAttribute("aria-describedby", help.id);
-  const parts = [element("div", { className: "about" }, label, help), element("div", { className: "control" }, inner.node)];
+  const parts = [
+    element("div", { className: "about" }, label, help),
+    element("div", { className: "control" }, inner.node),
+  ];
   return element("div", { className: "field", "data-key": key }, parts);
 }
 
@@ -84,7 +97,9 @@ function exclusive(schema, value, context, place) {
   const select = selectOf(`${place.name}: how`, keys.map(labelOf), keys.indexOf(start));
   const make = (key, given) => editor(schema.properties[key], given, context, { name: `${place.name}: value`, key });
   let inner = make(start, value[start]);
-  const node = field(start, element("span", {}, "Change"), "", { node: element("div", { className: "row" }, select, inner.node) });
+  const node = field(start, element("span", {}, "Change"), "", {
+    node: element("div", { className: "row" }, select, inner.node),
+  });
   select.onchange = () => {
     const [old, key] = [inner.node, keys[select.selectedIndex]];
     old.replaceWith((inner = make(key, old.value)).node);
@@ -103,28 +118,33 @@ function exclusive(schema, value, context, place) {
 function record(schema, value, context, place) {
   const [required, alternatives] = [schema.required ?? [], schema["x-one-of"] ?? []];
   const keys = Object.keys(schema.properties).filter((key) => !alternatives.includes(key));
-  const prominent = (context.prominent[schema.definition ?? schema.title] ?? []).filter((key) => keys.includes(key));
+  const title = schema.definition ?? schema.title;
+  const prominent = (context.prominent[title] ?? (keys.length > FEW_FIELDS ? [] : keys)).filter((key) =>
+    keys.includes(key),
+  );
   const parts = [...new Set([...prominent, ...keys])].map((key) => {
     const own = resolved(schema.properties[key], context.definitions);
     const isRequired = required.includes(key);
     if (isRequired && "const" in own) return { read: () => [key, own.const] };
-    const name = place.name && !context.whole.includes(place.key) ? `${place.name}: ${labelOf(key).toLowerCase()}` : labelOf(key);
+    const name =
+      place.name && !context.whole.includes(place.key) ? `${place.name}: ${labelOf(key).toLowerCase()}` : labelOf(key);
     const start = value[key] ?? context.start?.(key, place);
     const inner = editor(own, start, context, { name, key, isRequired });
     const node = field(key, labelOf(key), own.description, inner);
     if (context.whole.includes(key)) node.classList.add("whole");
-    const isShown = context.prominent[schema.definition ?? schema.title] || keys.length > FEW_FIELDS ? prominent.includes(key) : true;
+    const isUnused = context.tucked.includes(key) || (!isRequired && isDefault(own, value[key]));
 
     function read() {
       const found = inner.read();
       return [key, found === own.default ? undefined : found];
     }
 
-    return { node, read, isFolded: !isShown && (context.tucked.includes(key) || (!isRequired && isDefault(own, value[key]))) };
+    return { node, read, isFolded: isUnused && !prominent.includes(key) };
   });
   if (alternatives.length) parts.splice(1, 0, exclusive(schema, value, context, place));
-  const nodes = (isFolded) => parts.filter((part) => part.node && Boolean(part.isFolded) === isFolded).map((part) => part.node);
-  const more = nodes(true).length > 0 && folded(context.more?.[schema.definition ?? schema.title] ?? "More options", nodes(true));
+  const nodes = (isFolded) =>
+    parts.filter((part) => part.node && Boolean(part.isFolded) === isFolded).map((part) => part.node);
+  const more = nodes(true).length > 0 && folded(context.more?.[title] ?? "More options", nodes(true));
 
   function read() {
     const entries = parts.map((part) => part.read()).filter(([, found]) => found !== undefined);
@@ -132,96 +152,4 @@ function record(schema, value, context, place) {
   }
 
   return { node: element("div", { className: "fields" }, nodes(false), more), read };
-}
-
-// Rows that can be added and removed. `make` gives a row's editors from its start and its number.
-function rows(starts, make, name, noun) {
-  const all = new Set();
-  let count = 0;
-
-  function addRow(start) {
-    const editors = make(start, ++count);
-    const drop = button("✕", () => dropRow(row), "small");
-    drop.ariaLabel = `${name}: remove ${noun} ${count}`;
-    if (editors.length === 1 && editors[0].node.querySelector(".field")) drop.textContent = `Remove this ${noun}`;
-    const row = { node: element("div", { className: "row" }, editors.map((each) => each.node), drop), editors };
-    all.add(row);
-    add.before(row.node);
-    return row.node;
-  }
-
-  function dropRow(row) {
-    all.delete(row);
-    row.node.remove();
-    add.focus();
-    changed(add);
-  }
-
-  const add = button(`Add ${/^[aeiou]/.test(noun) ? "an" : "a"} ${noun}`, () => addRow().querySelector("input, select").focus(), "small");
-  add.ariaLabel = `${name}: ${add.textContent.toLowerCase()}`;
-  const node = element("div", { className: "list" }, add);
-  starts.forEach(addRow);
-  return { node, all };
-}
-
-function nounOf(schema, key) {
-  if (["scenarios", "changes", "tariffs", "coefficients", "nests"].includes(key)) return key.slice(0, -1);
-  if (key === "missing") return "word or code";
-  return key === "baseline" ? "change" : schema["x-holds"] === "column" ? "column" : "entry";
-}
-
-function list(schema, values, context, place) {
-  const item = resolved(schema.items, context.definitions);
-  const labels = item["x-holds"] === "label" && context.known?.("label", place.key);
-  if (labels && labels.length <= MOST_TICKS) return ticks(place.name, values.filter((each) => each !== undefined), labels);
-  const noun = nounOf(item, place.key);
-  const named = (number) => `${place.name.replace(/(cenario|change)s$/, "$1")} ${number}`;
-  const make = (start, number) => [editor(item, start, context, { name: named(number), number, isRequired: true, isItem: true })];
-  const { node, all } = rows(values, make, place.name, noun);
-
-  function read() {
-    const found = [];
-    for (const row of all) {
-      const value = row.editors[0].read();
-      row.node.dataset.key = value === undefined ? "" : found.length;
-      if (JSON.stringify(value) === "{}") context.complain(row.editors[0].node, `Fill in this ${noun}, or remove it.`);
-      if (value !== undefined) found.push(value);
-    }
-    return found.length || place.isRequired ? found : undefined;
-  }
-
-  return { node, read };
-}
-
-function tuple(schema, values, context, place) {
-  const editors = schema.prefixItems.map((item, i) => editor(item, values[i], context, { name: `${place.name}, part ${i + 1}` }));
-  return { node: element("div", { className: "row" }, editors.map((each) => each.node)), read: () => editors.map((each) => each.read()) };
-}
-
-function map(schema, value, context, place) {
-  // A schema says nothing of keys that are labels.
-  const keys = { type: "string", ...(schema.propertyNames ?? { "x-holds": "label" }) };
-  const starts = place.isRequired && !Object.keys(value).length ? [undefined] : Object.entries(value);
-  const make = ([key, start] = [], number) => [
-    editor(keys, key, context, { name: `${place.name} ${number}: name`, key: `${place.key} name` }),
-    editor(schema.additionalProperties, start, context, { name: `${place.name} ${number}`, isRequired: true }),
-  ];
-  const { node, all } = rows(starts, make, place.name, nounOf(keys, place.key));
-
-  function read() {
-    const found = new Map();
-    for (const row of all) {
-      const [name, content] = row.editors;
-      const [key, entry] = [name.read(), content.read()];
-      row.node.dataset.key = key ?? "";
-      if (key === undefined && entry === undefined) continue;
-      if (key === undefined) context.complain(name.node, "Name this, or remove it.");
-      else if (found.has(key)) context.complain(name.node, `\`${key}\` is listed twice. Remove one.`);
-      else if (entry === undefined) context.complain(content.node, `Give \`${key}\` a value, or remove it.`);
-      found.set(key, entry);
-    }
-    return found.size ? Object.fromEntries(found) : undefined;
-  }
-
-  return { node, read };
 }

@@ -4,7 +4,8 @@ import { editor } from "./editors.js";
 
 let messageCount = 0;
 
-const childrenOf = (node) => [...node.querySelectorAll("[data-key]")].filter((each) => each.parentElement.closest("[data-key]") === node);
+const childrenOf = (node) =>
+  [...node.querySelectorAll("[data-key]")].filter((each) => each.parentElement.closest("[data-key]") === node);
 const childOf = (node, key) => childrenOf(node).find((each) => each.dataset.key === key);
 
 function unfold(node) {
@@ -44,7 +45,15 @@ function attach(place, className, parts) {
 export function form(schema, value, options = {}) {
   let complaints = [];
   const complain = (place, detail) => complaints.push({ place, detail });
-  const context = { definitions: schema.$defs ?? {}, prominent: {}, tucked: [], whole: [], datasets: [], complain, ...options };
+  const context = {
+    definitions: schema.$defs ?? {},
+    prominent: {},
+    tucked: [],
+    whole: [],
+    datasets: [],
+    complain,
+    ...options,
+  };
   const root = editor(schema, value, context, { name: "", isRequired: true });
   const node = element("div", { className: "form", "data-key": "" }, root.node);
   const summary = element("div", { className: "verdict bad", role: "alert", hidden: true });
@@ -58,7 +67,9 @@ export function form(schema, value, options = {}) {
   // Shows these errors in place of the earlier ones, and returns the first field that has one.
   function report(errors) {
     node.querySelectorAll(".message.error").forEach((message) => message.remove());
-    node.querySelectorAll("[aria-invalid]").forEach((input) => ["aria-invalid", "aria-errormessage"].forEach((name) => input.removeAttribute(name)));
+    node
+      .querySelectorAll("[aria-invalid]")
+      .forEach((input) => ["aria-invalid", "aria-errormessage"].forEach((name) => input.removeAttribute(name)));
     const places = errors.map((error) => error.place ?? fieldOf(node, error));
     places.forEach((place, i) => {
       if (!place) return;
@@ -69,9 +80,15 @@ export function form(schema, value, options = {}) {
     });
     const first = places.find(Boolean);
     const details = [...new Set(errors.map((error) => error.detail))];
-    const go = first && paragraph("", button("Go to the field", () => focusOn(first), "link"));
+    const go =
+      first &&
+      paragraph(
+        "",
+        button("Go to the field", () => focusOn(first), "link"),
+      );
     summary.replaceChildren();
-    if (errors.length) summary.append(paragraph("", element("strong", {}, "Not ready yet.")), bullets(details, named), go ?? "");
+    if (errors.length)
+      summary.append(paragraph("", element("strong", {}, "Not ready yet.")), bullets(details, named), go ?? "");
     summary.hidden = !errors.length;
     return first;
   }

@@ -52,9 +52,21 @@ async function exampleCards(refresh, signal) {
 }
 
 export async function showHome({ show, signal }) {
-  const search = element("input", { type: "search", placeholder: "Search jobs and datasets", ariaLabel: "Search jobs and datasets" });
-  const jobList = section("jobs", (job) => jobCard(job, refresh), (job) => job.text);
-  const dataList = section("datasets", (each) => datasetCard(each, refresh), (each) => `${each.name} ${each.id}`);
+  const search = element("input", {
+    type: "search",
+    placeholder: "Search jobs and datasets",
+    ariaLabel: "Search jobs and datasets",
+  });
+  const jobList = section(
+    "jobs",
+    (job) => jobCard(job, refresh),
+    (job) => job.text,
+  );
+  const dataList = section(
+    "datasets",
+    (each) => datasetCard(each, refresh),
+    (each) => `${each.name} ${each.id}`,
+  );
   const examples = element("ul", { className: "cards grid" });
   const outage = element("p", { className: "verdict bad", role: "alert", hidden: true });
   let [jobs, datasets, asked] = [[], null, 0];
@@ -67,7 +79,9 @@ export async function showHome({ show, signal }) {
   // The datasets, whose descriptions are large, are not asked for again just to follow a job's progress.
   async function refresh(_, isPoll = false) {
     const number = ++asked;
-    const newest = search.value ? allOf("jobs", signal) : get(`/v1/jobs?limit=${jobList.needed()}`, signal).then((page) => page.rows);
+    const newest = search.value
+      ? allOf("jobs", signal)
+      : get(`/v1/jobs?limit=${jobList.needed()}`, signal).then((page) => page.rows);
     const found = await Promise.all([newest, isPoll && datasets ? datasets : allOf("datasets", signal)]);
     if (number !== asked) return;
     [jobs, datasets] = found;
@@ -82,7 +96,10 @@ export async function showHome({ show, signal }) {
   };
   show(
     heading("What is a change worth?"),
-    paragraph("", "Start with a file of choices, trips, counts or bills. Hicks suggests a model, estimates it, and values your scenarios."),
+    paragraph(
+      "",
+      "Start with a file of choices, trips, counts or bills. Hicks suggests a model, estimates it, and values your scenarios.",
+    ),
     dropZone(),
     outage,
     search,

@@ -10,13 +10,24 @@ export const changed = (node) => node.dispatchEvent(new Event("change", { bubble
 
 // Options go by their place, so that any text may be a value.
 export function selectOf(name, texts, chosen = 0) {
-  const node = element("select", { ariaLabel: name }, texts.map((text, i) => element("option", { value: i }, text)));
+  const node = element(
+    "select",
+    { ariaLabel: name },
+    texts.map((text, i) => element("option", { value: i }, text)),
+  );
   node.selectedIndex = Math.max(chosen, 0);
   return node;
 }
 
 export function textInput(name, value, className = "") {
-  const node = element("input", { type: "text", ariaLabel: name, value: value ?? "", className, spellcheck: false, autocapitalize: "off" });
+  const node = element("input", {
+    type: "text",
+    ariaLabel: name,
+    value: value ?? "",
+    className,
+    spellcheck: false,
+    autocapitalize: "off",
+  });
   return { node, read: () => node.value.trim() || undefined };
 }
 
@@ -27,7 +38,8 @@ export function numberInput(name, value, context, mayBeText = false) {
   function number() {
     const text = read();
     if (text === undefined || (NUMBER.test(text) && Number.isFinite(+text))) return text && +text;
-    if (!mayBeText) context.complain(node, `"${text}" is not a number. Write it as in 1250.5, with no commas or units.`);
+    if (!mayBeText)
+      context.complain(node, `"${text}" is not a number. Write it as in 1250.5, with no commas or units.`);
     return text;
   }
 
@@ -41,7 +53,11 @@ export function checkbox(name, value) {
 
 export function oneOf(name, values, value, mayBeEmpty) {
   const all = mayBeEmpty ? [undefined, ...values] : values;
-  const node = selectOf(name, all.map((each) => (each === undefined ? "(the default)" : valueText(each))), all.indexOf(value));
+  const node = selectOf(
+    name,
+    all.map((each) => (each === undefined ? "(the default)" : valueText(each))),
+    all.indexOf(value),
+  );
   return { node, read: () => all[node.selectedIndex] };
 }
 
@@ -56,8 +72,14 @@ export function nameInput(name, value, known) {
     const fresh = [...new Set([...known(), ...(current === undefined ? [] : [String(current)])])];
     if (select.length && (select.value === OTHER || JSON.stringify(fresh) === JSON.stringify(names))) return;
     names = fresh;
-    const options = names.map((text, i) => element("option", { value: i, selected: text === String(current) && current !== undefined }, text));
-    select.replaceChildren(element("option", { value: "" }, "(none)"), ...options, element("option", { value: OTHER }, "Another name…"));
+    const options = names.map((text, i) =>
+      element("option", { value: i, selected: text === String(current) && current !== undefined }, text),
+    );
+    select.replaceChildren(
+      element("option", { value: "" }, "(none)"),
+      ...options,
+      element("option", { value: OTHER }, "Another name…"),
+    );
   }
 
   offer(value ?? undefined);
@@ -69,8 +91,14 @@ export function nameInput(name, value, known) {
 
 export function ticks(name, values, known) {
   const labels = [...new Set([...known, ...values.map(String)])];
-  const boxes = labels.map((label) => element("input", { type: "checkbox", checked: values.map(String).includes(label) }));
-  const node = element("div", { className: "ticks", role: "group", ariaLabel: name }, labels.map((label, i) => element("label", {}, boxes[i], label)));
+  const boxes = labels.map((label) =>
+    element("input", { type: "checkbox", checked: values.map(String).includes(label) }),
+  );
+  const node = element(
+    "div",
+    { className: "ticks", role: "group", ariaLabel: name },
+    labels.map((label, i) => element("label", {}, boxes[i], label)),
+  );
 
   function read() {
     const ticked = labels.filter((_, i) => boxes[i].checked);
@@ -82,8 +110,14 @@ export function ticks(name, values, known) {
 
 // One of the project's datasets, or a file to upload here and now.
 export function datasetInput(name, value, datasets) {
-  const option = (each) => element("option", { value: each.id }, `${each.name ?? "Unnamed data"} (${each.n_rows} rows, ${each.id.slice(-4)})`);
-  const select = element("select", { ariaLabel: name }, element("option", { value: "" }, "(none)"), datasets.map(option));
+  const option = (each) =>
+    element("option", { value: each.id }, `${each.name ?? "Unnamed data"} (${each.n_rows} rows, ${each.id.slice(-4)})`);
+  const select = element(
+    "select",
+    { ariaLabel: name },
+    element("option", { value: "" }, "(none)"),
+    datasets.map(option),
+  );
   const file = element("input", { type: "file", ariaLabel: `Upload a file for ${name}` });
   select.value = value ?? "";
   const notes = element("small");

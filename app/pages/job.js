@@ -31,23 +31,38 @@ function actions(job, title, reload) {
   const longer = (label) => button(label, () => post(`${address}/extend`).then(reload));
   const isSampled = Boolean(job.request.estimation?.chains);
   if (job.status === "succeeded") {
-    if (job.links.welfare) found.push(link(`#/jobs/${job.id}/scenarios`, "Value a change", { className: "button primary" }));
+    if (job.links.welfare)
+      found.push(link(`#/jobs/${job.id}/scenarios`, "Value a change", { className: "button primary" }));
     if (isSampled && job.converged === false) found.push(longer("Run longer"));
-    found.push(link(job.links.report, "Download the report", { className: "button", download: `hicks-${job.id}.html` }));
+    found.push(
+      link(job.links.report, "Download the report", { className: "button", download: `hicks-${job.id}.html` }),
+    );
     found.push(link(job.links.workbook, "Download the workbook", { className: "button" }));
   } else if (isSampled) found.push(longer("Resume"));
   const files = job.status === "succeeded" ? FILES.filter(([, name]) => job.links[name]) : [];
   found.push(...files.map(([label, name, format]) => link(`${job.links[name]}?format=${format}`, label)));
   found.push(link(`#/jobs/${job.id}/rerun`, "Rerun with changes"));
-  return paragraph("actions", found, deleteButton(title, () => remove(address).then(() => (location.hash = "#/"))));
+  return paragraph(
+    "actions",
+    found,
+    deleteButton(title, () => remove(address).then(() => (location.hash = "#/"))),
+  );
 }
 
 // The findings at once, and the report when the workers have made it. The service has escaped its text.
 async function fillReport(area, job, signal) {
   const address = `/v1/jobs/${job.id}`;
   const { findings } = await get(`${address}/${job.links.summary ? "summary" : "results"}?limit=1`, signal);
-  const waiting = element("div", {}, paragraph("quiet", "Writing the report…"), element("progress", { ariaLabel: "Writing the report" }));
-  area.append(findings.length ? element("section", { className: verdictClass(findings) }, findingLists(findings)) : "", waiting);
+  const waiting = element(
+    "div",
+    {},
+    paragraph("quiet", "Writing the report…"),
+    element("progress", { ariaLabel: "Writing the report" }),
+  );
+  area.append(
+    findings.length ? element("section", { className: verdictClass(findings) }, findingLists(findings)) : "",
+    waiting,
+  );
   try {
     const page = await (await send(`${address}/report`, { signal })).text();
     area.replaceChildren(...new DOMParser().parseFromString(page, "text/html").querySelector("main").childNodes);
@@ -70,7 +85,16 @@ export async function showJob(view) {
   if (isActive(job)) {
     const [bar, text, head] = [element("progress", { max: 1, ariaLabel: "Progress" }), paragraph(""), top()];
     const cancel = button("Cancel", () => post(`/v1/jobs/${id}/cancel`));
-    show(head, bar, text, paragraph("quiet", "It goes on if you leave this page. A model's first run also compiles it, which can take a minute or two."), paragraph("actions", cancel));
+    show(
+      head,
+      bar,
+      text,
+      paragraph(
+        "quiet",
+        "It goes on if you leave this page. A model's first run also compiles it, which can take a minute or two.",
+      ),
+      paragraph("actions", cancel),
+    );
     const update = (now) => {
       [bar.value, text.textContent] = [now.progress, progressText(now)];
       head.at(-1).firstChild.replaceWith(badge(now));
@@ -80,6 +104,12 @@ export async function showJob(view) {
   if (signal.aborted) return;
   const report = element("div", { id: "report" });
   const ending = job.status !== "succeeded" && paragraph("verdict bad", prose(job.error ?? "It was cancelled."));
-  show(top(), ending, actions(job, title, () => showJob(view)), sharing(job), report);
+  show(
+    top(),
+    ending,
+    actions(job, title, () => showJob(view)),
+    sharing(job),
+    report,
+  );
   if (job.status === "succeeded") await fillReport(report, job, signal);
 }

@@ -33,7 +33,11 @@ async function route(event) {
     await fill({ id: pattern.exec(location.hash)[1], show, signal });
   } catch (error) {
     if (signal.aborted) return;
-    show(heading("This cannot be shown"), paragraph("verdict bad", prose(error.message)), link("#/", "Back to the start"));
+    show(
+      heading("This cannot be shown"),
+      paragraph("verdict bad", prose(error.message)),
+      link("#/", "Back to the start"),
+    );
   }
 }
 

@@ -18,14 +18,26 @@ function picker(first, others, datasets) {
     const made = await specForm(job, checks, datasets);
     if (picked !== option) return;
     current = made;
-    const why = reasons.length > 0 && element("section", { className: "verdict" }, paragraph("", element("strong", {}, "Why this draft")), bullets(reasons));
+    const why =
+      reasons.length > 0 &&
+      element(
+        "section",
+        { className: "verdict" },
+        paragraph("", element("strong", {}, "Why this draft")),
+        bullets(reasons),
+      );
     area.replaceChildren(...[why, ...made.nodes].filter(Boolean));
   }
 
   function radio(option) {
     const onchange = () => pick(option).catch((error) => notify(error.message));
     const input = element("input", { type: "radio", name: "question", checked: option === first[0], onchange });
-    return element("label", { className: "choice" }, input, element("span", {}, option.question, element("small", {}, option.note)));
+    return element(
+      "label",
+      { className: "choice" },
+      input,
+      element("span", {}, option.question, element("small", {}, option.note)),
+    );
   }
 
   const rest = Object.assign(folded("Other questions", others.map(radio)), { open: !first.length });
@@ -37,7 +49,11 @@ const drafted = (row) => ({ job: { model: row.model }, reasons: row.reasons, che
 
 export async function showModel({ id, show, signal }) {
   const suggest = (body) => post(`/v1/datasets/${id}/suggest`, body);
-  const [suggested, families, datasets] = await Promise.all([suggest(), get("/v1/families", signal), allOf("datasets", signal)]);
+  const [suggested, families, datasets] = await Promise.all([
+    suggest(),
+    get("/v1/families", signal),
+    allOf("datasets", signal),
+  ]);
   const first = suggested.rows.map((row, i) => ({
     question: row.question,
     note: `${i ? "" : "Suggested: "}${row.title} (${row.family})`,
@@ -45,7 +61,11 @@ export async function showModel({ id, show, signal }) {
   }));
   const others = families.rows
     .filter(({ family }) => !suggested.rows.some((row) => row.family === family))
-    .map(({ family, question }) => ({ question, note: family, draft: async () => drafted((await suggest({ family })).rows[0]) }));
+    .map(({ family, question }) => ({
+      question,
+      note: family,
+      draft: async () => drafted((await suggest({ family })).rows[0]),
+    }));
   const { nodes, start } = picker(first, others, datasets);
   show(
     heading("What do you want to know?", [`#/datasets/${id}`]),
@@ -58,11 +78,14 @@ export async function showModel({ id, show, signal }) {
 
 // The same job in another family, without the fields that this family lacks.
 async function translated(job, family, from) {
-  const [{ properties }, old] = await Promise.all([family, from].map(async (name) => (await get(`/v1/families/${name}`)).json_schema));
-  const set = Object.entries(job.model).filter(([key, value]) => !isDefault(old.properties[key], value));
+  const fieldsOf = async (name) => (await get(`/v1/families/${name}`)).json_schema.properties;
+  const [properties, old] = await Promise.all([family, from].map(fieldsOf));
+  const set = Object.entries(job.model).filter(([key, value]) => !isDefault(old[key], value));
   const lost = set.map(([key]) => key).filter((key) => !(key in properties));
   const model = { ...Object.fromEntries(set.filter(([key]) => key in properties)), family };
-  const reasons = lost.length ? [`\`${family}\` has no ${lost.map((key) => `\`${key}\``).join(", ")}, so the draft goes without.`] : [];
+  const reasons = lost.length
+    ? [`\`${family}\` has no ${lost.map((key) => `\`${key}\``).join(", ")}, so the draft goes without.`]
+    : [];
   return { job: { name: job.name, model, estimation: { seed: job.estimation?.seed } }, reasons, checks: [] };
 }
 
@@ -74,11 +97,21 @@ export async function showRerun({ id, show, signal }) {
     question,
     note: family,
     draft: (current = job.request) =>
-      family === job.family ? { job: job.request, reasons: [], checks: [] } : translated(current, family, current.model.family),
+      family === job.family
+        ? { job: job.request, reasons: [], checks: [] }
+        : translated(current, family, current.model.family),
   });
   const own = families.rows.filter((row) => row.family === job.family);
-  const { nodes, start } = picker(own.map(option), families.rows.filter((row) => !own.includes(row)).map(option), datasets);
+  const { nodes, start } = picker(
+    own.map(option),
+    families.rows.filter((row) => !own.includes(row)).map(option),
+    datasets,
+  );
   const dataset = datasets.find((each) => each.id === job.request.model.data);
-  show(heading("Rerun with changes", [`#/datasets/${job.request.model.data}`]), paragraph("quiet", `${titleOf(job, null, dataset)}. This makes a new job, and leaves the old one as it is.`), nodes);
+  show(
+    heading("Rerun with changes", [`#/datasets/${job.request.model.data}`]),
+    paragraph("quiet", `${titleOf(job, null, dataset)}. This makes a new job, and leaves the old one as it is.`),
+    nodes,
+  );
   await start();
 }

@@ -16,7 +16,7 @@ const WORDS = {
   Removal: "Close or withdraw something",
   NewAlternative: "Add an alternative",
   SiteTrips: "A counted change in trips to a site",
-  site_trips: "Share of its trips that each site keeps",
+  site_trips: "Share of its trips that each site keeps, such as 0.6",
   TariffChange: "Change the tariff",
 };
 const TYPES = { integer: "A number", number: "A number", string: "Text", array: "A list", object: "In detail" };
@@ -52,13 +52,16 @@ export function branchText(schema, siblings) {
   if (schema.properties && siblings.filter((each) => each.properties).length > 1) {
     return labelOf(schema.required?.[0] ?? Object.keys(schema.properties)[0]);
   }
-  return HOLDS[schema["x-holds"]] ?? (schema.type === "object" && !schema.properties ? "Listed here" : TYPES[schema.type]);
+  return (
+    HOLDS[schema["x-holds"]] ?? (schema.type === "object" && !schema.properties ? "Listed here" : TYPES[schema.type])
+  );
 }
 
 // How well a value fits a branch of a union. Zero is not at all.
 export function fit(schema, value) {
   if (Array.isArray(value)) return +(schema.type === "array");
-  if (typeof value === "object") return schema.type === "object" ? 1 + Object.keys(value).filter((key) => schema.properties?.[key]).length : 0;
+  if (typeof value === "object")
+    return schema.type === "object" ? 1 + Object.keys(value).filter((key) => schema.properties?.[key]).length : 0;
   if (schema["x-holds"] === "label") return 1;
   return +(typeof value === "number" ? ["number", "integer"].includes(schema.type) : schema.type === typeof value);
 }

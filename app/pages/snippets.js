@@ -57,7 +57,9 @@ print(result$rows)`;
 export const isFollowable = (job) => Boolean(job.name) && !job.name.includes("/");
 
 function dashboard(job) {
-  const id = isFollowable(job) ? `latest:${encodeURIComponent(job.name).replace(/[!'()*]/g, (sign) => `%${sign.charCodeAt(0).toString(16)}`)}` : job.id;
+  const id = isFollowable(job)
+    ? `latest:${encodeURIComponent(job.name).replace(/[!'()*]/g, (sign) => `%${sign.charCodeAt(0).toString(16)}`)}`
+    : job.id;
   return `${SERVICE}/v1/jobs/${id}/${tableOf(job)}?format=csv`;
 }
 

@@ -10,7 +10,10 @@ async function jobSchema(family) {
   const { $defs, ...model } = family.json_schema;
   const method = { ...Estimation.properties.method, anyOf: undefined, enum: family.methods, default: null };
   const estimation = { ...Estimation, description: "", properties: { ...Estimation.properties, method } };
-  const name = { ...JobRequest.properties.name, description: "Optional. A dashboard can follow the newest job of a name." };
+  const name = {
+    ...JobRequest.properties.name,
+    description: "Optional. A dashboard can follow the newest job of a name.",
+  };
   const properties = { model: { ...model, title: "Model", description: "" }, name, estimation };
   return { type: "object", title: "Job", properties, required: ["model"], $defs };
 }
@@ -32,16 +35,26 @@ function describe(checked) {
 // `checks` are the guesses to confirm. Gives the nodes, and `read` for the job as it stands.
 export async function specForm(job, checks, datasets) {
   const family = await get(`/v1/families/${job.model.family}`);
-  const shownAtOnce = [...Object.keys(family.example.model), ...checks.map((check) => check.pointer.split("/")[2]), "units"];
+  const shownAtOnce = [
+    ...Object.keys(family.example.model),
+    ...checks.map((check) => check.pointer.split("/")[2]),
+    "units",
+  ];
   let model = job.model;
   const fields = form(await jobSchema(family), job, {
-    prominent: { Job: ["model", "name"], Model: shownAtOnce.filter((name) => name !== "data"), Estimation: ["method", "seed"], Coefficient: ["distribution"] },
+    prominent: {
+      Job: ["model", "name"],
+      Model: shownAtOnce.filter((name) => name !== "data"),
+      Estimation: ["method", "seed"],
+      Coefficient: ["distribution"],
+    },
     more: { Job: "How to estimate it", Model: "More of the model" },
     tucked: ["data", "estimation"],
     whole: ["model", "estimation"],
     datasets,
     // New columns are named by the user.
-    known: (holds, key) => (holds === "column" && !["derived name", "columns name"].includes(key) ? columnsOf(model, datasets) : undefined),
+    known: (holds, key) =>
+      holds === "column" && !["derived name", "columns name"].includes(key) ? columnsOf(model, datasets) : undefined,
   });
   const verdict = element("div", { role: "status" });
   let [edits, checkedAt, isChecking] = [0, -1, false];
@@ -49,13 +62,19 @@ export async function specForm(job, checks, datasets) {
   async function checkOnce() {
     let { value, errors } = fields.read();
     const at = edits;
-    const checked = errors.length ? null : await post("/v1/jobs/validate", value).catch((error) => void (errors = error.errors));
+    const checked = errors.length
+      ? null
+      : await post("/v1/jobs/validate", value).catch((error) => void (errors = error.errors));
     if (at !== edits) return;
     checkedAt = at;
     fields.report(errors);
     verdict.className = checked ? verdictClass(checked.findings) : "";
     verdict.replaceChildren();
-    if (checked) verdict.append(paragraph("", element("strong", {}, "Ready to run. "), describe(checked)), ...findingLists(checked.findings, fields.named));
+    if (checked)
+      verdict.append(
+        paragraph("", element("strong", {}, "Ready to run. "), describe(checked)),
+        ...findingLists(checked.findings, fields.named),
+      );
   }
 
   // One check at a time, since each loads the data.
@@ -84,6 +103,14 @@ export async function specForm(job, checks, datasets) {
   fields.node.oninput();
   checks.forEach(fields.advise);
   const run = (request) => post("/v1/jobs", request).then((made) => (location.hash = `#/jobs/${made.id}`));
-  const nodes = [fields.node, fields.summary, verdict, paragraph("actions", button("Run", () => fields.submit(run), "primary"))];
+  const nodes = [
+    fields.node,
+    fields.summary,
+    verdict,
+    paragraph(
+      "actions",
+      button("Run", () => fields.submit(run), "primary"),
+    ),
+  ];
   return { nodes, read: () => fields.read().value };
 }

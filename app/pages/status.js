@@ -16,7 +16,11 @@ export function titleOf(job, parent, dataset) {
 export function badge(job) {
   const isDoubtful = job.status === "succeeded" && job.converged === false;
   const tone = isDoubtful || job.status === "failed" ? "bad" : job.status === "succeeded" ? "good" : "";
-  return element("span", { className: `badge ${tone}` }, isDoubtful ? "! not converged" : `${MARKS[job.status]} ${job.status}`);
+  return element(
+    "span",
+    { className: `badge ${tone}` },
+    isDoubtful ? "! not converged" : `${MARKS[job.status]} ${job.status}`,
+  );
 }
 
 export function progressText(job) {

@@ -22,10 +22,22 @@ export function tariffEditor(name, value, context, isRequired) {
     const rows = blocks.map((each, i) => {
       each.price.node.ariaLabel = `${name}: price in block ${i + 1}`;
       each.end.node.ariaLabel = `${name}: block ${i + 1} ends at`;
-      const drop = button("✕", () => update(blocks.filter((other) => other !== each), add), "small");
+      const drop = button(
+        "✕",
+        () =>
+          update(
+            blocks.filter((other) => other !== each),
+            add,
+          ),
+        "small",
+      );
       Object.assign(drop, { ariaLabel: `${name}: remove block ${i + 1}`, hidden: blocks.length === 1 });
       const end = i < blocks.length - 1 ? each.end.node : element("span", { className: "quiet" }, "no limit");
-      return element("tr", {}, [String(i + 1), each.price.node, end, drop].map((cell) => element("td", {}, cell)));
+      return element(
+        "tr",
+        {},
+        [String(i + 1), each.price.node, end, drop].map((cell) => element("td", {}, cell)),
+      );
     });
     body.replaceChildren(...rows);
   }
@@ -42,8 +54,10 @@ export function tariffEditor(name, value, context, isRequired) {
     const thresholds = blocks.slice(0, -1).map((each) => each.end.read());
     const charge = fixed.read();
     if (!isRequired && [charge, ...prices, ...thresholds].every((each) => each === undefined)) return undefined;
-    if (prices.includes(undefined)) context.complain(blocks[prices.indexOf(undefined)].price.node, "Give each block its price per unit.");
-    else if (thresholds.includes(undefined)) context.complain(blocks[thresholds.indexOf(undefined)].end.node, "Give the total use at which each block ends.");
+    if (prices.includes(undefined))
+      context.complain(blocks[prices.indexOf(undefined)].price.node, "Give each block its price per unit.");
+    else if (thresholds.includes(undefined))
+      context.complain(blocks[thresholds.indexOf(undefined)].end.node, "Give the total use at which each block ends.");
     return { fixed: charge, prices, thresholds };
   }
 

@@ -19,13 +19,22 @@ export async function readingOptions(given, read, ...extras) {
   const prominent = { Reading: ["sheet", "header", "decimal", "missing"] };
   const options = form({ type: "object", title: "Reading", properties }, given, { prominent });
   const again = button("Read it again", () => options.submit(read));
-  return { ...options, node: element("div", {}, options.node, ...extras, options.summary, paragraph("actions", again)) };
+  return {
+    ...options,
+    node: element("div", {}, options.node, ...extras, options.summary, paragraph("actions", again)),
+  };
 }
 
 export function dropZone() {
   const input = element("input", { type: "file", ariaLabel: "Your data file" });
   const formats = element("small", {}, "Excel, CSV, Stata, SPSS, SAS, R, Parquet or JSON, as your program saved it");
-  const zone = element("label", { className: "drop" }, element("strong", {}, "Drop a file here, or choose one"), formats, input);
+  const zone = element(
+    "label",
+    { className: "drop" },
+    element("strong", {}, "Drop a file here, or choose one"),
+    formats,
+    input,
+  );
   const outcome = element("div", { role: "status" });
 
   async function take(file) {

@@ -56,6 +56,7 @@ def welfare_report(
         is_calibrated=bool(getattr(request, "calibrate", None)),
         group_by=request.group_by,
         is_group_read=bool(request.conditional) or request.group_by in spec.layout().columns,
+        has_medians=any(each.measure == "cv_median" for each in outcomes.values()),
         members=members,
         level=level,
     )
@@ -69,7 +70,7 @@ def _section(
     row, (others, left_out) = outcomes.total(outcomes.measure or ""), outcomes.others(room)
     return {
         "name": scenario.name,
-        "changes": " ".join(map(change_words, scenario.changes)) or "Nothing changes.",
+        "changes": " ".join(map(change_words, scenario.changes)) or "The data stay as they are.",
         "value": value,
         "interval": interval,
         "facts": outcomes.facts(),

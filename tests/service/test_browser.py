@@ -101,6 +101,8 @@ def finished(page):
 def estimate(page, **units):
     for name, word in units.items():
         field(page, f"Units: {name}").fill(word)
+    page.get_by_text("How to estimate it").press("Enter")
+    field(page, "Seed").fill("1")
     expect(page.get_by_text("Ready to run")).to_be_visible()
     press(page, "Run")
     job = finished(page)
