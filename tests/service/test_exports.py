@@ -86,7 +86,7 @@ def test_an_estimations_report_is_titled_by_its_data_and_warns_before_it_gives_n
     places = [text.index(words, text.index("<h1>")) for words in order]
     assert places == sorted(places)
     own = next(row for row in api.json(f"{fitted}/elasticities")["rows"] if row["variable"] == "cost")
-    printed = re.search(r"cost of bus</td><td[^>]*>Demand for bus</td><td><b>(.*?)</b>", text)[1]
+    printed = re.search(r"cost of bus</td><td[^>]*>Demand for bus</td><td><strong>(.*?)</strong>", text)[1]
     assert float(printed) == pytest.approx(own["estimate"], abs=(own["upper"] - own["lower"]) / 8)
 
 

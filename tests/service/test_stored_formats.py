@@ -101,9 +101,8 @@ def test_a_stored_estimation_gives_new_welfare_and_tables(opened):
 
 
 def test_stored_jobs_have_their_reports_and_workbooks(opened):
-    _, api, stored = opened
-    jobs = [address.rpartition("/")[0] for address in stored["answers"] if address.endswith("/results")]
-    assert jobs
-    for job in [*jobs, f"/v1/jobs/{api.json(jobs[0])['parent']}"]:
-        assert "How far to trust it" in api.get(f"{job}/report").text
-        assert api.get(f"{job}/workbook").content.startswith(b"PK")
+    _, api, _ = opened
+    for kind in ("welfare", "estimation"):
+        job = api.json("/v1/jobs", kind=kind, family="block_rate", status="succeeded")["rows"][0]
+        assert "How far to trust it" in api.get(job["links"]["report"]).text
+        assert api.get(job["links"]["workbook"]).content.startswith(b"PK")
