@@ -68,7 +68,7 @@ def willingness_to_pay(table: ResultTable | str, spec: ModelSpec) -> Margins:
 
 
 def elasticities(table: ResultTable | str, spec: ModelSpec) -> Margins:
-    """Those of an item's demand in its own variables stay in view, the price's first."""
+    """Those of an item's demand in its own variables stay in view, the price's and the totals first."""
     if isinstance(table, str) or not table.rows:
         return _none(table, "The model has no attribute that is a number.")
 
@@ -81,5 +81,6 @@ def elasticities(table: ResultTable | str, spec: ModelSpec) -> Margins:
         demand = "in all" if row["item"] is None else f"for {row['item']}"
         return Line(subject + everywhere, capitalised(f"demand {demand}"), Figure.of(row))
 
-    rows = sorted(table.rows, key=lambda row: row["variable"] != getattr(spec, "price", "price"))
+    price = getattr(spec, "price", "price")
+    rows = sorted(table.rows, key=lambda row: (row["variable"] != price, row["item"] is not None))
     return _split([(row["item"] == row["with_respect_to"], line(row)) for row in rows])
