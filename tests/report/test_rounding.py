@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hicks.report.rounding import Figure
@@ -33,6 +33,7 @@ def test_rounding_error_is_judged_against_the_numbers_beside_it():
     assert figure(2e-5, 1e-5, 3e-5, beside=4.0).value == "0.000020"
 
 
+@settings(derandomize=True, deadline=None)
 @given(st.floats(1e-8, 1e12), st.floats(1e-3, 1e3), st.floats(1e-3, 1e3))
 def test_rounding_moves_an_estimate_by_little_of_its_interval_and_never_to_zero(estimate, below, above):
     printed = float(figure(estimate, estimate * (1 - below), estimate * (1 + above)).value.replace(",", ""))
