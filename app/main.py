@@ -49,12 +49,14 @@ def create_app(public: bool = False) -> FastAPI:
         version=__version__,
         description=DESCRIPTION,
         lifespan=_following_the_primary,
+        openapi_tags=[{"name": name} for name in ("health", "families", "datasets", "jobs", "results")],
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.public = public
-    for module in (health, families, datasets, jobs, results, comparison, pages):
+    # Routes are tried in order, so those that dashboards poll come first.
+    for module in (results, jobs, health, families, datasets, comparison, pages):
         app.include_router(module.router, responses=problems.RESPONSES)
     problems.install(app)
     app.add_exception_handler(waiting.NotReadyError, waiting.answer_later)

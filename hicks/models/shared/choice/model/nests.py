@@ -127,7 +127,7 @@ class Nests:
         for name, log_lambda, variance in zip(self.lambda_names, elements, variances, strict=False):
             is_clear = log_lambda > 2.0 * math.sqrt(variance)
             text = (
-                f"`lambda[{name}]` is {math.exp(min(log_lambda, 99.0)):.3g}"
+                f"`lambda[{name}]` is {math.exp(min(log_lambda, 99.0)):.4g}"
                 f"{'' if is_clear else ', though within two standard errors of 1'}. Above 1 it is "
                 "inconsistent with utility maximisation (McFadden 1978), so welfare has no sound meaning. "
                 "Remove that nest, or group the alternatives otherwise."
