@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-FAMILIES := mixed_logit count_system multinomial_probit repeated_rum block_rate mdcp
+FAMILIES := mixed_logit count_system multinomial_probit repeated_rum repeated_logit block_rate mdcp
 
 .PHONY: demo serve test test-seeds lint bench studies calibrate openapi image
 

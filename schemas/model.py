@@ -123,6 +123,10 @@ class ModelSpec(Strict):
     def is_format_1(self) -> bool:
         return self._is_format_1
 
+    def as_stored(self) -> Self:
+        """The same spec as a stored job meant it. A default that it leaves open did not exist then."""
+        return self
+
     def for_method(self, method: str) -> Self:
         """The same spec with the defaults that depend on the method filled in."""
         return self

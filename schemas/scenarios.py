@@ -9,6 +9,8 @@ from schemas.tariffs import TariffChange
 
 OPERATIONS = ("set", "add", "multiply", "at_least", "at_most", "expression")
 
+ShareOfSeason = Annotated[float, Field(gt=0, le=1)]
+
 
 class ColumnChange(Strict):
     """Change one column of `data` or `sites` in exactly one way."""
@@ -24,6 +26,8 @@ class ColumnChange(Strict):
     """Only these alternatives, sites or goods."""
     where: Expression | None = None
     """Only the rows where this holds."""
+    share_of_season: ShareOfSeason | None = None
+    """Site models: it lasts for this part of the season."""
 
     @model_validator(mode="after")
     def _has_one_operation(self) -> Self:
@@ -38,6 +42,16 @@ class Removal(Strict):
     remove: list[Label] = Field(min_length=1)
     where: Expression | None = None
     """Only in the rows where this holds."""
+    share_of_season: ShareOfSeason | None = None
+    """Site models: it lasts for this part of the season."""
+
+
+class SiteTrips(Strict):
+    """Site models: a change in quality, as large as would leave each site this share of its trips."""
+
+    site_trips: dict[Label, Annotated[float, Field(ge=0, le=100)]] = Field(min_length=1, max_length=2000)
+    share_of_season: ShareOfSeason | None = None
+    """It lasts for this part of the season, and the shares are of the trips in that part."""
 
 
 class NewAlternative(Strict):
@@ -54,6 +68,7 @@ _KINDS: dict[str, type[Strict]] = {
     "remove": Removal,
     "new_alternative": NewAlternative,
     "tariff": TariffChange,
+    "site_trips": SiteTrips,
 }
 
 
@@ -68,7 +83,8 @@ Change = Annotated[
     Annotated[ColumnChange, Tag("column")]
     | Annotated[Removal, Tag("remove")]
     | Annotated[NewAlternative, Tag("new_alternative")]
-    | Annotated[TariffChange, Tag("tariff")],
+    | Annotated[TariffChange, Tag("tariff")]
+    | Annotated[SiteTrips, Tag("site_trips")],
     Discriminator(kind_of),
 ]
 
@@ -105,6 +121,9 @@ class WelfareRequest(Strict):
     """Also keep each person's own results, at `/individuals`."""
     baseline: list[Change] = Field(default=[], max_length=1000)
     """Choice models: measure every scenario from the data with these changes, instead of from the data."""
+    calibrate: bool | Annotated[dict[Label, Annotated[float, Field(ge=0)]], Field(max_length=2000)] = False
+    """Site models: shift the site constants until the baseline has the weighted sample's trips to each site;
+    or, given an object, these counted totals of the `population`'s trips in a season."""
 
     @property
     def is_of_population(self) -> bool:
@@ -116,5 +135,13 @@ class WelfareRequest(Strict):
         if len(set(names)) < len(names):
             raise ValueError(
                 "Two scenarios have the same name. Give each its own, as results are keyed by it."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _counts_have_a_population(self) -> Self:
+        if isinstance(self.calibrate, dict) and self.calibrate and self.population is None:
+            raise ValueError(
+                "`calibrate` gives the trips of a whole population. Set `population` to its number of people."
             )
         return self

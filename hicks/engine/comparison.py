@@ -28,7 +28,7 @@ from schemas.validation import parse
 LOO_DRAWS = 1000
 MOST_LOO_CELLS = 20_000_000
 _CRITERIA: list[str] = ["clic", "aic", "bic"]
-_OUTCOME_FIELDS = ("occasions", "top", "budget")
+_OUTCOME_FIELDS = ("occasions", "top", "budget", "on_site")
 """Fields of a spec that change what is observed, not just how it is explained."""
 
 
@@ -122,8 +122,12 @@ def assess(model: Model, posterior: Posterior) -> Assessment:
     if posterior.estimate is not None:
         criteria = {name: posterior.fit[name] for name in _CRITERIA if name in posterior.fit}
         details["log_likelihood"] = posterior.fit.get("log_likelihood")
+        by_person = None
+        if model.family.left_out is not None:
+            scores, by_person = _left_out(model, *model.family.left_out(model.problem, posterior.estimate))
+            criteria["looic"], details = -2.0 * scores["elpd_loo"], details | scores
         return Assessment(
-            criteria, details, _observations(model), None, findings, _testable(model, posterior)
+            criteria, details, _observations(model), by_person, findings, _testable(model, posterior)
         )
     if model.family.pointwise is None:
         raise InputError(
@@ -140,21 +144,24 @@ def assess(model: Model, posterior: Posterior) -> Assessment:
     if doubtful := int((shapes > 0.7).sum()):
         text = f"Leave-one-out is doubtful for {counted(doubtful, 'person', 'people')} (Pareto k > 0.7)."
         findings.append(caution("high_pareto_k", text))
-    within = logsumexp(pointwise, axis=0) - np.log(len(pointwise))
+    scores, by_person = _left_out(model, logsumexp(pointwise, axis=0) - np.log(len(pointwise)), elpd)
+    details |= scores | {"n_high_pareto_k": doubtful}
+    return Assessment(
+        {"looic": -2.0 * scores["elpd_loo"]}, details, _observations(model), by_person, findings
+    )
+
+
+def _left_out(model: Model, within: Vector, elpd: Vector) -> tuple[dict[str, float], Matrix]:
+    """The weighted totals and `Assessment.by_person`, from log densities with and without each person."""
     people = model.survey.people
     frequencies = np.broadcast_to(people.frequencies, len(people)) * (people.powers > 0)
     # To first order, leaving a person out moves the posterior in proportion to that person's weight.
     elpd = people.powers * (within - people.powers / people.frequencies * (within - elpd))
-    within *= people.powers
+    within = within * people.powers
     by_id = np.unique(people.ids, return_inverse=True)[1].astype(np.float64)
     order = np.lexsort([by_id, *outcome_keys(model.tables["data"], model.request.model.layout(), people)])
     by_person = np.array([elpd, frequencies])[:, order[frequencies[order] > 0]]
-    details |= {
-        "elpd_loo": float(elpd.sum()),
-        "p_loo": float((within - elpd).sum()),
-        "n_high_pareto_k": doubtful,
-    }
-    return Assessment({"looic": -2.0 * float(elpd.sum())}, details, _observations(model), by_person, findings)
+    return {"elpd_loo": float(elpd.sum()), "p_loo": float((within - elpd).sum())}, by_person
 
 
 def leave_one_out(pointwise: Vector) -> tuple[Vector, Vector]:
@@ -179,7 +186,7 @@ def _observations(model: Model) -> str:
     cells.append(people.powers[people.of_row].round(9))
     order = np.lexsort(cells)
     digest = hashlib.sha256(repr([getattr(spec, name, None) for name in _OUTCOME_FIELDS]).encode())
-    digest.update(("choice" if layout.outcome_is_choice else type(model.problem).__name__).encode())
+    digest.update(("choice" if layout.outcome_is_choice else model.problem.outcome_kind).encode())
     for column_cells in cells:
         digest.update(column_cells[order].tobytes())
     return digest.hexdigest()
@@ -188,7 +195,8 @@ def _observations(model: Model) -> str:
 def compare(labels: Sequence[Row], assessments: Sequence[Assessment]) -> ResultTable:
     """One row per fit, best first. Each label has the `job` that warnings and refusals name."""
     names = [label["job"] for label in labels]
-    criterion = next(iter(assessments[0].criteria))
+    shared = [name for name in assessments[0].criteria if all(name in each.criteria for each in assessments)]
+    criterion = next(iter(shared or assessments[0].criteria))
     for name, other in zip(names, assessments, strict=True):
         if criterion not in other.criteria or other.criteria[criterion] is None:
             raise InputError(
@@ -216,7 +224,11 @@ def compare(labels: Sequence[Row], assessments: Sequence[Assessment]) -> ResultT
             "criterion": criterion,
         }
         row["difference"] = values[i] - values[order[0]]
-        if best.by_person is not None and (own := assessments[i].by_person) is not None:
+        if (
+            criterion == "looic"
+            and best.by_person is not None
+            and (own := assessments[i].by_person) is not None
+        ):
             gaps, counts = (own[0] - best.by_person[0]) / own[1], own[1]
             row["difference_se"] = 2.0 * float(
                 np.sqrt(counts @ (gaps - np.average(gaps, weights=counts)) ** 2)
@@ -229,4 +241,5 @@ def compare(labels: Sequence[Row], assessments: Sequence[Assessment]) -> ResultT
         for name, each in zip(names, assessments, strict=True)
         for f in each.findings
     ]
-    return ResultTable(rows=rows, findings=findings)
+    columns = dict.fromkeys(name for row in rows for name in row)
+    return ResultTable(rows=[columns | row for row in rows], findings=findings)

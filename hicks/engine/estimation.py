@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from hicks.derived.kinds.checks import SCREENING_DRAWS, failed_checks
+from hicks.engine.far_trips import far_trip_findings
 from hicks.engine.survey_findings import WEIGHTS_LEFT_OUT, interval_findings, weight_findings
 from hicks.engine.weighting import copies_people, estimation_work, refuse_too_many_copies
 from hicks.inference.intervals import as_rows
@@ -86,8 +87,9 @@ class Model:
                 f"`{family.name}` has no method `{method}`. {suggestion(method, family.methods)}",
                 "/estimation/method",
             )
-        if intervals is None:
-            request = request.model_copy(update={"model": request.model.as_in_format_1()})
+        if is_stored:
+            stored = request.model.as_stored()
+            request = request.model_copy(update={"model": stored if intervals else stored.as_in_format_1()})
         frames = {role: source.frame for role, source in sources.items()}
         codebooks = {role: source.codebook for role, source in sources.items()}
         spec = with_names(request.model, item_codes(request.model, codebooks)).for_method(str(method))
@@ -218,7 +220,10 @@ class Model:
         if isinstance(offer, str) or not posterior.converged:
             return []
         statistics, rng = offer(self.problem), stream(self.seed, 7)
-        return failed_checks(statistics, np.array([statistics.replicate(draw, rng) for draw in draws]))
+        found = failed_checks(statistics, np.array([statistics.replicate(draw, rng) for draw in draws]))
+        return found + far_trip_findings(
+            self.request, self.family, self.tables, self.problem, posterior.centre
+        )
 
     def _parameters(self, posterior: Posterior) -> Parameters:
         robustness = Robustness(self.survey, posterior.jackknife) if self.is_robust else None

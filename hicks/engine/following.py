@@ -142,6 +142,7 @@ def _totals(sides: Sides, measures: Sequence[str], item: str | None, weights: Ve
     outcomes = [
         next(side[m, item is not None] for m in measures if (m, item is not None) in side) for side in sides
     ]
+    weights = weights if outcomes[0].factors is None else weights * outcomes[0].factors
     counted, totals = weights > 0, []
     for outcome in outcomes:
         place = 0 if outcome.items is None or item is None else outcome.items.index(item)

@@ -19,10 +19,11 @@ from hicks.tables.table import Table, Tables
 from hicks.welfare.averaging import Averager
 from hicks.welfare.counterfactual import Counterfactual, apply_scenario
 from hicks.welfare.money import CHANGES_IN_MONEY, changed_people, without_money
+from hicks.welfare.periods import apply_over_season, share_of_season
 from hicks.welfare.sampling_error import SamplingError
 from hicks.welfare.valuation import Welfare
 from schemas.errors import InputError
-from schemas.findings import Finding, note
+from schemas.findings import Finding, caution, note
 from schemas.limits import enforce
 from schemas.model import SURVEY_FIELDS, ModelSpec
 from schemas.scenarios import Scenario, WelfareRequest, kind_of
@@ -54,7 +55,7 @@ def prepare_welfare(
     for number, scenario in enumerate(request.scenarios):
         pointer = f"/scenarios/{number}"
         try:
-            counterfactual = apply_scenario(spec, tables, scenario, pointer)
+            counterfactual = apply_over_season(spec, tables, scenario, pointer)
             counterfactual = replace(counterfactual, baseline=baseline)
             valuer = model.family.valuer(problem, counterfactual, request)
             changed = changed_people(spec, tables, counterfactual.tables, scenario, problem.people)
@@ -74,6 +75,12 @@ def prepare_welfare(
     robustness = Robustness(model.survey, posterior.jackknife)
     sampling = SamplingError(robustness, survey, averager, model.is_robust, request.is_of_population)
     findings += robustness.findings if model.is_robust else []
+    if request.calibrate is True and request.is_of_population and not model.is_robust:
+        text = (
+            "With `model` intervals the sample's trips to each site count as exact, so calibrated intervals "
+            "are too narrow. Estimate again with robust `intervals`."
+        )
+        findings.append(caution("exact_targets", text))
     item = spec.layout().item
     items = len(data.labels(item).names) + max(len(s.changes) for s in request.scenarios) if item else 100
     welfare = Welfare(valuers, posterior, sampling, seed, request.level, findings, items, request.individuals)
@@ -107,6 +114,7 @@ def _transferred(
     """The model on other people's data, which need have neither the outcome nor the survey's columns."""
     spec, findings = model.request.model, list(other.findings)
     frames = {**model.frames, "data": other.frame}
+    frames.pop("visits", None)  # Those are the visits of the fit's own people.
     if (
         spec.join
         and not joins_on_item(spec)
@@ -137,14 +145,17 @@ def _refuse_unsupported(model: Model, request: WelfareRequest) -> None:
     supported = family.welfare_features | {"column", "data"}
     used = {
         name: f"/{name}"
-        for name in ("conditional", "site_effects", "data", "baseline")
+        for name in ("conditional", "site_effects", "data", "baseline", "calibrate")
         if getattr(request, name)
     }
     if request.conditional == "errors":
         used["errors"] = "/conditional"
-    for i, scenario in enumerate(request.scenarios):
-        for j, change in enumerate(scenario.changes):
-            used.setdefault(kind_of(change), f"/scenarios/{i}/changes/{j}")
+    lists = {f"/scenarios/{i}/changes": scenario.changes for i, scenario in enumerate(request.scenarios)}
+    for place, changes in (lists | {"/baseline": request.baseline}).items():
+        for j, change in enumerate(changes):
+            used.setdefault(kind_of(change), f"{place}/{j}")
+            if share_of_season(change) < 1.0:
+                used.setdefault("share_of_season", f"{place}/{j}/share_of_season")
     for feature, pointer in used.items():
         if feature not in supported:
             raise InputError(

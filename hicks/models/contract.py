@@ -12,7 +12,7 @@ from hicks.inference.intervals import ANY, CORRELATION, POSITIVE, Range
 from hicks.inference.method import Method
 from hicks.inference.posterior import Posterior
 from hicks.models.shared.charts import Chart
-from hicks.numerics.arrays import Mask, Matrix
+from hicks.numerics.arrays import Mask, Matrix, Vector
 from hicks.tables.people import People
 from hicks.tables.table import Tables
 from hicks.welfare.counterfactual import Counterfactual
@@ -43,6 +43,11 @@ class Problem:
     is_observed: bool = True
     """False for other people's data that lack the outcome."""
 
+    @property
+    def outcome_kind(self) -> str:
+        """The same for two families only if their likelihoods are densities of the same thing."""
+        return type(self).__name__
+
 
 @dataclass(frozen=True)
 class Simulation:
@@ -55,6 +60,20 @@ class Simulation:
     """By parameter name."""
     welfare: dict[str, Any] = field(default_factory=dict)
     """A welfare request that suits these data."""
+
+
+@dataclass(frozen=True)
+class Travel:
+    """What trips cost, and how many were taken and expected at one draw. Arrays are person x site."""
+
+    sites: list[str]
+    prices: Matrix
+    trips: Matrix
+    expected: Matrix
+    parameter: str
+    """What `coefficient` is, in words."""
+    coefficient: float
+    """The response to price, in the user's units."""
 
 
 SpecT = TypeVar("SpecT", bound=ModelSpec)
@@ -102,6 +121,11 @@ class Family(Generic[SpecT, ProblemT]):
     pointwise: Pointwise[ProblemT] | None = None
     """Draw x person: each person's log-likelihood, with what is particular to that person integrated out.
     A family with a sampler needs it for weights, robust intervals and comparisons."""
+    left_out: Callable[[ProblemT, Vector], tuple[Vector, Vector]] | None = None
+    """For a likelihood method that is compared with a sampler: each person's log-likelihood at the estimate,
+    and at the estimate without them."""
+    travel: Callable[[ProblemT, Vector], Travel | None] = lambda problem, draw: None
+    """For a model of trips, what the search for far ones needs."""
     transfer: Callable[[ProblemT, Tables], ProblemT]
     """The same model, scaling and coding on other people's data, which may lack the outcome. Samplers must
     run on the result too, since that is how they are given copies of weighted people."""

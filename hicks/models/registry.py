@@ -10,6 +10,7 @@ _PACKAGES: dict[str, str] = {
     "mixed_logit": "mixed_logit",
     "multinomial_probit": "multinomial_probit",
     "repeated_rum": "repeated_rum",
+    "repeated_logit": "repeated_logit",
     "count_system": "count_system",
     "block_rate": "block_rate",
     "mdcp": "mdc",

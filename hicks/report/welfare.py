@@ -18,6 +18,7 @@ from schemas.scenarios import (
     NewAlternative,
     Removal,
     Scenario,
+    SiteTrips,
     WelfareRequest,
 )
 
@@ -129,6 +130,9 @@ def _in_words(change: Change) -> str:
         words += f" for {listing(change.alternatives, 12)}" if change.alternatives else ""
     elif isinstance(change, Removal):
         words = f"No longer on offer: {listing(change.remove, 12)}"
+    elif isinstance(change, SiteTrips):
+        shares = [f"{site} with {100 * share:g}%" for site, share in change.site_trips.items()]
+        words = f"A change in quality leaves {listing(shares, 12)} of the usual trips"
     elif isinstance(change, NewAlternative):
         differences = ", ".join(f"`{column}` = {value}" for column, value in change.values.items())
         words = f"{change.new_alternative} is offered, like {change.like}" + (
@@ -137,5 +141,7 @@ def _in_words(change: Change) -> str:
     else:
         terms = change.model_dump(exclude_defaults=True, exclude={"where"})
         words = f"The tariff changes: `{json.dumps(terms, ensure_ascii=False)[1:-1]}`"
+    if share := getattr(change, "share_of_season", None):
+        words += f", for {100 * share:g}% of the season"
     where = getattr(change, "where", None)
     return words + (f", where `{where}`." if where else ".")

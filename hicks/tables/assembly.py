@@ -11,6 +11,7 @@ from hicks.tables.joining import Joined, join, joins_on_item
 from hicks.tables.missing_codes import blank_codes, refuse_derived_codes
 from hicks.tables.names import folded
 from hicks.tables.table import Table, Tables
+from hicks.tables.visits import at_every_site, with_visits
 from hicks.tables.wide import unfold
 from schemas.errors import InputError
 from schemas.findings import Finding
@@ -34,7 +35,7 @@ def assemble(
     inputs: list[str],
     is_own_data: bool,
 ) -> Assembled:
-    """Apply `missing_codes`, `join` and `wide`, and name the alternatives by their labels.
+    """Apply `missing_codes`, `join`, and `wide` or `visits`, and name the alternatives by their labels.
 
     `inputs` are the names that the spec uses without deriving them. Other data than the fit's own need not
     have every column that the spec describes.
@@ -55,6 +56,9 @@ def assemble(
         unfolded = unfold(wide, tables, layout, wanted, names)
         tables, blanked = blank_codes(tables | {"data": unfolded.table}, spec.missing_codes)
         codes, findings = unfolded.codes, findings + unfolded.notes + blanked
+    if "visits" in spec.datasets():
+        tables["data"], noted = _visited(tables["data"], tables["sites"], tables.pop("visits", None), layout)
+        findings += noted
     if other is not None and joined is None:
         joined = join(spec, labelling.name_items(tables, layout, names)["data"], other)
         tables["data"] = joined.table
@@ -65,6 +69,14 @@ def assemble(
     tables = {role: _respelled(table, spec.derived) for role, table in tables.items()}
     findings += joined.notes if joined else []
     return Assembled(labelling.name_items(tables, layout, names), codes, joined, findings)
+
+
+def _visited(data: Table, sites: Table, visits: Table | None, layout: Layout) -> tuple[Table, list[Finding]]:
+    """Other data than the fit's have no `visits`, and a person's total must not pass for each site's."""
+    if visits is None and str(layout.item) not in data and (total := data.find(layout.outcome)):
+        data = replace(data, frame=data.frame.drop(total))
+    data = at_every_site(data, sites, layout)
+    return (data, []) if visits is None else with_visits(data, visits, layout)
 
 
 def _as_tables(frames: Mapping[str, pl.DataFrame], codebooks: labelling.Codebooks, layout: Layout) -> Tables:

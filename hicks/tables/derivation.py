@@ -19,11 +19,15 @@ from schemas.model import Layout
 
 
 def locate(formula: Formula, tables: Tables, role: str) -> dict[str, Place]:
-    """The column that each name means. A formula on `data` may also use the columns of `sites`."""
+    """The column that each name means. A formula on `data` may also use the columns of `sites`, and
+    `sites.lat` means that table's `lat` even if `data` has one."""
     roles = ["data", "sites"] if role == "data" and "sites" in tables else [role]
     sources = {}
     for name in formula.columns.values():
         places = [Place(r, column) for r in roles if (column := tables[r].find(name, formula.pointer))]
+        if not places and "sites" in roles and folded(name).startswith("sites."):
+            column = tables["sites"].find(name.partition(".")[2], formula.pointer)
+            places = [Place("sites", column)] if column else []
         if places:
             sources[name] = places[0]
         elif name in tables["data"]:

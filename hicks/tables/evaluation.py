@@ -5,11 +5,13 @@ import operator
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from hicks.tables import distance
 from hicks.tables.cells import as_labels, as_numbers, as_truths, examples, holds_text
 from hicks.tables.codes import Codes
 from hicks.tables.formula import Formula, terms
@@ -115,6 +117,8 @@ class Evaluation:
                 return self._comparison(node)
             case ast.Call(func=ast.Name(id="is_missing")):
                 return self._value(node.args[0]).is_null()
+            case ast.Call(func=ast.Name(id="miles")):
+                return self._calculate(distance.miles, *self._coordinates(node.args))
             case ast.Call(func=ast.Name(id=name), args=[argument]):
                 return self._calculate(_FUNCTIONS[name], self._value(argument))
             case ast.Call(func=ast.Name(id=name)):
@@ -123,7 +127,19 @@ class Evaluation:
                 )
         raise AssertionError("The parser lets no other node through.")
 
-    def _calculate(self, function: np.ufunc, *operands: pl.Series) -> pl.Series:
+    def _coordinates(self, nodes: list[ast.expr]) -> list[pl.Series]:
+        values = [self._value(node) for node in nodes]
+        if values[0].name and [each.name for each in values[:2]] == [each.name for each in values[2:]]:
+            raise self.formula.error(distance.SAME_POINT.format(values[0].name, values[1].name))
+        for each, (kind, limit) in zip(values, cycle(distance.LIMITS.items())):
+            if (
+                wrong := self._broadcast(self._number(each).fill_nan(None).abs() > limit).fill_null(False)
+            ).any():
+                rows = self.table.describe_rows(wrong.to_numpy())
+                raise self.formula.error(distance.OUT_OF_RANGE.format(kind=kind, limit=limit, rows=rows))
+        return values
+
+    def _calculate(self, function: Callable[..., Any], *operands: pl.Series) -> pl.Series:
         # NumPy, because polars divides by a constant through its reciprocal, so that 0.3 / 3 depends on
         # whether 3 is a column, and because its min and max skip missing cells.
         numbers = [self._number(operand) for operand in operands]

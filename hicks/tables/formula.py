@@ -12,7 +12,17 @@ from schemas.errors import InputError, clipped, suggestion
 from schemas.limits import enforce
 
 MOST_DEPTH = 60
-FUNCTIONS = {"log": 1, "exp": 1, "sqrt": 1, "abs": 1, "floor": 1, "is_missing": 1, "min": None, "max": None}
+FUNCTIONS = {
+    "log": 1,
+    "exp": 1,
+    "sqrt": 1,
+    "abs": 1,
+    "floor": 1,
+    "is_missing": 1,
+    "min": None,
+    "max": None,
+    "miles": 4,
+}
 """How many arguments each takes. None is two or more."""
 
 _KEYWORDS = {"and", "or", "not", "in", "if", "else"}
@@ -133,6 +143,8 @@ def _parts(node: ast.expr, draft: Formula) -> list[ast.expr]:
                 raise draft.error("`in` needs a list in square brackets, as in `purpose in [1, 3]`.")
             return [node.left, *node.comparators]
         case ast.Call(func=ast.Name(id=name), keywords=[]) if name in FUNCTIONS:
+            if name == "miles" and len(node.args) != FUNCTIONS[name]:
+                raise draft.error("`miles` takes four arguments, as in `miles(lat1, lon1, lat2, lon2)`.")
             if FUNCTIONS[name] and len(node.args) != FUNCTIONS[name]:
                 raise draft.error(f"`{name}` takes one argument.")
             if FUNCTIONS[name] is None and len(node.args) < 2:

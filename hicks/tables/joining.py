@@ -29,7 +29,7 @@ class Joined:
         if (rows := np.isin(data.rows, self.unmatched)).any():
             own = self.table.filter(np.isin(self.table.rows, data.rows[rows]))
             raise InputError(
-                f"`join` has no row for {_examples(own, self.keys)}, which `data` has in "
+                f"`join` has no row for {examples_of(own, self.keys)}, which `data` has in "
                 f"{data.describe_rows(rows)}. Add them to `join`, correct those keys, or leave those rows "
                 "out with `where`.",
                 POINTER,
@@ -47,7 +47,7 @@ def join(spec: ModelSpec, data: Table, other: Table) -> Joined:
     Where only `other` has the column of alternatives, a row has a partner for each, and is repeated.
     """
     pairs, item = key_pairs(spec), spec.layout().item
-    left, right = _keys(data, other, pairs)
+    left, right = key_cells(data, other, pairs)
     own_keys = [other.column(name).name for name in pairs.values()]
     is_long = item is not None and item in other and item not in data and not spec.wide
     unique = right.with_columns(item=other.column(str(item))) if is_long else right
@@ -60,7 +60,7 @@ def join(spec: ModelSpec, data: Table, other: Table) -> Joined:
         )
     if (repeated := unique.is_duplicated().to_numpy()).any():
         raise InputError(
-            f"`join` repeats {_examples(other.filter(repeated), names)}, in {other.describe_rows(repeated)}, "
+            f"`join` repeats {examples_of(other.filter(repeated), names)}, in {other.describe_rows(repeated)}, "
             "so a row of `data` would have several partners. Add to `join_on` the column that tells them "
             "apart, or remove the repeats.",
             POINTER,
@@ -83,10 +83,12 @@ def join(spec: ModelSpec, data: Table, other: Table) -> Joined:
     return Joined(table, list(pairs), np.unique(table.rows[~is_matched]), notes)
 
 
-def _keys(data: Table, other: Table, pairs: dict[str, str]) -> tuple[pl.DataFrame, pl.DataFrame]:
+def key_cells(
+    data: Table, other: Table, pairs: dict[str, str], pointer: str = POINTER
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The keys of both tables as text, spelt alike whether each holds codes or labels."""
-    data = replace(data, pointers=dict.fromkeys(pairs, POINTER))
-    other = replace(other, pointers=dict.fromkeys(pairs.values(), POINTER))
+    data = replace(data, pointers=dict.fromkeys(pairs, pointer))
+    other = replace(other, pointers=dict.fromkeys(pairs.values(), pointer))
     left, right = {}, {}
     for number, (own, theirs) in enumerate(pairs.items()):
         codes = data.codes(own) if data.codes(own).names else other.codes(theirs)
@@ -125,15 +127,16 @@ def _with_columns(
 
 
 def joins_on_item(spec: ModelSpec) -> bool:
-    """Whether a key is the column that `wide` creates, so that the join must wait for it."""
-    return bool(spec.wide) and folded(spec.layout().item or "") in map(folded, key_pairs(spec))
+    """Whether a key is the column that `wide` or `visits` creates, so that the join must wait for it."""
+    is_made = bool(spec.wide) or "visits" in spec.datasets()
+    return is_made and folded(spec.layout().item or "") in map(folded, key_pairs(spec))
 
 
 def _quoted(names: list[str]) -> str:
     return listing([f"`{name}`" for name in names], 10)
 
 
-def _examples(table: Table, keys: list[str]) -> str:
+def examples_of(table: Table, keys: list[str]) -> str:
     cells = pl.DataFrame({key: table.codes(key).named(table.column(key)).fill_null("blank") for key in keys})
     rows = cells.unique(maintain_order=True).head(1000).rows()
     return listing(

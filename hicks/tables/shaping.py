@@ -37,8 +37,8 @@ def shape(
 ) -> tuple[Tables, list[Finding]]:
     """The spec's tables by role, with findings on whatever was dropped or looks wrong.
 
-    In order: `missing_codes`, `join`, `wide`, `opt_out`, `derived`, `where`, `missing`; then the choice
-    becomes 1 or 0; and `exclude`.
+    In order: `missing_codes`, `join`, `wide` or `visits`, `opt_out`, `derived`, `where`, `missing`; then the
+    choice becomes 1 or 0; and `exclude`.
     """
     layout = spec.layout()
     formulas = {name: parse_formula(text, _derived_pointer(name)) for name, text in spec.derived.items()}

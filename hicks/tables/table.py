@@ -115,8 +115,8 @@ class Table:
         )
         return values
 
-    def counts(self, name: str, most: float, allow_missing: bool = False) -> Vector:
-        """The column as whole numbers from zero to `most`."""
+    def counts(self, name: str, most: float, allow_missing: bool = False, whole: bool = True) -> Vector:
+        """The column as numbers from zero to `most`, which are `whole` unless that is false."""
         counts = self.numbers(name, allow_missing)
         self.refuse(
             name,
@@ -124,7 +124,9 @@ class Table:
             "negative",
             "Correct them, or list them in `missing_codes` if they mean missing.",
         )
-        self.refuse(name, counts % 1 > 0, "fractional", "Counts are whole numbers: round them in `derived`.")
+        if whole:
+            cure = "Counts are whole numbers: round them in `derived`."
+            self.refuse(name, counts % 1 > 0, "fractional", cure)
         self.refuse(
             name,
             counts > most,

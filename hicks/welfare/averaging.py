@@ -1,7 +1,7 @@
 """Weighted averages of outcomes over everyone, and over each group."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -52,7 +52,15 @@ class Averager:
             for item in ([None] if outcome.items is None else outcome.items)
         ]
 
+    def _reweighted(self, factors: Vector) -> "Averager":
+        """The same groups, with each person's weight multiplied by a factor."""
+        totals = self.weights @ factors
+        weights = csr_array(self.weights.multiply(factors).multiply(1.0 / totals[:, None]))
+        return Averager(self.groups, weights, None if self.sizes is None else self.sizes * totals / totals[0])
+
     def average(self, outcome: Outcome) -> Vector:
+        if outcome.factors is not None:
+            return self._reweighted(outcome.factors).average(replace(outcome, factors=None))
         values = outcome.values.reshape(len(outcome.values), -1)
         if outcome.node_weights is not None:
             return np.array(
@@ -61,6 +69,7 @@ class Averager:
         means: Matrix = self.weights @ values
         if outcome.per is not None:
             divisors = self.weights @ outcome.per.reshape(values.shape)
+            divisors = np.abs(divisors) if outcome.is_per_size else divisors
             means = means / np.where(divisors != 0, divisors, np.nan)
         if self.sizes is not None and outcome.total_unit:
             means = means * self.sizes[:, None]
@@ -74,6 +83,8 @@ class Averager:
 
     def influences(self, outcome: Outcome, group: int) -> Matrix:
         """How far each person's own values move a group's rows, as person x item."""
+        if outcome.factors is not None:
+            return self._reweighted(outcome.factors).influences(replace(outcome, factors=None), group)
         values, weights = outcome.values.reshape(len(outcome.values), -1), self.weights[[group]].toarray().T
         if outcome.node_weights is not None:
             # A median moves by the share of nodes above it, over the density there.
@@ -85,7 +96,8 @@ class Averager:
         if outcome.per is not None:
             parts = np.where(weights > 0, outcome.per.reshape(values.shape), 0.0)
             divisor = np.sum(weights * parts, axis=0)
-            return np.asarray(weights * (values - parts * mean / divisor) / divisor)
+            size = np.abs(divisor) if outcome.is_per_size else divisor
+            return np.asarray(weights * (values - parts * mean / divisor) / size)
         if self.sizes is None or not outcome.total_unit:
             return np.asarray(weights * (values - mean))
         # A group's size is estimated too, so those outside it move its total.

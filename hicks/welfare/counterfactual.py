@@ -1,7 +1,7 @@
 """A scenario, applied to a model's tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,7 @@ from hicks.welfare.column_change import change_column, reaches_model, targets
 from schemas.errors import InputError, suggestion
 from schemas.findings import Finding, caution
 from schemas.model import Layout, ModelSpec
-from schemas.scenarios import Change, ColumnChange, NewAlternative, Removal, Scenario
+from schemas.scenarios import Change, ColumnChange, NewAlternative, Removal, Scenario, SiteTrips
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,12 @@ class Counterfactual:
     findings: list[Finding]
     baseline: "Counterfactual | None" = None
     """What it is measured from, if that is not the data as they are."""
+    site_trips: dict[str, float] = field(default_factory=dict)
+    """The share of its trips that a change in quality leaves each of some sites."""
+    before_site_trips: "Counterfactual | None" = None
+    """The changes that are in force when it does so, if others follow."""
+    periods: list[tuple[float, "Counterfactual"]] = field(default_factory=list)
+    """The length of each part of the season and what holds in it, if some changes end early."""
 
 
 @dataclass
@@ -60,7 +66,7 @@ def apply_scenario(spec: ModelSpec, baseline: Tables, scenario: Scenario, pointe
     existing = _Version(dict(baseline), np.ones(len(baseline["data"]), dtype=bool))
     versions = [existing]
     special: list[tuple[Selection, _Version | None]] = []
-    findings = []
+    findings, shares = [], dict[str, float]()
     for number, change in enumerate(scenario.changes):
         place, notes = f"{pointer}/changes/{number}", list[str]()
         if isinstance(change, ColumnChange):
@@ -72,6 +78,8 @@ def apply_scenario(spec: ModelSpec, baseline: Tables, scenario: Scenario, pointe
             notes = _notes(selected)
             for version, (rows, _) in zip(versions, selected, strict=True):
                 version.rows = version.rows & ~rows
+        elif isinstance(change, SiteTrips):
+            _add_shares(versions, layout, change, shares, f"{place}/site_trips")
         elif isinstance(change, NewAlternative):
             versions.append(_new_alternative(spec, versions, change, place))
             special.append((Selection(change, versions[-1].rows, place), versions[-1]))
@@ -84,7 +92,25 @@ def apply_scenario(spec: ModelSpec, baseline: Tables, scenario: Scenario, pointe
         replace(selection, rows=new.rows, table=new.tables["data"]) if new else selection
         for selection, new in special
     ]
-    return Counterfactual(existing.tables, ~existing.rows, selections, pointer, findings)
+    return Counterfactual(existing.tables, ~existing.rows, selections, pointer, findings, site_trips=shares)
+
+
+def _add_shares(
+    versions: list[_Version], layout: Layout, change: SiteTrips, shares: dict[str, float], pointer: str
+) -> None:
+    """Add a change's sites to the `shares`, and close those that it leaves no trips."""
+    names = _known(versions, layout, list(change.site_trips), pointer) or []
+    if len(names) > len(set(names) - shares.keys()):
+        raise InputError(
+            "`site_trips` names a site twice. For a loss that comes in phases, value each phase as a "
+            "scenario with its own `share_of_season`, and add them up.",
+            pointer,
+        )
+    shares |= zip(names, change.site_trips.values(), strict=True)
+    closed = [name for name in names if shares[name] == 0.0]
+    versions[0].rows = (
+        versions[0].rows & ~_select(versions[0].tables, "data", layout, None, closed, pointer)[0]
+    )
 
 
 def _change(
@@ -173,9 +199,9 @@ def _last_uses(changes: Sequence[Change], pointer: str) -> dict[str, int]:
     """The last change whose `where` or `expression` names each column."""
     uses: dict[str, int] = {}
     for number, change in enumerate(changes):
-        for field in ("where", "expression"):
-            if text := getattr(change, field, None):
-                formula = parse_formula(text, f"{pointer}/changes/{number}/{field}")
+        for part in ("where", "expression"):
+            if text := getattr(change, part, None):
+                formula = parse_formula(text, f"{pointer}/changes/{number}/{part}")
                 uses |= dict.fromkeys(map(folded, formula.columns.values()), number)
     return uses
 

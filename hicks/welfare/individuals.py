@@ -11,8 +11,8 @@ from schemas.results import Row
 
 
 def is_listed(outcome: Outcome, with_items: bool) -> bool:
-    """A median over people has no value for one person."""
-    return outcome.node_weights is None and (with_items or outcome.items is None)
+    """A median over people has no value for one person, and nor has a value per trip that they lose."""
+    return outcome.node_weights is None and not outcome.is_per_size and (with_items or outcome.items is None)
 
 
 def moments(outcomes: Sequence[Outcome]) -> Vector:

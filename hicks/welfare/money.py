@@ -21,7 +21,15 @@ from schemas.findings import Finding, caution, serious
 from schemas.model import ModelSpec
 from schemas.scenarios import ColumnChange, Scenario
 
-CHANGES_IN_MONEY = ("cv", "cv_median", "cv_by_class", "ev", "surplus_change")
+CHANGES_IN_MONEY = (
+    "cv",
+    "cv_median",
+    "cv_by_class",
+    "ev",
+    "surplus_change",
+    "cv_per_lost_trip",
+    "cv_per_site_trip",
+)
 _TRAITS = ("person_covariates", "mean_covariates", "class_covariates")
 _MEANS = ("budget", "available", "occasions")
 

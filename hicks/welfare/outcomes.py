@@ -1,6 +1,6 @@
 """What a family computes for one scenario and one parameter draw."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -36,6 +36,11 @@ class Outcome:
     """Why a value is NaN, with the cure. It is reported with any row that is NaN in some draw."""
     per: Matrix | None = None
     """For a ratio of two averages, each person's part of the divisor, in the shape of `values`."""
+    is_per_size: bool = False
+    """Whether the divisor's sign is ignored. Such a ratio is of groups only, and is null without comment
+    where there is nothing to divide by."""
+    factors: Vector | None = None
+    """What each person's weight is multiplied by, where the chance of being sampled rests on the draw."""
 
     @property
     def own_values(self) -> Matrix:
@@ -49,7 +54,7 @@ class Outcome:
         """Its labels alone."""
         nothing = np.zeros(0)
         nodes = None if self.node_weights is None else nothing
-        return replace(self, values=nothing, node_weights=nodes, per=None)
+        return replace(self, values=nothing, node_weights=nodes, per=None, factors=None)
 
     @property
     def range(self) -> Range:
@@ -83,3 +88,8 @@ class Valuer:
     predict: Callable[[Matrix, float, Generator], dict[str, Matrix]] | None = None
     """Given the draws and a level: for some measures, the lower and upper ends of the interval in which each
     person's own outcome falls, as end x person."""
+    through_targets: Callable[[Vector, Generator], Iterator[tuple[Vector, Valuation, Valuation]]] | None = (
+        None
+    )
+    """For each total that the baseline is calibrated to: how many steps each person moves it, and the
+    valuation at this draw before and after one step."""

@@ -16,7 +16,7 @@ from hicks.numerics.arrays import Mask, Matrix
 from hicks.welfare.averaging import Averager
 from hicks.welfare.individuals import individual_rows, is_listed, moments
 from hicks.welfare.outcomes import Outcome, Valuer, pooled
-from hicks.welfare.sampling_error import SamplingError
+from hicks.welfare.sampling_error import SamplingError, ThroughTargets
 from schemas.errors import InputError
 from schemas.findings import Finding, note
 from schemas.limits import enforce, limits
@@ -129,15 +129,16 @@ class Welfare:
     def work(self) -> DrawMap:
         return DrawMap(len(self.draws), self.evaluate, self._documents)
 
-    def _central(self) -> Iterator[tuple[str, tuple[Outcome, Outcome]]]:
+    def _central(self) -> Iterator[tuple[str, tuple[Outcome, Outcome], ThroughTargets | None]]:
         """Every scenario's outcomes at the centre of the draws, each simulated twice over."""
         centre, runs = self.posterior.centre, min(CENTRAL_RUNS, 1 + len(self.draws) // 32)
         for name, valuer in self.valuers.items():
             simulated = [
                 valuer.evaluate(centre, stream(self.seed, 5, run)).outcomes for run in range(2 * runs)
             ]
+            targets = iter(self.error.through_targets(valuer, centre, stream(self.seed, 5, 0)))
             for outcomes in zip(*simulated, strict=True):
-                yield name, (pooled(outcomes[:runs]), pooled(outcomes[runs:]))
+                yield name, (pooled(outcomes[:runs]), pooled(outcomes[runs:])), next(targets, None)
 
     def _documents(self, found: Evaluated) -> dict[str, BaseModel]:
         tables, sums = _Tables(), found.summands
@@ -146,9 +147,13 @@ class Welfare:
             for name, valuer in self.valuers.items()
             if self.keeps_individuals and valuer.predict is not None
         }
-        for name, halves in self._central():
-            central = pooled(halves)
-            has_mean = self._add_rows(tables, name, central, halves, found.values[:, len(tables.results) :])
+        explained = found.values.copy()
+        for name, halves, targets in self._central():
+            central, first = pooled(halves), len(tables.results)
+            has_mean = self._add_rows(tables, name, central, halves, targets, found.values[:, first:])
+            if central.is_per_size:  # Either no trips change, or `cv` is null too and gives the reason.
+                rows = explained[:, first : len(tables.results)]
+                rows[:, np.isnan(rows).any(axis=0)] = 0.0
             if self._lists(central):
                 own, sums = np.split(sums, [2 * central.values.size])
                 ids, by_mean = self.error.survey.people.ids, self.posterior.estimate is None
@@ -163,7 +168,7 @@ class Welfare:
         findings = self.findings + [
             finding for valuer in self.valuers.values() for finding in valuer.findings
         ]
-        findings += [*found.findings, *tables.findings, *null_findings(found.values, subject, tables.ranges)]
+        findings += [*found.findings, *tables.findings, *null_findings(explained, subject, tables.ranges)]
         facts = {"level": self.level, "draws": len(self.draws), "converged": self.posterior.converged}
         documents: dict[str, BaseModel] = {
             DOCUMENT: WelfareResults.model_validate({"rows": tables.results, "findings": findings, **facts}),
@@ -183,13 +188,15 @@ class Welfare:
         scenario: str,
         central: Outcome,
         halves: tuple[Outcome, Outcome],
+        targets: ThroughTargets | None,
         values: Matrix,
     ) -> Mask:
         """Add one outcome's rows, whose draws begin `values`. Returns which of everybody's have a mean."""
         error, keys = self.error, [{"scenario": scenario} | key for key in self.averager.keys(central)]
         values, groups = values[:, : len(keys)], len(self.averager.groups)
         by_group = [
-            error.variances(part, halves, g) for g, part in enumerate(np.split(values, groups, axis=1))
+            error.variances(part, halves, g, targets.moves(g, groups) if targets else 0.0)
+            for g, part in enumerate(np.split(values, groups, axis=1))
         ]
         widenings = [variance.widening(error.basis) for variance, _ in by_group]
         widening = Widening(*np.concatenate(widenings, axis=1)) if error.is_robust else None

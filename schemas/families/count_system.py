@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from schemas.base import Column, DatasetId, Label, Positive, Strict
-from schemas.model import SURVEY_FIELDS, Layout, ModelSpec
+from schemas.base import Column, Label, Positive, Strict
+from schemas.families.trips import SiteSpec, refuse_on_site
+from schemas.model import SURVEY_FIELDS, Layout
 
 Count = Annotated[int, Field(ge=1, le=10**9)]
 Top = Annotated[
@@ -45,7 +46,7 @@ class CountSystemPriors(Strict):
     errors' covariance is inverse Wishart with this times the identity as its scale."""
 
 
-class CountSystemSpec(ModelSpec):
+class CountSystemSpec(SiteSpec):
     """Counts at several sites as correlated ordered probits. `data` has one row per person and site."""
 
     family: Literal["count_system"]
@@ -62,10 +63,6 @@ class CountSystemSpec(ModelSpec):
     """Other covariates that vary over people and sites."""
     person_covariates: list[Column] = Field(default_factory=list, max_length=200)
     """Covariates that are the same in all rows of a person."""
-    sites: DatasetId | None = None
-    """A dataset with one row per site, keyed by the column `site`."""
-    site_covariates: list[Column] = Field(default_factory=list, max_length=200)
-    """Columns of `sites` that explain the site constants."""
     top: Top = "auto"
     """Counts at or above this are pooled: one number, or one for each site named. Otherwise each tail is
     pooled from the first count that is rare."""
@@ -75,8 +72,9 @@ class CountSystemSpec(ModelSpec):
     def _fields_agree(self) -> Self:
         if self.cross_price and self.price is None:
             raise ValueError("`cross_price` sums the other sites' prices. Name the `price` column.")
-        if self.site_covariates and self.sites is None:
-            raise ValueError("`site_covariates` are columns of `sites`. Name that dataset.")
+        if self.site_mean_price and self.price is None:
+            raise ValueError("`site_mean_price` is the mean of a price. Name the `price` column.")
+        refuse_on_site(self)
         if not isinstance(self.priors, str) and self.priors.cut_gap and self.priors.covariance_scale:
             raise ValueError("`cut_gap` and `covariance_scale` both set the cutpoints' prior. Keep one.")
         columns = [self.person, self.site, self.count, self.price, *self.attributes, *self.person_covariates]
@@ -100,5 +98,6 @@ class CountSystemSpec(ModelSpec):
             outcome_may_be_missing=True,
         )
 
-    def datasets(self) -> dict[str, str]:
-        return super().datasets() | ({} if self.sites is None else {"sites": self.sites})
+    @property
+    def _needs_mean_price(self) -> bool:
+        return self.price is not None and self.priors != "paper"

@@ -12,6 +12,7 @@ METHODS = {
     "mixed_logit": ["hb", "msl"],
     "multinomial_probit": ["gibbs", "macml"],
     "repeated_rum": ["collapsed", "gibbs"],
+    "repeated_logit": ["ml"],
     "count_system": ["collapsed", "gibbs"],
     "block_rate": ["collapsed", "gibbs"],
     "mdcp": ["macml"],

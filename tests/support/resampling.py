@@ -17,6 +17,7 @@ PRICE_PARAMETERS = {
     "mixed_logit": "latent_mean[cost]",
     "multinomial_probit": "beta[cost]",
     "repeated_rum": "beta[cost]",
+    "repeated_logit": "beta[cost]",
     "count_system": "beta[Otter,cost]",
     "block_rate": "price_elasticity",
     "mdcp": "scale",

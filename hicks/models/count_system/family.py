@@ -13,6 +13,7 @@ from hicks.models.count_system.results.checks import statistics
 from hicks.models.count_system.results.elasticities import elasticities
 from hicks.models.count_system.results.individuals import individuals
 from hicks.models.count_system.results.pointwise import pointwise
+from hicks.models.count_system.results.seasons import travel
 from hicks.models.count_system.results.welfare import FEATURES, valuer
 from hicks.models.count_system.results.wtp import willingness_to_pay
 from hicks.models.count_system.simulate import example
@@ -37,6 +38,7 @@ COUNT_SYSTEM = Family(
         "bayes-factor": bayes_factor,
     },
     pointwise=pointwise,
+    travel=travel,
     transfer=transfer,
     admissible=admissible,
     ranges={"cut": POSITIVE},

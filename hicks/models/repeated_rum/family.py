@@ -12,7 +12,7 @@ from hicks.models.repeated_rum.results.checks import statistics
 from hicks.models.repeated_rum.results.elasticities import elasticities
 from hicks.models.repeated_rum.results.individuals import individuals
 from hicks.models.repeated_rum.results.pointwise import pointwise
-from hicks.models.repeated_rum.results.welfare import FEATURES, valuer
+from hicks.models.repeated_rum.results.welfare import FEATURES, travel, valuer
 from hicks.models.repeated_rum.results.wtp import willingness_to_pay
 from hicks.models.repeated_rum.simulate import example
 from schemas.families.repeated_rum import RepeatedRumSpec
@@ -36,5 +36,6 @@ REPEATED_RUM = Family(
         "bayes-factor": bayes_factor,
     },
     pointwise=pointwise,
+    travel=travel,
     transfer=transfer,
 )

@@ -1,7 +1,7 @@
 """Data from behaviour: on every occasion each person draws errors and takes the best alternative."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -10,6 +10,7 @@ from numpy.random import Generator
 from hicks.inference.work import stream
 from hicks.models.contract import Simulation
 from hicks.models.shared.long_tables import long_table
+from hicks.models.shared.trips.lakes import Lakes
 from hicks.numerics.arrays import Indices, Matrix, Vector
 
 
@@ -72,33 +73,17 @@ def simulate(world: World, rng: Generator) -> Simulation:
 
 def example() -> Simulation:
     """A year of weekly decisions by 300 households about eight lakes."""
-    rng, people = stream(5), 300
-    lakes = ["Bass", "Cedar", "Clear", "Eagle", "Heron", "Otter", "Pine", "Willow"]
-    clarity = np.array([0.6, 1.1, 3.2, 2.1, 0.4, 1.5, 2.6, 0.9])
-    homes, shores = rng.uniform(0, 100, (people, 1, 2)), rng.uniform(0, 100, (len(lakes), 2))
-    cost = (4.0 + 0.7 * np.linalg.norm(homes - shores, axis=2)).round(2)
-    age, boat = rng.integers(20, 80, people).astype(np.float64), (rng.random(people) < 0.3).astype(np.float64)
+    rng = stream(5)
+    lakes = Lakes.draw(rng)
     world = World(
-        sites=lakes,
-        alpha=-1.9 + 0.25 * clarity + 0.12 * rng.standard_normal(len(lakes)),
-        attributes={"cost": (cost, -0.025)},
+        sites=lakes.names,
+        alpha=-1.9 + 0.25 * lakes.clarity + 0.12 * rng.standard_normal(len(lakes.names)),
+        attributes={"cost": (lakes.cost, -0.025)},
         sigma2_phi=0.8,
         occasions=52,
-        person_covariates={"age": (age, 0.015), "owns_boat": (boat, -0.6)},
-        site_covariates={"clarity": (clarity, 0.25)},
+        person_covariates={"age": (lakes.age, 0.015), "owns_boat": (lakes.boat, -0.6)},
+        site_covariates={"clarity": (lakes.clarity, 0.25)},
     )
     simulation = simulate(world, rng)
-    regions = np.where(homes[:, 0, 1] > 50, "north", "south").repeat(len(lakes))
-    changes = {
-        "close Clear Lake": {"remove": ["Clear"]},
-        "clearer water": {"column": "clarity", "at_least": 1.5},
-        "entry fee": {"column": "cost", "add": 5},
-    }
-    return replace(
-        simulation,
-        tables=simulation.tables | {"data": simulation.tables["data"].with_columns(region=regions)},
-        welfare={
-            "group_by": "region",
-            "scenarios": [{"name": name, "changes": [change]} for name, change in changes.items()],
-        },
-    )
+    trips = simulation.tables["data"]["trips"].to_numpy().reshape(lakes.cost.shape)
+    return lakes.simulation("repeated_rum", trips, simulation.truth)

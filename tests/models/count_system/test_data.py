@@ -118,7 +118,7 @@ def test_bad_input_is_refused_with_its_place(data, model, message, pointer):
     ("model", "message"),
     [
         ({"price": None}, "Name the `price` column"),
-        ({"sites": None}, "Name that dataset"),
+        ({"sites": None}, "Give it a table"),
         ({"attributes": ["cost"]}, "`cost` has two places"),
         ({"priors": {"cut_gap": 1, "covariance_scale": 1}}, "Keep one"),
         ({"top": 0}, "greater than or equal to 1"),

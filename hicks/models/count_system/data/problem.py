@@ -6,10 +6,11 @@ import numpy as np
 
 from hicks.models.contract import Problem
 from hicks.models.count_system.data.categories import Categories, coded
-from hicks.models.count_system.data.covariates import Covariates
+from hicks.models.count_system.data.covariates import PRICE, Covariates
 from hicks.models.count_system.model.ordinal import Observed
 from hicks.models.count_system.model.priors import Prior, resolve
 from hicks.models.shared.sites.covariates import SiteCovariates
+from hicks.numerics.arrays import Matrix
 from hicks.tables.grid import Grid
 from hicks.tables.people import People
 from hicks.tables.table import Tables
@@ -27,6 +28,8 @@ class CountProblem(Problem):
     site_covariates: SiteCovariates
     observed: Observed
     prior: Prior
+    trips: Matrix
+    """Person x site: the counts as they were reported, with NaN for the missing."""
 
 
 def prepare(spec: CountSystemSpec, tables: Tables) -> CountProblem:
@@ -43,8 +46,11 @@ def prepare(spec: CountSystemSpec, tables: Tables) -> CountProblem:
     site_covariates = SiteCovariates.read(
         tables, spec.site, sites, spec.site_covariates, centred=spec.priors != "paper"
     )
+    if spec.site_mean_price:
+        prices = covariates.values[:, PRICE].T
+        site_covariates = site_covariates.with_mean_price(prices, grid.present, people.weights)
     prior, stated = resolve(spec.priors, covariates, site_covariates)
-    designs = covariates.coding.attributes, covariates.coding.personal, site_covariates.design
+    designs = covariates.coding.attributes, covariates.coding.personal, site_covariates
     return CountProblem(
         people=people,
         names=_names(categories, covariates, site_covariates),
@@ -59,6 +65,7 @@ def prepare(spec: CountSystemSpec, tables: Tables) -> CountProblem:
         site_covariates=site_covariates,
         observed=_observed(categories, covariates),
         prior=prior,
+        trips=counts.T,
     )
 
 
@@ -72,12 +79,13 @@ def transfer(problem: CountProblem, tables: Tables) -> CountProblem:
         if spec.count in table
         else np.full(len(table), np.nan)
     )
-    categories = replace(
-        problem.categories, codes=coded(problem.categories.levels, grid.arranged(counts, np.nan).T)
-    )
+    trips = grid.arranged(counts, np.nan)
+    categories = replace(problem.categories, codes=coded(problem.categories.levels, trips.T))
     covariates = problem.covariates.of_others(table, people, grid)
     observed = _observed(categories, covariates)
-    return replace(problem, people=people, categories=categories, covariates=covariates, observed=observed)
+    return replace(
+        problem, people=people, categories=categories, covariates=covariates, observed=observed, trips=trips
+    )
 
 
 def _observed(categories: Categories, covariates: Covariates) -> Observed:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hicks.models.count_system.data.covariates import Covariates
-from hicks.models.shared.sites.covariates import SiteCovariates
+from hicks.models.shared.sites.covariates import MEAN_PRICE_SD, SiteCovariates
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from schemas.errors import InputError, suggestion
 from schemas.families.count_system import CountSystemPriors
@@ -53,6 +53,8 @@ def resolve(
         given = _paper(means, names, blocks, sites) if given == "paper" else CountSystemPriors()
     units = np.concatenate([[1.0], site_covariates.scaling.scales, covariates.scaling.scales])
     defaults = [INTERCEPT_VARIANCE] + [SITE_EFFECT_VARIANCE] * (first - 1) + [MEAN_VARIANCE] * len(names)
+    if site_covariates.has_mean_price:
+        defaults[first - 1] = MEAN_PRICE_SD**2
     mean = _filled(given.means, means, np.zeros(len(means)), units, "means")
     variance = _filled(given.variances, means, np.array(defaults), units**2, "variances")
     scale = _filled(

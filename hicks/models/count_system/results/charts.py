@@ -1,13 +1,13 @@
-"""The correlations, the site constants, and how many sites people visit."""
+"""The correlations, the site constants, how many sites people visit, and the trips to each."""
 
 import numpy as np
 
 from hicks.inference.posterior import Posterior
 from hicks.models.count_system.data.problem import CountProblem
 from hicks.models.count_system.model.parameters import correlation_matrix, parameters, split
-from hicks.models.count_system.results.checks import replicated_codes
+from hicks.models.count_system.results.checks import replicated_codes, statistics
 from hicks.models.shared.charts import Chart, Heatmap, Plot, Series
-from hicks.models.shared.sites.charts import constants_chart
+from hicks.models.shared.sites.charts import constants_chart, trips_charts
 from hicks.numerics.arrays import Indices, Matrix
 
 DRAWS = 1000
@@ -20,11 +20,12 @@ def charts(problem: CountProblem, posterior: Posterior) -> list[Chart]:
     values, hierarchy = parameters(problem, draws), problem.site_covariates
     effects = values[:, [problem.names.index(name) for name in hierarchy.names]]
     constants = constants_chart(hierarchy, values[:, : len(problem.sites)], effects)
+    totals = trips_charts(hierarchy, statistics(problem), posterior.thinned(REPLICATIONS))
     if len(problem.sites) == 1:
-        return [constants]
+        return [constants, *totals]
     correlation = correlation_matrix(problem, split(problem, draws).correlations.mean(axis=0))
     heatmap = Heatmap("Correlations between the sites' errors, posterior means", problem.sites, correlation)
-    return [heatmap, constants, _sites_visited(problem, posterior.thinned(REPLICATIONS))]
+    return [heatmap, constants, _sites_visited(problem, posterior.thinned(REPLICATIONS)), *totals]
 
 
 def _sites_visited(problem: CountProblem, draws: Matrix) -> Plot:

@@ -23,6 +23,7 @@ def statistics(problem: CountProblem) -> Statistics:
         "mean trips per person",
         "sd of trips per person",
         "sd of sites visited",
+        *(f"trips to {site}" for site in problem.sites),
     ]
     return Statistics(names, _summarise(problem, problem.categories.codes), partial(_replicate, problem))
 
@@ -45,6 +46,7 @@ def _summarise(problem: CountProblem, codes: Indices) -> Vector:
     """The checked statistics of one data set.
 
     Totals are of the pooled counts that are not missing. "No trips" is the lowest category everywhere.
+    In a site's own total, its pooled tail counts as its mean.
     """
     shares, totals, weights = [], np.zeros(codes.shape[1]), problem.people.weights
     for levels, row in zip(problem.categories.levels, codes, strict=True):
@@ -53,4 +55,7 @@ def _summarise(problem: CountProblem, codes: Indices) -> Vector:
         totals += np.append(levels, 0)[row]
     visited = (codes > 0).sum(axis=0)
     means = [np.average(values, weights=weights) for values in (visited == 0, totals)]
-    return np.concatenate([*shares, means, [weighted_sd(values, weights) for values in (totals, visited)]])
+    counts = problem.categories.lowest[:, None] + problem.categories.increments.cumsum(axis=1)
+    by_site = np.where(codes < 0, 0.0, np.take_along_axis(counts, codes, axis=1)) @ problem.people.powers
+    sds = [weighted_sd(values, weights) for values in (totals, visited)]
+    return np.concatenate([*shares, means, sds, by_site])

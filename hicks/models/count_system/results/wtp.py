@@ -25,7 +25,7 @@ def willingness_to_pay(problem: CountProblem, seed: int) -> Quantities:
     def at(draw: Vector, weights: Vector) -> Vector:
         pieces = split(problem, draw)
         slopes = pieces.coefficients[:, 1:].T / covariates.scaling.scales[:, None]
-        qualities = pieces.site_effects[1:] / hierarchy.scaling.scales
+        qualities = hierarchy.scaling.in_raw_units(pieces.site_effects)[hierarchy.stated]
         effects = np.vstack([slopes[attributes], np.outer(qualities, np.ones(len(problem.sites)))])
         return np.ravel(effects * money_per_util(slopes[PRICE]))
 

@@ -29,6 +29,15 @@ _NODES = _CEILING - SPACING * np.arange(_BLOCKS * WIDTH)
 """The values of t, measured from a person's best site."""
 
 
+def taste_nodes(variance: float) -> tuple[Vector, Vector]:
+    """Values of h about its mean, and their probabilities."""
+    deviation = math.sqrt(variance)
+    half = min(max(math.ceil(10.0 * deviation), 6), 200) if deviation else 0
+    points = np.arange(-half, half + 1) * (4.5 / max(half, 1))
+    weights = np.exp(-0.5 * points**2)
+    return deviation * points, weights / weights.sum()
+
+
 class Demand:
     """The demand of people whose h is normal with these means and this variance, which may be zero.
 
@@ -36,7 +45,7 @@ class Demand:
     """
 
     def __init__(self, sites: SiteUtilities, home_utilities: Vector, variance: float) -> None:
-        self._gaps, self._variance = sites.gaps, variance
+        self._gaps, self.variance = sites.gaps, variance
         self._leads = np.clip(home_utilities - sites.top, -1e100, 1e100)
         self._best_site = np.exp(
             _sites_log_cdf(TABLE, sites.gaps).reshape(len(home_utilities), -1), dtype=np.float64
@@ -52,23 +61,21 @@ class Demand:
 
         The best site alone has a closed form. What the others add vanishes at both ends of the grid.
         """
-        sd = math.sqrt(2.0 + self._variance)
+        sd = math.sqrt(2.0 + self.variance)
         x = -self._leads / sd
         alone = sd * (x * ndtr(x) + DENSITY_AT_ZERO * np.exp(-0.5 * x * x))
         return np.asarray(alone + SPACING * np.einsum("it,it->i", ndtr(_NODES) - self._best_site, self._home))
 
-    def participation(self, occasions: Vector) -> Vector:
-        """The probability of at least one trip in a season, over which h stays the same."""
-        deviation = math.sqrt(self._variance)
-        half = min(max(math.ceil(10.0 * deviation), 6), 200) if deviation else 0
-        points = np.arange(-half, half + 1) * (4.5 / max(half, 1))
-        weights = np.exp(-0.5 * points**2)
+    def log_stays(self) -> Matrix:
+        """The log probability of staying at home, as person x node of `taste_nodes`."""
         tails = np.stack([self._best_site, 1.0 - self._best_site], axis=1, dtype=np.float32)
         nodes = _NODES.astype(np.float32).reshape(-1, WIDTH)
-        trips = _trip_probabilities(
-            tails.reshape(-1, 2, *nodes.shape), nodes, self._leads, deviation * points
-        )
-        return np.asarray(-np.expm1(occasions[:, None] * np.log1p(-trips)) @ weights / weights.sum())
+        offsets = taste_nodes(self.variance)[0]
+        return np.log1p(-_trip_probabilities(tails.reshape(-1, 2, *nodes.shape), nodes, self._leads, offsets))
+
+    def participation(self, occasions: Vector) -> Vector:
+        """The probability of at least one trip in a season, over which h stays the same."""
+        return np.asarray(-np.expm1(occasions[:, None] * self.log_stays()) @ taste_nodes(self.variance)[1])
 
     def own_slopes(self) -> Matrix:
         """The derivative of each site's probability in its own utility, as person x site."""
@@ -78,7 +85,7 @@ class Demand:
 
     def total_slopes(self) -> Matrix:
         """The derivative of the probability of any trip in each site's utility, as person x site."""
-        sd = math.sqrt(1.0 + self._variance)
+        sd = math.sqrt(1.0 + self.variance)
         density = DENSITY_AT_ZERO / sd * np.exp(-0.5 * ((_NODES - self._leads[:, None]) / sd) ** 2)
         return self._hazard_integrals(self._best_site * density)
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hicks.models.repeated_rum.data.covariates import Coding
-from hicks.models.shared.sites.covariates import SiteCovariates
+from hicks.models.shared.sites.covariates import MEAN_PRICE_SD, SiteCovariates
+from hicks.models.shared.trips.covariates import Coding
 from hicks.numerics.arrays import Vector
 from schemas.families.repeated_rum import RepeatedRumPriors, RepeatedRumSpec
 
@@ -55,6 +55,8 @@ def coded_prior(stated: RepeatedRumPriors, coding: Coding, sites: SiteCovariates
             deviations(stated.gamma_sd, coding.trait_scaling.scales, 2.5),
         ]
     )
+    if sites.has_mean_price:
+        sds[len(sites.names) - 1] = MEAN_PRICE_SD
     means = np.zeros(len(sds))
     means[0] = stated.intercept_mean
     means[len(sites.names)] = stated.beta_mean * coding.attribute_scaling.scales[0]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hicks.models.repeated_rum.data.covariates import Covariates
+from hicks.models.shared.trips.covariates import Covariates
 from hicks.numerics.arrays import Mask, Singles, Tensor, Vector
 from hicks.numerics.compile import fast_kernel
 

@@ -11,7 +11,7 @@ from hicks.tables.people import People
 from hicks.tables.scaling import Scaling
 from hicks.tables.table import Table
 from schemas.errors import InputError
-from schemas.families.repeated_rum import MOST_OCCASIONS, RepeatedRumSpec
+from schemas.families.trips import MOST_OCCASIONS, TripSpec
 from schemas.limits import enforce
 
 
@@ -24,6 +24,8 @@ class Covariates:
     traits: Matrix
     """Person x person covariate, scaled."""
     occasions: Vector
+    tastes: Matrix
+    """Person x covariate that shifts a coefficient or the odds of a class, scaled."""
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,11 @@ class Coding:
     traits: Design
     attribute_scaling: Scaling
     trait_scaling: Scaling
+    tastes: Design
+    taste_scaling: Scaling
 
     @classmethod
-    def learn(cls, spec: RepeatedRumSpec, data: Table, people: People, grid: Grid, trips: Vector) -> "Coding":
+    def learn(cls, spec: TripSpec, data: Table, people: People, grid: Grid, trips: Vector) -> "Coding":
         """Learn the dummies and scales from the data.
 
         Attributes are centred on the average trip, where the data say most about utility.
@@ -53,7 +57,10 @@ class Coding:
         )
         by_row, by_person = _raw(data, people, attributes, traits)
         attribute_scaling, trait_scaling = Scaling.of(by_row, trips), Scaling.of(by_person)
-        return cls(people, grid, spec.occasions, attributes, traits, attribute_scaling, trait_scaling)
+        tastes = Design.learn(data, spec.taste_columns)
+        scalings = attribute_scaling, trait_scaling
+        taste_scaling = Scaling.of(tastes.per_person(data, people), people.weights)
+        return cls(people, grid, spec.occasions, attributes, traits, *scalings, tastes, taste_scaling)
 
     def uncentred(self) -> "Coding":
         attributes, traits = self.attribute_scaling.uncentred(), self.trait_scaling.uncentred()
@@ -63,7 +70,9 @@ class Coding:
         by_row, by_person = _raw(data, self.people, self.attributes, self.traits)
         attributes = np.moveaxis(self.grid.arranged(self.attribute_scaling.scaled(by_row)), -1, 0)
         traits = np.ascontiguousarray(self.trait_scaling.scaled(by_person))
-        return Covariates(np.ascontiguousarray(attributes), self.grid.present, traits, self._occasions(data))
+        tastes = self.taste_scaling.scaled(self.tastes.per_person(data, self.people))
+        occasions = self._occasions(data)
+        return Covariates(np.ascontiguousarray(attributes), self.grid.present, traits, occasions, tastes)
 
     def _occasions(self, data: Table) -> Vector:
         if isinstance(self.occasions, int):

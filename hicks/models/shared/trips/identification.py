@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hicks.models.repeated_rum.data.covariates import Coding, Covariates
 from hicks.models.shared.sites.covariates import SiteCovariates
+from hicks.models.shared.trips.covariates import Coding, Covariates
 from hicks.numerics.arrays import Matrix
 from hicks.tables.design import refuse_collinear
 from schemas.errors import InputError

@@ -1,0 +1,1 @@
+"""The estimation method, in two stages."""

@@ -1,0 +1,1 @@
+"""Welfare, derived tables, predictive checks and charts."""
