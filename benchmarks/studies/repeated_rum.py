@@ -1,4 +1,4 @@
-"""The four experiments of Abidoye, Herriges and Tobias (2010, section 4), and the Florida beach trips."""
+"""The four experiments of Abidoye, Herriges and Tobias (2010, section 4), the Florida trips, and one town."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,7 @@ from tests.support.studies.repeated_rum import (
     SLOPE,
     experiment,
     fit_florida,
+    one_town,
     site_totals,
 )
 
@@ -67,4 +68,22 @@ def florida() -> Iterator[Figure]:
         yield Figure(what, cv["mean"], "dollars")
 
 
-BENCHMARKS = [experiments, florida]
+def dear_sites(mean_price: bool = True) -> Iterator[Figure]:
+    """Fifty surveys of one town, where the farther sites are the better."""
+    rows = []
+    for number in range(50):
+        simulation = one_town(number)
+        model = simulation.model | {"site_mean_price": mean_price}
+        job = {"model": model, "estimation": {"seed": number, "chains": 1, "draws": 250}}
+        rows.append(hicks.fit(job, simulation.tables).summary().rows[0])
+    held = 100.0 * float(np.mean([row["lower"] <= -0.04 <= row["upper"] for row in rows]))
+    yield Figure("95% intervals that hold beta[cost] = -0.04", held, "%", at_least=90 if mean_price else None)
+    yield Figure("mean estimate", float(np.mean([row["estimate"] for row in rows])))
+    yield Figure("mean sd", float(np.mean([row["sd"] for row in rows])))
+
+
+def dear_sites_without_the_mean_price() -> Iterator[Figure]:
+    return dear_sites(mean_price=False)
+
+
+BENCHMARKS = [experiments, florida, dear_sites, dear_sites_without_the_mean_price]

@@ -34,7 +34,6 @@ FEWEST_TIMES = 3.0
 """How many times as many far visits there must be as the model expects."""
 NOTABLE, SERIOUS = 0.05, 0.15
 """Changes in the price coefficient, in proportion."""
-_MOST_REFITS = 2
 _DRAWS = 16
 
 
@@ -45,16 +44,11 @@ def far_trip_findings(
     spec, people, travel = request.model, problem.people, family.travel(problem, centre)
     if travel is None or (cutoff := _cutoff(travel)) is None:
         return []
-    try:
-        for attempt in range(_MOST_REFITS):
-            without: Travel | None = _refitted(request, family, _near(spec, tables, people, cutoff))
-            # The farthest trips flatten the fit, and so can hide the next.
-            nearer = _cutoff(without, _count(travel, -np.inf) * MOST_SHARE - _count(travel, cutoff))
-            if nearer is None or attempt + 1 == _MOST_REFITS:
-                break
-            cutoff = nearer
-    except (InputError, NumericalError):
-        without = None
+    without = _refitted(request, family, _near(spec, tables, people, cutoff))
+    # The farthest trips flatten the fit, and so can hide the next.
+    room = MOST_SHARE * travel.trips.sum() - _count(travel, cutoff)
+    if without is not None and (nearer := _cutoff(without, room)) is not None:
+        cutoff, without = nearer, _refitted(request, family, _near(spec, tables, people, nearer))
     change = np.inf if without is None else abs(without.coefficient / travel.coefficient - 1.0)
     if change < NOTABLE:
         return []
@@ -73,18 +67,20 @@ def far_trip_findings(
     return [(serious if change > SERIOUS and without else caution)("far_trips", text)]
 
 
-def _refitted(request: JobRequest, family: Family[Any, Any], tables: Tables) -> Travel:
-    """The fit to other tables. One short chain is enough for a sampler's centre."""
-    problem, changes = family.prepare(request.model, tables), dict[str, Any](intervals="model")
+def _refitted(request: JobRequest, family: Family[Any, Any], tables: Tables) -> Travel | None:
+    """The fit to other tables, if there is one. One short chain is enough for a sampler's centre."""
+    changes: dict[str, Any] = {"intervals": "model"}
     if isinstance(method := family.methods[request.estimation.method or ""], Mcmc):
         changes |= {"chains": 1, "draws": _DRAWS, "warmup": method.warmup // 2, "thin": method.thin}
     request = request.model_copy(update={"estimation": request.estimation.model_copy(update=changes)})
-    labelling = Labelling(problem.names, partial(family.parameters, problem))
-    survey = Survey.read(request.model, tables["data"], problem.people)
-    verdict = run(estimation_work(request, family, tables, problem, survey, labelling), threads=1)
-    travel = family.travel(problem, Posterior.from_arrays(verdict.carried).centre)
-    assert travel is not None
-    return travel
+    try:
+        problem = family.prepare(request.model, tables)
+        labelling = Labelling(problem.names, partial(family.parameters, problem))
+        survey = Survey.read(request.model, tables["data"], problem.people)
+        verdict = run(estimation_work(request, family, tables, problem, survey, labelling), threads=1)
+    except (InputError, NumericalError):
+        return None
+    return family.travel(problem, Posterior.from_arrays(verdict.carried).centre)
 
 
 def _count(travel: Travel, cutoff: float) -> float:

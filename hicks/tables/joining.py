@@ -60,9 +60,9 @@ def join(spec: ModelSpec, data: Table, other: Table) -> Joined:
         )
     if (repeated := unique.is_duplicated().to_numpy()).any():
         raise InputError(
-            f"`join` repeats {examples_of(other.filter(repeated), names)}, in {other.describe_rows(repeated)}, "
-            "so a row of `data` would have several partners. Add to `join_on` the column that tells them "
-            "apart, or remove the repeats.",
+            f"`join` repeats {examples_of(other.filter(repeated), names)}, in "
+            f"{other.describe_rows(repeated)}, so a row of `data` would have several partners. Add to "
+            "`join_on` the column that tells them apart, or remove the repeats.",
             POINTER,
         )
     partners = left.join(right.group_by(right.columns).len(), on=left.columns, how="left")["len"]

@@ -33,6 +33,10 @@ def options(family):
         "mixed_logit": choice,
         "multinomial_probit": [*choice, [{"covariance": kind} for kind in ("iid", "full", "iid")]],
         "repeated_rum": [[{}, {"site_constants": False}, {"priors": "paper"}]],
+        "repeated_logit": [
+            [{}, {"site_constants": False}, {"mean_covariates": ["age"]}],
+            [{}, {"nests": {"east": ["Bass", "Cedar", "Clear"]}}, {}],
+        ],
         "count_system": [[{}, {"top": 2}, income], [{"cross_price": given} for given in (True, False, True)]],
         "block_rate": [
             [{}, {"priors": "paper"}, {"derived": {"rich": "log(income) ** 2"}, "covariates": ["rich"]}]
@@ -143,7 +147,7 @@ def test_renaming_and_reordering_items_changes_nothing_beyond_monte_carlo_error(
     item, values = next(iter(names)), []
     for seed, (data, label) in enumerate([(tables, item), (others, names[item])]):
         estimation = {"seed": seed, "intervals": "model"} | (
-            {} if family.startswith("mdc") else {"chains": 2, "draws": 150}
+            {"chains": 2, "draws": 150} if "chains" in quick_job(family)["estimation"] else {}
         )
         fit = hicks.fit({"model": model, "estimation": estimation}, data)
         values.append(pick(value(fit, {"remove": [label]}, draws=100), "cv"))

@@ -17,7 +17,7 @@ world = cache(World.of_example)
 
 
 def short(family):
-    return {} if family.startswith("mdc") else {"chains": 2, "draws": 100}
+    return {"chains": 2, "draws": 100} if "chains" in quick_job(family)["estimation"] else {}
 
 
 @pytest.mark.statistical

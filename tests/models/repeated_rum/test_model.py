@@ -12,10 +12,10 @@ import hicks
 from hicks.engine.fit import prepare
 from hicks.inference.work import stream
 from hicks.models.repeated_rum.data.problem import Choices
-from hicks.models.repeated_rum.methods.collapsed.people import move_people
+from hicks.models.repeated_rum.methods.collapsed.people import lattices
 from hicks.models.repeated_rum.methods.collapsed.sampler import Collapsed
 from hicks.models.repeated_rum.model.demand import Demand
-from hicks.models.repeated_rum.model.home_utilities import Belief
+from hicks.models.repeated_rum.model.home_utilities import Belief, pick
 from hicks.models.repeated_rum.model.likelihood import log_likelihoods, score
 from hicks.models.repeated_rum.model.utilities import SiteUtilities
 from tests.support.monte_carlo import (
@@ -138,6 +138,8 @@ def test_moving_a_persons_taste_keeps_its_posterior_whatever_the_guess(guess):
     quadrature = belief.quadrature()
     home_utilities = quadrature.draw(rng)
     for _ in range(25):
-        home_utilities = move_people(belief, home_utilities, np.full(people, guess), np.ones(people), rng)
+        nodes, logs = lattices(belief.sites, choices, home_utilities, np.full(people, guess), 0.8, rng)
+        logs -= nodes**2 / 4.0
+        home_utilities = pick(nodes, np.exp(logs - logs.max(axis=1, keepdims=True)), rng)
     for values, nodes in (home_utilities, quadrature.nodes[0]), (home_utilities**2, quadrature.nodes[0] ** 2):
         assert_mean(values, quadrature.weights[0] @ nodes, catches=0.08 * values.std())

@@ -90,7 +90,7 @@ def _attempt(tied: bool, rng: Generator) -> Replication:
     simulation = replace(
         simulation,
         tables=simulation.tables | {"data": data},
-        model=simulation.model | {"priors": priors, "top": 4},
+        model=simulation.model | {"priors": priors, "top": 4, "site_mean_price": False},
         welfare={"scenarios": [{"name": "change", "changes": changes}]},
     )
 

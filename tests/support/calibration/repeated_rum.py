@@ -54,7 +54,7 @@ def _replicate(constants: bool, rng: Generator) -> Replication:
     changes = [{"remove": ["B"]}, {"column": "quality", "add": 0.5}]
     simulation = replace(
         simulation,
-        model=simulation.model | {"priors": PRIORS, "site_constants": constants},
+        model=simulation.model | {"priors": PRIORS, "site_constants": constants, "site_mean_price": False},
         welfare={"scenarios": [{"name": "change", "changes": changes}]},
     )
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import hicks
 from hicks.engine.fit import Fit
 from hicks.inference.work import stream
@@ -62,3 +64,14 @@ def site_totals(fit: Fit, conditional: bool, draws: int) -> dict[str, float]:
     request = {"scenarios": [{"name": "baseline", "changes": []}], "conditional": conditional, "draws": draws}
     rows = fit.welfare(request | {"population": fit.summary().fit["n_people"]}).rows
     return {row["item"]: row["mean"] for row in rows if row["measure"] == "quantity" and row["item"]}
+
+
+def one_town(number: int, people: int = 400, sites: int = 30) -> Simulation:
+    """Everybody lives within a mile or two, and the farther sites are the better ones."""
+    rng = stream(1978, number)
+    distance, angle = rng.uniform(5.0, 55.0, sites), rng.uniform(0.0, 2.0 * math.pi, sites)
+    shores = distance[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    cost = 2.0 + np.linalg.norm(rng.standard_normal((people, 1, 2)) - shores, axis=2)
+    alpha = -2.25 + 0.025 * distance + 0.05 * rng.standard_normal(sites)
+    world = World([str(site) for site in range(sites)], alpha, {"cost": (cost, -0.04)}, 0.25, 20)
+    return simulate(world, rng)

@@ -62,7 +62,7 @@ def _world(problem: CountProblem, counterfactual: Counterfactual) -> tuple[World
     )
     own = [k for k in range(len(coding.x_names)) if not (coding.cross_price and k == CROSS_PRICE)]
     changed = change[:, own].any(axis=(1, 2)) | world.quality.any(axis=1) | world.closed.any(axis=1)
-    return world, changed, world.closed.all(axis=1)
+    return world, np.asarray(changed), np.asarray(world.closed.all(axis=1))
 
 
 def _findings(problem: CountProblem) -> list[Finding]:

@@ -35,7 +35,7 @@ class LogitProblem(SeasonProblem):
     @cached_property
     def stays(self) -> Vector:
         """Each person's occasions at home."""
-        return np.maximum(self.covariates.occasions - self.trips.sum(axis=1), 0.0)
+        return np.asarray(np.maximum(self.covariates.occasions - self.trips.sum(axis=1), 0.0))
 
 
 def prepare(spec: RepeatedLogitSpec, tables: Tables) -> LogitProblem:

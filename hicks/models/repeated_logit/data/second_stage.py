@@ -36,7 +36,7 @@ class SecondStage:
         if len(names) > 1:
             _refuse_too_few(regressors, names, "site covariates", "/model/site_covariates")
         if not spec.instruments:
-            return cls(regressors, np.linalg.pinv(regressors), {})
+            return cls(regressors, np.asarray(np.linalg.pinv(regressors)), {})
         design = Design.learn(tables["sites"], spec.excluded_instruments)
         raw = site_matrix(tables["sites"], sites.key, sites.sites, design)[visited]
         endogenous = [names.index(x) for column in spec.endogenous for x in sites.design.names_of(column)]
@@ -58,7 +58,7 @@ class SecondStage:
                 _POINTER,
             )
         strengths = {names[k]: _strength(regressors, fitted, instruments, k) for k in endogenous}
-        return cls(regressors, np.linalg.pinv(fitted), strengths)
+        return cls(regressors, np.asarray(np.linalg.pinv(fitted)), strengths)
 
     @property
     def findings(self) -> list[Finding]:
@@ -119,4 +119,4 @@ def _strength(regressors: Matrix, fitted: Matrix, instruments: Matrix, k: int) -
     own = regressors[:, k] - np.delete(regressors, k, axis=1) @ slopes
     explained, (sites, count) = _fitted(instruments, own), instruments.shape
     noise = max(float(np.sum((own - explained) ** 2)), 1e-12) / (sites - count)
-    return float(explained @ explained) / (count - regressors.shape[1] + 1) / noise
+    return float(explained @ explained / (count - regressors.shape[1] + 1) / noise)

@@ -78,7 +78,7 @@ class SiteCovariates:
 
     @property
     def has_mean_price(self) -> bool:
-        return self.raw.shape[1] > len(self.design.names)
+        return len(self.raw.T) > len(self.design.names)
 
     @property
     def stated(self) -> slice:

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from hicks.derived.kinds.checks import Statistics
 from hicks.models.shared.trips.problem import SeasonProblem
 from hicks.numerics.arrays import Indices, Matrix, Vector
+from hicks.numerics.compile import kernel
 from hicks.numerics.weighted import weighted_sd
 
 _OVERALL = [
@@ -29,24 +30,30 @@ def season_statistics(problem: SeasonProblem, simulate: Callable[[Vector, Genera
     )
 
 
+@kernel
 def shared_out(totals: Indices, chances: Matrix, rng: Generator) -> Matrix:
     """Send each person's trips to sites at random, in proportion to these person x site `chances`."""
-    visitors, trips = totals > 0, np.zeros(chances.shape)
-    chances = chances[visitors]
-    going = np.maximum(chances.sum(axis=1, keepdims=True), 1e-300)
-    trips[visitors] = rng.multinomial(totals[visitors], chances / going)
+    people, sites = chances.shape
+    trips, bounds = np.zeros((people, sites)), np.empty(sites)
+    for i in range(people):
+        going = 0.0
+        for j in range(sites if totals[i] else 0):
+            going += chances[i, j]
+            bounds[j] = going
+        for _ in range(totals[i]):
+            trips[i, min(np.searchsorted(bounds, going * rng.random(), "right"), sites - 1)] += 1.0
     return trips
 
 
 def _statistics(problem: SeasonProblem, trips: Matrix) -> Vector:
     weights, (centres, scales) = problem.people.powers, problem.coding.attribute_scaling
-    totals, weighted = trips.sum(axis=1), weights[:, None] * trips
+    totals, paid = trips.sum(axis=1), np.einsum("ij,ij->i", trips, problem.covariates.attributes[0])
     visitors, all_trips = weights @ (totals > 0), weights @ totals
     overall = [
         1.0 - visitors / weights.sum(),
         all_trips / weights.sum(),
         weighted_sd(totals, weights),
         weights @ np.count_nonzero(trips, axis=1) / (visitors or np.nan),
-        centres[0] + scales[0] * np.vdot(weighted, problem.covariates.attributes[0]) / (all_trips or np.nan),
+        centres[0] + scales[0] * (weights @ paid) / (all_trips or np.nan),
     ]
-    return np.concatenate([overall, weighted.sum(axis=0)])
+    return np.concatenate([overall, weights @ trips])

@@ -41,7 +41,10 @@ class Lakes:
     def draw(cls, rng: Generator) -> "Lakes":
         homes, shores = rng.uniform(0, 100, (_PEOPLE, 1, 2)), rng.uniform(0, 100, (len(_CLARITY), 2))
         cost = (4.0 + 0.7 * np.linalg.norm(homes - shores, axis=2)).round(2)
-        age, boat = rng.integers(20, 80, _PEOPLE).astype(np.float64), (rng.random(_PEOPLE) < 0.3) * 1.0
+        age, boat = (
+            rng.integers(20, 80, _PEOPLE).astype(np.float64),
+            (rng.random(_PEOPLE) < 0.3).astype(np.float64),
+        )
         return cls([*_CLARITY], np.array([*_CLARITY.values()]), cost, age, boat, homes[:, 0, 1] > 50)
 
     def simulation(self, family: str, trips: Indices, truth: dict[str, float]) -> Simulation:

@@ -81,7 +81,7 @@ def _world(problem: SeasonProblem, usual: World, counterfactual: Counterfactual)
         np.array_equal(getattr(before, name), getattr(after, name))
         for name in ("traits", "occasions", "tastes")
     )
-    return usual if is_usual else World(after, quality), changed, ~after.available.any(axis=0)
+    return usual if is_usual else World(after, quality), changed, np.asarray(~after.available.any(axis=0))
 
 
 def occasion_findings(scenario: Assessment[World]) -> list[Finding]:

@@ -41,9 +41,16 @@ class Anchors(NamedTuple):
     def weights(self) -> Vector:
         return self.curvature / (self.curvature + 1.0 / self.sigma2_phi)
 
+    @property
+    def sds(self) -> Vector:
+        """About those of each h, given the parameters."""
+        return np.asarray(1.0 / np.sqrt(self.curvature + 1.0 / self.sigma2_phi))
+
     def guesses(self, inclusive: Vector, means: Vector) -> Vector:
-        """Where each h is expected to be."""
-        return means - self.phi + self.weights * (inclusive + self.lead - means + self.phi)
+        """Where each h is expected to be. They move in step with the level of the sites, as the move of that
+        level needs."""
+        gaps = inclusive + self.lead - means + self.phi
+        return np.asarray(means - self.phi + self.weights * gaps + (1.0 - self.weights) * gaps.mean())
 
 
 class Reparameterised:
@@ -136,5 +143,8 @@ def approximate_information(problem: TripProblem, anchors: Anchors, sites: SiteU
         problem, binary / totals[:, None], totals * as_observed
     )
     information[:-1, :-1] += (design.T * (weights / anchors.sigma2_phi)) @ design
-    information[-1, -1] = 2.0 * weights @ weights + 4.0 * problem.prior.sigma2_phi.shape + 1.0
+    # Where the trips show little spread, sigma_phi rests against its prior, whose curvature grows steeply
+    # toward zero. A step that suits the average curvature would diverge there, so it counts several times.
+    shape, scale = problem.prior.sigma2_phi
+    information[-1, -1] = 2.0 * weights @ weights + 4.0 * shape + 12.0 * scale / anchors.sigma2_phi[0] + 1.0
     return information

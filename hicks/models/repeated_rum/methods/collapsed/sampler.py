@@ -11,13 +11,14 @@ from hicks.inference.mcmc.nuts import Nuts
 from hicks.inference.work import renamed
 from hicks.models.repeated_rum.data.problem import TripProblem
 from hicks.models.repeated_rum.methods import regression
-from hicks.models.repeated_rum.methods.collapsed.people import derivatives, move_people
+from hicks.models.repeated_rum.methods.collapsed.people import derivatives, lattices
 from hicks.models.repeated_rum.methods.collapsed.reparameterisation import (
     Anchors,
     Reparameterised,
     approximate_information,
 )
-from hicks.models.repeated_rum.model.home_utilities import Belief
+from hicks.models.repeated_rum.methods.collapsed.spread import move_spread
+from hicks.models.repeated_rum.model.home_utilities import pick
 from hicks.models.repeated_rum.model.parameters import SIGMA2_PHI, Tastes
 from hicks.models.repeated_rum.model.utilities import SHARPNESS, SiteUtilities
 from hicks.numerics.arrays import Arrays, Vector
@@ -42,7 +43,7 @@ class Collapsed(Sampler):
         state = self._guess(rng)
         sites = self._sites(state["draw"])
         for climb in range(_MOST_CLIMBS):
-            self._move_people(state, sites, rng)
+            sites = self._move_people(state, sites, rng)
             self._learn(state, sites, rate=0.4, metric=True)
             density = self._density(state, sites)
             log_density, gradient = density(density.position)
@@ -59,7 +60,7 @@ class Collapsed(Sampler):
     def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
         sites = self._sites(state["draw"])
         for sweep in range(sweeps.first, sweeps.first + sweeps.length):
-            self._move_people(state, sites, rng)
+            sites = self._move_people(state, sites, rng)
             if sweep < 0.8 * sweeps.warmup:
                 self._learn(state, sites, rate=3.0 / (sweep + 12), metric=sweep % _SWEEPS_PER_METRIC == 0)
             density = self._density(state, sites)
@@ -101,16 +102,19 @@ class Collapsed(Sampler):
     def _means(self, state: Arrays) -> Vector:
         return np.asarray(self.problem.covariates.traits @ state["draw"][self.problem.layout.gamma])
 
-    def _move_people(self, state: Arrays, sites: SiteUtilities, rng: Generator) -> None:
-        """Each person's utility of home, then the two variances."""
-        draw, means = state["draw"], self._means(state)
-        belief = Belief(sites, self.problem.choices, means, draw[SIGMA2_PHI])
-        anchors = Anchors(*state["anchors"])
+    def _move_people(self, state: Arrays, sites: SiteUtilities, rng: Generator) -> SiteUtilities:
+        """Sigma_phi and the sites' level; each person's utility of home; then the two variances."""
+        problem, layout = self.problem, self.problem.layout
+        draw, means, anchors = state["draw"], self._means(state), Anchors(*state["anchors"])
         guesses = anchors.guesses(sites.inclusive()[0], means)
-        state["home_utilities"] = move_people(
-            belief, state["home_utilities"], guesses, anchors.curvature, rng
-        )
-        regression.draw_variances(self.problem, draw, means - state["home_utilities"], rng)
+        nodes, logs = lattices(sites, problem.choices, state["home_utilities"], guesses, anchors.sds, rng)
+        intercept, variance = draw[layout.alpha0.start], draw[SIGMA2_PHI]
+        spread = move_spread(nodes - means[:, None], logs, intercept, variance, problem.prior, rng)
+        shift = spread.position[0]
+        draw[: layout.alpha0.start + 1] += shift
+        state["home_utilities"] = pick(nodes, spread.weights, rng) + shift
+        regression.draw_variances(problem, draw, means - state["home_utilities"], rng)
+        return sites._replace(top=sites.top + shift)
 
     def _learn(self, state: Arrays, sites: SiteUtilities, rate: float, metric: bool) -> None:
         means, variance = self._means(state), state["draw"][SIGMA2_PHI]

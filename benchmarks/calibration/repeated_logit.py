@@ -1,0 +1,85 @@
+"""Coverage of the repeated nested logit's intervals: in both stages, on site, and under calibration."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.figures import Figure
+from hicks.inference.work import stream
+from tests.support.calibration.study import REPLICATIONS, SIGNIFICANCE
+from tests.support.results import pick, value
+from tests.support.studies.repeated_logit import OCCASIONS, design, replication
+
+PEOPLE = 1000
+
+
+def _coverage(replicate: Callable[[int], dict[str, Any]], should_hold: bool = True) -> Iterator[Figure]:
+    """A null interval counts as a miss."""
+    found = [replicate(number) for number in range(REPLICATIONS)]
+    floor = 100.0 * stats.binom.ppf(SIGNIFICANCE / len(found[0]), REPLICATIONS, 0.95) / REPLICATIONS
+    for name in found[0]:
+        pairs = [each[name] for each in found]
+        hits = [row["lower"] is not None and row["lower"] <= truth <= row["upper"] for row, truth in pairs]
+        ratio = np.median([row["estimate"] / truth for row, truth in pairs])
+        what = f"{name} (median estimate over truth: {ratio:.3f})"
+        yield Figure(what, 100.0 * float(np.mean(hits)), "%", at_least=floor if should_hold else None)
+
+
+def nests() -> Iterator[Figure]:
+    return _coverage(lambda number: replication("nests", number, PEOPLE))
+
+
+def classes() -> Iterator[Figure]:
+    return _coverage(lambda number: replication("classes", number, PEOPLE))
+
+
+def instruments() -> Iterator[Figure]:
+    return _coverage(lambda number: replication("instruments", number, PEOPLE))
+
+
+def instruments_left_out() -> Iterator[Figure]:
+    return _coverage(lambda number: replication("instruments", number, PEOPLE, 64, instruments=[]), False)
+
+
+def on_site() -> Iterator[Figure]:
+    return _coverage(lambda number: replication("on_site", number, PEOPLE))
+
+
+def on_site_classes() -> Iterator[Figure]:
+    return _coverage(lambda number: replication("on_site classes", number, PEOPLE))
+
+
+def on_site_left_out() -> Iterator[Figure]:
+    return _coverage(lambda number: replication("on_site", number, PEOPLE, 64, on_site=False), False)
+
+
+def calibrated() -> Iterator[Figure]:
+    """A closure, with the baseline calibrated to the sample's trips and to the population's true totals."""
+
+    def replicate(number: int) -> dict[str, Any]:
+        rng = stream(19, number)
+        coast, _ = design("one nest", rng)
+        fit, closure = coast.fit(coast.sample(PEOPLE, rng), number), {"remove": [0]}
+        totals = dict(enumerate(OCCASIONS * coast.demand()[0][0].mean(axis=0)))
+        truth = coast.truth(np.where(np.arange(len(totals)) == 0, -1e3, 0.0))["cv"]
+        options = {"to the sample": {"calibrate": True}, "to counts": {"calibrate": totals, "population": 1}}
+        return {
+            f"cv, {name}": (pick(value(fit, closure, draws=200, **x), "cv"), truth)
+            for name, x in options.items()
+        }
+
+    return _coverage(replicate)
+
+
+BENCHMARKS = [
+    nests,
+    classes,
+    instruments,
+    instruments_left_out,
+    on_site,
+    on_site_classes,
+    on_site_left_out,
+    calibrated,
+]
