@@ -45,6 +45,8 @@ def _path(error: Mapping[str, Any], document: object) -> list[str]:
                 or error["type"] in ("missing", "unknown_field")
                 or error["input"] is document
             )
+            # A branch may be named for a field that holds a list or an object, and fail in a sibling of it.
+            is_branch_name |= last is None and following in document and following not in _keys(inner)
             if is_branch_name or (part == following and part in document):
                 continue
         elif isinstance(document, list) and isinstance(part, int) and part < len(document):
@@ -54,6 +56,10 @@ def _path(error: Mapping[str, Any], document: object) -> list[str]:
         document = inner
         path.append(clipped(str(part)))
     return path if last is None else [*path, str(last)]
+
+
+def _keys(value: object) -> Iterable[object]:
+    return value.keys() if isinstance(value, dict) else ()
 
 
 def parse(model: type[Model], document: object) -> Model:

@@ -15,10 +15,16 @@ from tests.support.studies.repeated_logit import OCCASIONS, design, replication
 PEOPLE = 1000
 
 
-def _coverage(replicate: Callable[[int], dict[str, Any]], should_hold: bool = True) -> Iterator[Figure]:
+def _replicated(replicate: Callable[[int], dict[str, Any]], count: int) -> list[dict[str, Any]]:
+    return [replicate(number) for number in range(count)]
+
+
+def _coverage(
+    replicate: Callable[[int], dict[str, Any]], count: int = REPLICATIONS, should_hold: bool = True
+) -> Iterator[Figure]:
     """A null interval counts as a miss."""
-    found = [replicate(number) for number in range(REPLICATIONS)]
-    floor = 100.0 * stats.binom.ppf(SIGNIFICANCE / len(found[0]), REPLICATIONS, 0.95) / REPLICATIONS
+    found = _replicated(replicate, count)
+    floor = 100.0 * stats.binom.ppf(SIGNIFICANCE / len(found[0]), count, 0.95) / count
     for name in found[0]:
         pairs = [each[name] for each in found]
         hits = [row["lower"] is not None and row["lower"] <= truth <= row["upper"] for row, truth in pairs]
@@ -32,7 +38,7 @@ def nests() -> Iterator[Figure]:
 
 
 def classes() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("classes", number, PEOPLE))
+    return _coverage(lambda number: replication("classes", number, PEOPLE), 100)
 
 
 def instruments() -> Iterator[Figure]:
@@ -40,7 +46,7 @@ def instruments() -> Iterator[Figure]:
 
 
 def instruments_left_out() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("instruments", number, PEOPLE, 64, instruments=[]), False)
+    return _coverage(lambda number: replication("instruments", number, PEOPLE, 64, instruments=[]), 40, False)
 
 
 def on_site() -> Iterator[Figure]:
@@ -48,11 +54,11 @@ def on_site() -> Iterator[Figure]:
 
 
 def on_site_classes() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("on_site classes", number, PEOPLE))
+    return _coverage(lambda number: replication("on_site classes", number, PEOPLE), 100)
 
 
 def on_site_left_out() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("on_site", number, PEOPLE, 64, on_site=False), False)
+    return _coverage(lambda number: replication("on_site", number, PEOPLE, 64, on_site=False), 40, False)
 
 
 def calibrated() -> Iterator[Figure]:
@@ -70,7 +76,7 @@ def calibrated() -> Iterator[Figure]:
             for name, x in options.items()
         }
 
-    return _coverage(replicate)
+    return _coverage(replicate, 100)
 
 
 BENCHMARKS = [

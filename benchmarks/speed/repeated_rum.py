@@ -19,6 +19,8 @@ from hicks.inference.work import stream
 from hicks.models.repeated_rum.methods.collapsed.sampler import Collapsed
 from hicks.models.repeated_rum.methods.gibbs import Gibbs
 from hicks.numerics.arrays import Matrix
+from tests.support.reference import reference_folder
+from tests.support.studies.repeated_rum import fit_florida
 
 GIBBS_SWEEPS = 800
 
@@ -66,7 +68,7 @@ def _gibbs_chain(model: Model, number: int) -> tuple[Matrix, float]:
     collapsed, gibbs = Collapsed(problem, estimation), Gibbs(problem, estimation)
     settled = collapsed.start(rng)
     collapsed.advance(settled, rng, Sweeps(0, 60, 50))
-    phi = problem.covariates.traits @ settled["draw"][problem.layout.gamma] - settled["homes"]
+    phi = problem.covariates.traits @ settled["draw"][problem.layout.gamma] - settled["home_utilities"]
     state = gibbs.start(rng)
     for _ in range(40):  # The latent utilities settle while the parameters are held.
         state |= {"draw": settled["draw"].copy(), "phi": phi.copy()}
@@ -106,4 +108,13 @@ def ten_times_the_people() -> Iterator[Figure]:
     yield Figure("peak memory, with the simulated table of 5 million rows", megabytes, "MB")
 
 
-BENCHMARKS = [iowa, against_gibbs, ten_times_the_people]
+def florida() -> Iterator[Figure]:
+    _compile()
+    for seed in (1, 2, 3):
+        with wall_clock() as fitting:
+            summary = fit_florida(reference_folder(), seed=seed).summary()
+        yield Figure(f"seed {seed}: converged", summary.converged, at_least=1)
+        yield Figure(f"seed {seed}: from the file to the summary", fitting.seconds, "s", at_most=30)
+
+
+BENCHMARKS = [florida, iowa, against_gibbs, ten_times_the_people]

@@ -202,9 +202,9 @@ class Model:
             return verdict
         parameters = self._parameters(Posterior.from_arrays(verdict.carried))
         posterior = parameters.posterior
-        posterior = replace(
-            posterior, findings=posterior.findings + parameters.doubts() + self._misfits(posterior)
-        )
+        doubts = parameters.doubts() + self._misfits(posterior)
+        doubts += far_trip_findings(self.request, self.family, self.tables, self.problem, posterior)
+        posterior = replace(posterior, findings=posterior.findings + doubts)
         summary = self._summary(posterior, parameters)
         documents = {"summary": summary.model_dump_json()}
         return replace(
@@ -220,10 +220,7 @@ class Model:
         if isinstance(offer, str) or not posterior.converged:
             return []
         statistics, rng = offer(self.problem), stream(self.seed, 7)
-        found = failed_checks(statistics, np.array([statistics.replicate(draw, rng) for draw in draws]))
-        return found + far_trip_findings(
-            self.request, self.family, self.tables, self.problem, posterior.centre
-        )
+        return failed_checks(statistics, np.array([statistics.replicate(draw, rng) for draw in draws]))
 
     def _parameters(self, posterior: Posterior) -> Parameters:
         robustness = Robustness(self.survey, posterior.jackknife) if self.is_robust else None

@@ -38,10 +38,14 @@ _DRAWS = 16
 
 
 def far_trip_findings(
-    request: JobRequest, family: Family[Any, Any], tables: Tables, problem: Problem, centre: Vector
+    request: JobRequest, family: Family[Any, Any], tables: Tables, problem: Problem, posterior: Posterior
 ) -> list[Finding]:
-    """A finding if far trips decide the price coefficient, given the centre of the fit's draws."""
-    spec, people, travel = request.model, problem.people, family.travel(problem, centre)
+    """A finding if far trips decide the price coefficient."""
+    was_cut_short = any(finding.code == "out_of_time" for finding in posterior.findings)
+    draws = posterior.draws.shape[0] * posterior.draws.shape[1]
+    if not posterior.converged and (was_cut_short or posterior.estimate is not None or draws < 3 * _DRAWS):
+        return []
+    spec, people, travel = request.model, problem.people, family.travel(problem, posterior.centre)
     if travel is None or (cutoff := _cutoff(travel)) is None:
         return []
     without = _refitted(request, family, _near(spec, tables, people, cutoff))
@@ -49,15 +53,17 @@ def far_trip_findings(
     room = MOST_SHARE * travel.trips.sum() - _count(travel, cutoff)
     if without is not None and (nearer := _cutoff(without, room)) is not None:
         cutoff, without = nearer, _refitted(request, family, _near(spec, tables, people, nearer))
-    change = np.inf if without is None else abs(without.coefficient / travel.coefficient - 1.0)
+    change = np.inf if without is None else np.abs(without.slopes / travel.slopes - 1.0).max()
     if change < NOTABLE:
         return []
     text = _named(spec, people, travel, cutoff) + " The model expects far fewer. "
     if without is not None:
-        text += (
-            f"Without them {travel.parameter} is about {without.coefficient:.3g} instead of "
-            f"{travel.coefficient:.3g}, and money values are in inverse proportion to it. "
-        )
+        pairs = [
+            f"{name} is about {value:.3g} instead of {travel.estimates[name]:.3g}"
+            for name, value in without.estimates.items()
+            if name in travel.estimates
+        ]
+        text += f"Without them {', and '.join(pairs)}, which changes money values too. "
     outcome, price = spec.layout().outcome, getattr(spec, "price", "")
     text += (
         "If they are errors, or trips with another purpose, leave them out: add to `derived` "

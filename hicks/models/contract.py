@@ -70,10 +70,10 @@ class Travel:
     prices: Matrix
     trips: Matrix
     expected: Matrix
-    parameter: str
-    """What `coefficient` is, in words."""
-    coefficient: float
-    """The response to price, in the user's units."""
+    estimates: dict[str, float]
+    """The price coefficient in the user's units, and anything that goes with it, each under its name."""
+    slopes: Vector
+    """The responses to price that money values are divided by."""
 
 
 SpecT = TypeVar("SpecT", bound=ModelSpec)

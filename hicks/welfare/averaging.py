@@ -54,8 +54,9 @@ class Averager:
 
     def _reweighted(self, factors: Vector) -> "Averager":
         """The same groups, with each person's weight multiplied by a factor."""
-        totals = self.weights @ factors
-        weights = csr_array(self.weights.multiply(factors).multiply(1.0 / totals[:, None]))
+        totals, (people, starts) = self.weights @ factors, (self.weights.indices, self.weights.indptr)
+        shares = self.weights.data * factors[people] / np.repeat(totals, np.diff(starts))
+        weights = csr_array((shares, people, starts), self.weights.shape)
         return Averager(self.groups, weights, None if self.sizes is None else self.sizes * totals / totals[0])
 
     def average(self, outcome: Outcome) -> Vector:

@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 
+import hicks
 from tests.service.jobs import draws_of, refusal
 from tests.support.resampling import World
 from tests.support.results import pick
@@ -82,3 +83,25 @@ def test_a_weighted_job_from_format_1_goes_on_as_it_was_and_says_so(service, api
     )
     assert {"weights_left_out", "model_intervals"} <= {finding["code"] for finding in results["findings"]}
     assert pick(results, "cv")["sd"] == pick(results, "cv")["model_sd"]
+
+
+def test_a_list_of_visits_is_valued_as_in_process_and_the_report_names_the_sites(api):
+    example = hicks.example("repeated_logit")
+    data = example.tables["data"]
+    tables = example.tables | {
+        "data": data.select("person", "age", "owns_boat").unique(maintain_order=True),
+        "join": data.select("person", "site", "cost"),
+        "visits": data.filter(data["trips"] > 0).select("person", "site", "trips"),
+    }
+    ids = {
+        role: api.post("/v1/datasets", files={"file": io.BytesIO(table.write_csv().encode())}).json()["id"]
+        for role, table in tables.items()
+    }
+    job = api.finish(
+        {"model": example.model | ids | {"join_on": ["person", "site"]}, "estimation": {"seed": 1}}
+    )
+    fit = hicks.fit({"model": example.model, "estimation": {"seed": 1}}, example.tables)
+    spill = {"name": "spill", "changes": [{"site_trips": {"Bass": 0.6}, "share_of_season": 0.5}]}
+    request = {"scenarios": [spill], "calibrate": True, "draws": 8}
+    assert api.json(f"{api.finish(request, f'{job}/welfare')}/results")["rows"] == fit.welfare(request).rows
+    assert all(lake in api.get(f"{job}/report").text for lake in ("Trips to each site", "Willow"))

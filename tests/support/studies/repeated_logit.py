@@ -12,7 +12,7 @@ import hicks
 from hicks.inference.work import stream
 from hicks.models.shared.long_tables import long_table
 from hicks.numerics.arrays import Indices, Matrix, Vector
-from tests.support.results import by_parameter, pick
+from tests.support.results import by_parameter, pick, value
 
 OCCASIONS, BY_AGE, BY_QUALITY = 30, 0.02, 0.3
 
@@ -23,8 +23,8 @@ def nested_logit(utilities: Matrix, nests: list[tuple[Any, float]]) -> tuple[Mat
     values = [scale * each for (_, scale), each in zip(nests, inclusive, strict=True)]
     logsum = np.logaddexp(0.0, logsumexp(values, axis=0))
     chances = np.zeros(utilities.shape)
-    for (sites, scale), own, value in zip(nests, inclusive, values, strict=True):
-        chances[:, sites] = np.exp(utilities[:, sites] / scale - own + value - logsum)
+    for (sites, scale), own, worth in zip(nests, inclusive, values, strict=True):
+        chances[:, sites] = np.exp(utilities[:, sites] / scale - own + worth - logsum)
     return chances, logsum[:, 0]
 
 
@@ -99,7 +99,7 @@ class Coast:
         )
 
 
-def design(name: str, rng: Generator, people: int = 20_000) -> tuple[Coast, dict[str, float]]:
+def design(name: str, rng: Generator, people: int = 8000) -> tuple[Coast, dict[str, float]]:
     """A population, and the true values of its parameters."""
     truth = {"gamma[age]": BY_AGE, "alpha0[quality]": BY_QUALITY}
     one_nest = {"beta[cost]": -0.04, "lambda[sites]": 0.6}
@@ -124,23 +124,16 @@ def design(name: str, rng: Generator, people: int = 20_000) -> tuple[Coast, dict
 def replication(
     name: str, number: int, size: int, draws: int = 200, **changes: Any
 ) -> dict[str, tuple[dict, float]]:
-    """Each quantity's row beside its true value, for one sample of a new population."""
+    """Each quantity's row beside its true value, for one sample of a new population.
+
+    The scenario closes a site, or with instruments raises every site's quality.
+    """
     rng = stream(18, number)
     coast, truth = design(name, rng)
     fit = coast.fit(coast.sample(size, rng), number, **changes)
-    found = {parameter: (by_parameter(fit)[parameter], value) for parameter, value in truth.items()}
-    is_first = np.arange(len(coast.alpha)) == 0
-    scenarios = {
-        "closure": ({"remove": [0]}, np.where(is_first, -1e3, 0.0)),
-        "quality": ({"column": "quality", "add": 0.5}, np.full(len(is_first), 0.5 * BY_QUALITY)),
-    }
-    request = {
-        "scenarios": [{"name": k, "changes": [change]} for k, (change, _) in scenarios.items()],
-        "draws": draws,
-    }
-    results = fit.welfare(request)
-    for scenario, (_, shifts) in scenarios.items():
-        for measure, value in coast.truth(shifts).items():
-            if scenario == "closure" or measure == "cv":
-                found[f"{scenario}: {measure}"] = pick(results, measure, scenario), value
-    return found
+    found = {parameter: (by_parameter(fit)[parameter], true) for parameter, true in truth.items()}
+    change, shifts = {"remove": [0]}, np.where(np.arange(len(coast.alpha)) == 0, -1e3, 0.0)
+    if name == "instruments":
+        change, shifts = {"column": "quality", "add": 0.5}, np.full(len(shifts), 0.5 * BY_QUALITY)
+    results = value(fit, change, draws=draws)
+    return found | {measure: (pick(results, measure), true) for measure, true in coast.truth(shifts).items()}

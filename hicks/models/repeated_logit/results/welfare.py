@@ -66,7 +66,13 @@ def travel(problem: LogitProblem, draw: Vector) -> Travel:
     trips = weights[:, None] * season.occasions * np.exp(season.log_going)
     mean = np.sum(trips * season.prices) / trips.sum() / problem.coding.attribute_scaling.scales[0]
     name = f"`{problem.names[0]}`" if np.ptp(season.prices) == 0 else "the average trip's price coefficient"
-    return Travel(problem.sites.sites, problem.prices, problem.trips, expected, name, float(mean))
+    lambdas = np.exp(draw[problem.layout.log_lambda])
+    estimates = {name: mean} | {
+        f"`{x}`": scale for x, scale in zip(problem.nests.names[:3], lambdas, strict=False)
+    }
+    # Within a nest the response is steeper by its lambda, and that sets the value of a trip to one site.
+    slopes = np.array([mean, mean / lambdas.mean() if lambdas.size else mean])
+    return Travel(problem.sites.sites, problem.prices, problem.trips, expected, estimates, slopes)
 
 
 def _when_met(season: Season) -> Matrix:

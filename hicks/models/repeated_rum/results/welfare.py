@@ -44,11 +44,10 @@ def travel(problem: TripProblem, draw: Vector) -> Travel:
     demand = Demand(sites, covariates.traits @ tastes.gamma, draw[SIGMA2_PHI])
     expected, price = (
         _Season(demand, covariates.occasions[:, None]).trips,
-        in_raw_units(problem, draw[None]).beta[0, 0],
+        in_raw_units(problem, draw[None]).beta[0, :1],
     )
-    return Travel(
-        problem.sites.sites, problem.prices, problem.trips, expected, f"`{problem.names[0]}`", price
-    )
+    estimates = {f"`{problem.names[0]}`": price[0]}
+    return Travel(problem.sites.sites, problem.prices, problem.trips, expected, estimates, price)
 
 
 @dataclass(frozen=True)

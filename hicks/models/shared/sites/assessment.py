@@ -152,7 +152,9 @@ class Assessment(Generic[State]):
                 response = model.respond(state, own)
             after.append((length, response))
         valuation = model.value(Solved(before, after, self.changed))
-        outcomes = [replace(outcome, factors=model.factors) for outcome in valuation.outcomes]
+        outcomes = valuation.outcomes
+        if model.factors is not None:
+            outcomes = [replace(outcome, factors=model.factors) for outcome in outcomes]
         if is_found:
             return replace(valuation, outcomes=outcomes), shifts, before
         outcomes = [replace(outcome, values=outcome.values * np.nan) for outcome in outcomes]

@@ -57,7 +57,10 @@ def match(
             break
         if jacobian is None:
             jacobian = _log_jacobian(response, weights, free)
-        step = -np.linalg.solve(jacobian, gaps)
+        try:
+            step = -np.linalg.solve(jacobian, gaps)
+        except np.linalg.LinAlgError:  # Trips have stopped responding, so the targets are out of reach.
+            break
         step *= min(1.0, radius / np.abs(step).max())
         moved, length = shifts.copy(), float(np.abs(step).max())
         moved[free] += step
@@ -66,7 +69,7 @@ def match(
         if np.isfinite(left).all():
             jacobian = jacobian + np.outer(left - gaps - jacobian @ step, step / (step @ step))
         if left @ left < gaps @ gaps:
-            shifts, response, gaps, radius = moved, trial, left, max(radius, 2.0 * length)
+            shifts, response, gaps, radius = moved, trial, left, min(max(radius, 2.0 * length), 50.0)
             jacobian = None if length > _LONG_STEP else jacobian
         else:
             radius = 0.5 * length
