@@ -5,6 +5,7 @@ from typing import Any
 
 from schemas.families.choice import ChoiceSpec, Coefficient, in_full
 from schemas.families.mdc import MdcCoefficient
+from schemas.families.repeated_logit import RepeatedLogitSpec
 from schemas.model import ModelSpec
 
 _OF_THE_DATA = {"data", "wide", "derived", "where", "missing", "exclude", "money", "priors"}
@@ -17,6 +18,8 @@ def is_special_case(small: ModelSpec, large: ModelSpec) -> bool:
         return False
     if isinstance(small, ChoiceSpec) and isinstance(large, ChoiceSpec):
         small, large = (each.model_copy(update={"mean_covariates": _shifts(each)}) for each in (small, large))
+    if isinstance(small, RepeatedLogitSpec) and small.nests != getattr(large, "nests", None):
+        return False  # Sites in no nest share one, which splitting it cannot reproduce.
     for name in type(small).model_fields.keys() - _OF_THE_DATA:
         mine, theirs = getattr(small, name), getattr(large, name)
         is_moot = name == "shared_lambda" and not getattr(small, "nests", None)
@@ -84,6 +87,8 @@ _WITHIN: dict[str, Callable[[Any, Any], bool]] = {
     "coefficients": _coefficients_within,
     "constants": _constants_within,
     "mean_covariates": _covariates_within,
+    "attributes": _covariates_within,
+    "person_covariates": _covariates_within,
     "class_covariates": _covariates_within,
     "satiation_covariates": _covariates_within,
     "correlated": lambda small, large: large,

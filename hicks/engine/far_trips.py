@@ -99,7 +99,8 @@ def _cutoff(travel: Travel, most: float | None = None) -> float | None:
     A visit is a person at a site, however often, since real people repeat themselves. At `most` so many
     trips may lie above it.
     """
-    went = travel.trips > 0
+    weights = np.broadcast_to(travel.people.weights[:, None], travel.trips.shape)
+    went = travel.trips * weights > 0
     order = np.argsort(-travel.prices[went], kind="stable")
     prices, trips = travel.prices[went][order], travel.trips[went][order]
     most = MOST_SHARE * trips.sum() if most is None else most
@@ -108,8 +109,10 @@ def _cutoff(travel: Travel, most: float | None = None) -> float | None:
         return None
     far = travel.prices >= prices[ends[-1]]
     bins = np.searchsorted(-prices[ends], -travel.prices[far])
-    chances = np.minimum(travel.expected[far], 1.0)
-    expected, seen = np.maximum(np.bincount(bins, chances, ends.size).cumsum(), 1e-300), ends + 1.0
+    chances, seen = weights[far] * np.minimum(travel.expected[far], 1.0), ends + 1.0
+    # The weights say how many times too many there are, and their number says whether that is chance.
+    expected = np.bincount(bins, chances, ends.size).cumsum() * seen / weights[went][order].cumsum()[ends]
+    expected = np.maximum(expected, 1e-300)
     is_clear = (seen > FEWEST_TIMES * expected) & (pdtrc(ends, expected) < FALSE_ALARM)
     if not is_clear.any():
         return None

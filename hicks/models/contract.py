@@ -66,6 +66,7 @@ class Simulation:
 class Travel:
     """What trips cost, and how many were taken and expected at one draw. Arrays are person x site."""
 
+    people: People
     sites: list[str]
     prices: Matrix
     trips: Matrix

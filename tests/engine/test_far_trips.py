@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ import hicks
 from hicks.inference.work import stream
 from hicks.models.repeated_rum.simulate import World, simulate
 from tests.support.results import by_parameter
+from tests.support.studies.repeated_logit import Coast
 
 STRAYS = range(1, 13)
 
@@ -49,3 +51,14 @@ def test_they_are_named_and_following_the_cure_gives_the_stated_estimate(family)
     without, usual = map(float, re.search(r"is about (\S+) instead of (\S+),", message).groups())
     assert without == pytest.approx(np.mean(prices), rel=0.12)
     assert without < usual or family == "repeated_logit"  # There lambda falls too.
+
+
+@pytest.mark.statistical
+def test_a_survey_that_seeks_out_visitors_has_none_once_it_is_weighted():
+    rng = stream(11)
+    coast = Coast.draw(rng, 1000, 6)
+    coast = replace(coast, alpha=coast.alpha - 3.0)
+    tables = coast.sample(20_000, rng)
+    weight = pl.when(pl.sum("trips").over("person") > 0).then(1).otherwise(40 * (pl.col("person") % 40 == 0))
+    data = tables["data"].with_columns(weight=weight).filter(pl.col("weight") > 0)
+    assert far_trips(coast.fit(tables | {"data": data}, weight="weight")) == []

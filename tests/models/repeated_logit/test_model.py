@@ -16,7 +16,8 @@ from hicks.models.repeated_logit.results.left_out import left_out
 from tests.contract.cases import full_fit
 from tests.support.monte_carlo import assert_near
 from tests.support.results import by_parameter, pick, value
-from tests.support.studies.repeated_logit import BY_QUALITY, Coast, nested_logit, replication
+from tests.support.studies.repeated_logit import BY_QUALITY, Coast, design, nested_logit, replication
+from tests.support.studies.repeated_rum import florida_model
 
 EXAMPLE = hicks.example("repeated_logit")
 SITES, LAKES = EXAMPLE.tables["sites"], EXAMPLE.tables["sites"]["site"].to_list()
@@ -82,17 +83,7 @@ def test_the_likelihood_and_its_scores_with_every_option(on_site, constants):
 
 
 def test_the_florida_trips_give_the_values_that_another_program_found(reference_data):
-    model = {
-        "family": "repeated_logit",
-        "data": str(reference_data / "gulf_beach_trips" / "example_florida_2000_long.csv"),
-        "person": "person_id",
-        "site": "site_id",
-        "trips": "trips",
-        "derived": {"cost": "0.6 * miles_one_way"},
-        "price": "cost",
-        "occasions": 200,
-    }
-    fit = hicks.fit(model)
+    fit = hicks.fit(florida_model(reference_data) | {"family": "repeated_logit"})
     rows, results = by_parameter(fit), value(fit, {"remove": [31]})
     assert fit.summary().fit["log_likelihood"] == pytest.approx(-27369.71, abs=0.005)
     assert [rows[name]["estimate"] for name in ("beta[cost]", "lambda[sites]")] == pytest.approx(
@@ -185,3 +176,22 @@ def test_the_two_families_are_ranked_with_the_true_one_first():
     assert (first["job"], first["criterion"], list(first)) == ("rum", "looic", list(second))
     assert second["difference"] > 3 * second["difference_se"] > 0
     assert second["elpd_loo"] < second["log_likelihood"]
+
+
+def test_more_covariates_are_tested_by_the_ratio_of_likelihoods_and_other_nests_are_not():
+    changes = {"full": {}, "fewer": {"person_covariates": ["age"]}, "split": {"nests": {"a": LAKES[:4]}}}
+    fits = [hicks.fit(EXAMPLE.model | change, EXAMPLE.tables) for change in changes.values()]
+    rows = compare(
+        [{"job": name} for name in changes], [assess(fit._model, fit._posterior) for fit in fits]
+    ).rows
+    assert {row["job"]: row["lr_against"] for row in rows} == {"full": "fewer", "fewer": None, "split": None}
+
+
+@pytest.mark.statistical
+def test_on_site_people_who_differ_more_than_the_model_allows_are_a_serious_finding():
+    rng = stream(10)
+    coast, _ = design("on_site", rng, 1000)
+    mixed = replace(coast, classes=[(0.8, -0.04, 0.5), (0.2, -0.04, -2.0)])
+    for world, is_flagged in (coast, False), (mixed, True):
+        findings = value(world.fit(world.sample(400, rng)), draws=8).findings
+        assert ("on_site_avidity" in [finding.code for finding in findings]) == is_flagged

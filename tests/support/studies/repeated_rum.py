@@ -44,9 +44,9 @@ def experiment(number: int, people: int = 5000) -> Simulation:
     )
 
 
-def fit_florida(folder: Path, **estimation: Any) -> Fit:
+def florida_model(folder: Path) -> dict[str, Any]:
     """At 30 cents a mile, with more occasions than the largest total of trips."""
-    model = {
+    return {
         "family": "repeated_rum",
         "data": str(folder / "gulf_beach_trips" / "example_florida_2000_long.csv"),
         "person": "person_id",
@@ -56,7 +56,10 @@ def fit_florida(folder: Path, **estimation: Any) -> Fit:
         "price": "cost",
         "occasions": 200,
     }
-    return hicks.fit({"model": model, "estimation": {"seed": 1, **estimation}})
+
+
+def fit_florida(folder: Path, **estimation: Any) -> Fit:
+    return hicks.fit({"model": florida_model(folder), "estimation": {"seed": 1, **estimation}})
 
 
 def site_totals(fit: Fit, conditional: bool, draws: int) -> dict[str, float]:

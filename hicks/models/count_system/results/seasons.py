@@ -92,7 +92,7 @@ def travel(problem: CountProblem, draw: Vector) -> Travel | None:
     mean = float(pieces.coefficients[:, 1 + PRICE].mean() / covariates.scaling.scales[PRICE])
     prices, trips = covariates.values[:, PRICE].T, np.nan_to_num(problem.trips)
     estimates = {"the sites' average own-price coefficient": mean}
-    return Travel(problem.sites, prices, trips, predicted, estimates, np.array([mean]))
+    return Travel(problem.people, problem.sites, prices, trips, predicted, estimates, np.array([mean]))
 
 
 @dataclass(frozen=True)

@@ -11,31 +11,17 @@ from hicks.models.contract import Travel
 from hicks.models.repeated_logit.data.problem import LogitProblem
 from hicks.models.repeated_logit.model.demand import Season
 from hicks.models.repeated_logit.model.likelihood import memberships
+from hicks.models.repeated_logit.results import on_site
 from hicks.models.shared.money import money_per_util
 from hicks.models.shared.sites.assessment import SITE_FEATURES, AtDraw, Solved, quality_findings
 from hicks.models.shared.trips.welfare import World, assessment, occasion_findings, valuation
-from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.arrays import Vector
 from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Valuation, Valuer
 from schemas.errors import InputError, listing
-from schemas.findings import caution, serious
 from schemas.scenarios import WelfareRequest
 
 FEATURES = SITE_FEATURES | {"conditional"}
-
-FEWEST_EFFECTIVE = 20
-ON_SITE = caution(
-    "on_site_population",
-    "People are weighted by one over their expected trips, to stand for everybody who could have been met at "
-    "the sites. Those who live too far off to turn up are missing, so averages per person are too high for a "
-    "`population` that includes them. Values per trip, and totals under `calibrate` with counts, depend on "
-    "that far less.",
-)
-FEW_STAND_FOR_MOST = serious(
-    "on_site_weights",
-    f"fewer than {FEWEST_EFFECTIVE} people who seldom visit stand for most of the population, so averages "
-    "per person are rough; drop distant homes with `where`, or give a sample of the population as `data`",
-)
 
 
 def valuer(problem: LogitProblem, counterfactual: Counterfactual, request: WelfareRequest) -> Valuer:
@@ -55,14 +41,14 @@ def valuer(problem: LogitProblem, counterfactual: Counterfactual, request: Welfa
             "/calibrate",
         )
     is_instrumented = bool(problem.second_stage and problem.second_stage.strengths)
-    findings = occasion_findings(scenario) + ([ON_SITE] if is_on_site else [])
+    findings = occasion_findings(scenario) + ([on_site.MISSING_PEOPLE] if is_on_site else [])
     findings += quality_findings([world.quality for world in scenario.states], is_instrumented)
-    return scenario.valuer(partial(_at_draw, problem, bool(request.conditional), is_on_site), findings)
+    return scenario.valuer(partial(_at_draw, problem, request), findings)
 
 
 def travel(problem: LogitProblem, draw: Vector) -> Travel:
     season, weights = Season.at(problem, draw), problem.people.weights
-    expected = _when_met(season) if problem.spec.on_site else season.trips
+    expected = on_site.trips_when_met(season) if problem.spec.on_site else season.trips
     trips = weights[:, None] * season.occasions * np.exp(season.log_going)
     mean = np.sum(trips * season.prices) / trips.sum() / problem.coding.attribute_scaling.scales[0]
     name = f"`{problem.names[0]}`" if np.ptp(season.prices) == 0 else "the average trip's price coefficient"
@@ -72,24 +58,19 @@ def travel(problem: LogitProblem, draw: Vector) -> Travel:
     }
     # Within a nest the response is steeper by its lambda, and that sets the value of a trip to one site.
     slopes = np.array([mean, mean / lambdas.mean() if lambdas.size else mean])
-    return Travel(problem.sites.sites, problem.prices, problem.trips, expected, estimates, slopes)
-
-
-def _when_met(season: Season) -> Matrix:
-    """The expected trips of somebody who is met on site."""
-    trips = np.zeros(season.classes[0].chances.shape)
-    for each, shares in zip(season.classes, season.met_shares.T, strict=True):
-        going = np.exp(each.log_going)
-        scales = shares * (1.0 + (season.occasions[:, 0] - 1.0) * going) / np.maximum(going, 1e-300)
-        trips += scales[:, None] * each.chances
-    return trips
+    return Travel(
+        problem.people, problem.sites.sites, problem.prices, problem.trips, expected, estimates, slopes
+    )
 
 
 def _at_draw(
-    problem: LogitProblem, conditional: bool, is_on_site: bool, draw: Vector, rng: Generator
+    problem: LogitProblem, request: WelfareRequest, draw: Vector, rng: Generator
 ) -> AtDraw[World, Season]:
-    shares = memberships(problem, draw) if conditional else None
-    factors = Season.at(problem, draw).rarity() if is_on_site else None
+    shares, factors, flags = memberships(problem, draw) if request.conditional else None, None, []
+    if problem.spec.on_site and request.data is None:
+        sampled = Season.at(problem, draw)
+        factors, flags = sampled.rarity(), on_site.weight_flags(problem, sampled)
+        flags += [] if request.calibrate else on_site.avidity_flags(problem, sampled)
 
     def respond(world: World, shifts: Vector) -> Season:
         shifts = shifts + world.quality @ draw[problem.layout.alpha0]
@@ -98,10 +79,6 @@ def _at_draw(
     def value(solved: Solved[Season]) -> Valuation:
         before = solved.before
         money = before.shares * money_per_util(before.prices / problem.coding.attribute_scaling.scales[0])
-        found, weights = valuation(problem.sites.sites, money, solved), problem.people.weights
-        is_rough = factors is not None and (weights @ factors) ** 2 < FEWEST_EFFECTIVE * np.sum(
-            (weights * factors) ** 2 / problem.people.frequencies
-        )
-        return replace(found, flags=[FEW_STAND_FOR_MOST] if is_rough else [])
+        return replace(valuation(problem.sites.sites, money, solved), flags=flags)
 
     return AtDraw(respond, value, factors)

@@ -47,7 +47,9 @@ def travel(problem: TripProblem, draw: Vector) -> Travel:
         in_raw_units(problem, draw[None]).beta[0, :1],
     )
     estimates = {f"`{problem.names[0]}`": price[0]}
-    return Travel(problem.sites.sites, problem.prices, problem.trips, expected, estimates, price)
+    return Travel(
+        problem.people, problem.sites.sites, problem.prices, problem.trips, expected, estimates, price
+    )
 
 
 @dataclass(frozen=True)

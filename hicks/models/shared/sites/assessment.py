@@ -146,6 +146,7 @@ class Assessment(Generic[State]):
             own, response = shifts, before if sized_on is self.baseline else None
             if not np.isnan(left).all():
                 wanted = left * totals(before.trips, shares[:, None])
+                wanted[wanted < 1e-30] = np.nan  # A site with no trips has none to lose.
                 own, response, is_met = match(partial(model.respond, sized_on), shares[:, None], wanted, own)
                 is_found &= is_met
             if response is None or state is not sized_on:
