@@ -113,7 +113,9 @@ def florida() -> Iterator[Figure]:
     for seed in (1, 2, 3):
         with wall_clock() as fitting:
             summary = fit_florida(reference_folder(), seed=seed).summary()
-        yield Figure(f"seed {seed}: converged", summary.converged, at_least=1)
+        yield Figure(
+            f"seed {seed}: converged, at {summary.fit['draws']} draws a chain", summary.converged, at_least=1
+        )
         yield Figure(f"seed {seed}: from the file to the summary", fitting.seconds, "s", at_most=30)
 
 

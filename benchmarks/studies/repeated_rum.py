@@ -68,22 +68,17 @@ def florida() -> Iterator[Figure]:
         yield Figure(what, cv["mean"], "dollars")
 
 
-def dear_sites(mean_price: bool = True) -> Iterator[Figure]:
+def dear_sites() -> Iterator[Figure]:
     """Fifty surveys of one town, where the farther sites are the better."""
     rows = []
     for number in range(50):
         simulation = one_town(number)
-        model = simulation.model | {"site_mean_price": mean_price}
-        job = {"model": model, "estimation": {"seed": number, "chains": 1, "draws": 250}}
+        job = {"model": simulation.model, "estimation": {"seed": number, "chains": 1, "draws": 250}}
         rows.append(hicks.fit(job, simulation.tables).summary().rows[0])
     held = 100.0 * float(np.mean([row["lower"] <= -0.04 <= row["upper"] for row in rows]))
-    yield Figure("95% intervals that hold beta[cost] = -0.04", held, "%", at_least=90 if mean_price else None)
+    yield Figure("95% intervals that hold beta[cost] = -0.04", held, "%", at_least=90)
     yield Figure("mean estimate", float(np.mean([row["estimate"] for row in rows])))
     yield Figure("mean sd", float(np.mean([row["sd"] for row in rows])))
 
 
-def dear_sites_without_the_mean_price() -> Iterator[Figure]:
-    return dear_sites(mean_price=False)
-
-
-BENCHMARKS = [experiments, florida, dear_sites, dear_sites_without_the_mean_price]
+BENCHMARKS = [experiments, florida, dear_sites]

@@ -160,7 +160,7 @@ class Table:
         self._refuse_missing(name, column.is_null().to_numpy())
         codes = self.codes(name)
         if column.dtype.is_integer() and codes.variable == Variable() and (column >= 0).all():
-            numbers, places = np.unique(column.to_numpy(), return_inverse=True)
+            numbers, places = _distinct(column.to_numpy())
             return Labels([*map(str, numbers.tolist())], places)
         text = codes.named(column)
 
@@ -182,6 +182,15 @@ class Table:
 
 Tables = dict[str, Table]
 """A model's tables, by role."""
+
+
+def _distinct(numbers: Indices) -> tuple[Indices, Indices]:
+    """The distinct values of whole numbers from zero up, and each one's place. Small ones need no sort."""
+    if not numbers.size or int(numbers.max()) > 4 * numbers.size:
+        return np.unique(numbers, return_inverse=True)
+    occurs = np.zeros(int(numbers.max()) + 1, dtype=bool)
+    occurs[numbers] = True
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[numbers]
 
 
 def natural_order(label: str) -> tuple[list[str | int], str]:
