@@ -66,7 +66,7 @@ def site_totals(fit: Fit, conditional: bool, draws: int) -> dict[str, float]:
     """Expected trips to each site by the whole sample."""
     request = {"scenarios": [{"name": "baseline", "changes": []}], "conditional": conditional, "draws": draws}
     rows = fit.welfare(request | {"population": fit.summary().fit["n_people"]}).rows
-    return {row["item"]: row["mean"] for row in rows if row["measure"] == "quantity" and row["item"]}
+    return {row["item"]: row["estimate"] for row in rows if row["measure"] == "quantity" and row["item"]}
 
 
 def one_town(number: int, people: int = 400, sites: int = 30) -> Simulation:
