@@ -115,8 +115,8 @@ class Table:
         )
         return values
 
-    def counts(self, name: str, most: float, allow_missing: bool = False) -> Vector:
-        """The column as whole numbers from zero to `most`."""
+    def counts(self, name: str, most: float, allow_missing: bool = False, whole: bool = True) -> Vector:
+        """The column as numbers from zero to `most`, which are `whole` unless that is false."""
         counts = self.numbers(name, allow_missing)
         self.refuse(
             name,
@@ -124,7 +124,9 @@ class Table:
             "negative",
             "Correct them, or list them in `missing_codes` if they mean missing.",
         )
-        self.refuse(name, counts % 1 > 0, "fractional", "Counts are whole numbers: round them in `derived`.")
+        if whole:
+            cure = "Counts are whole numbers: round them in `derived`."
+            self.refuse(name, counts % 1 > 0, "fractional", cure)
         self.refuse(
             name,
             counts > most,
@@ -158,7 +160,7 @@ class Table:
         self._refuse_missing(name, column.is_null().to_numpy())
         codes = self.codes(name)
         if column.dtype.is_integer() and codes.variable == Variable() and (column >= 0).all():
-            numbers, places = np.unique(column.to_numpy(), return_inverse=True)
+            numbers, places = _distinct(column.to_numpy())
             return Labels([*map(str, numbers.tolist())], places)
         text = codes.named(column)
 
@@ -180,6 +182,15 @@ class Table:
 
 Tables = dict[str, Table]
 """A model's tables, by role."""
+
+
+def _distinct(numbers: Indices) -> tuple[Indices, Indices]:
+    """The distinct values of whole numbers from zero up, and each one's place. Small ones need no sort."""
+    if not numbers.size or int(numbers.max()) > 4 * numbers.size:
+        return np.unique(numbers, return_inverse=True)
+    occurs = np.zeros(int(numbers.max()) + 1, dtype=bool)
+    occurs[numbers] = True
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[numbers]
 
 
 def natural_order(label: str) -> tuple[list[str | int], str]:
