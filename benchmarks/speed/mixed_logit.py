@@ -30,6 +30,7 @@ BAYESM_WARMUP = 3_000
 BAYESM_PRIOR = {"units": "raw", "mean_sd": 1e4, "spread": "inverse_wishart", "degrees": 7, "scale": 6}
 """bayesm's vague prior on the mean, N(0, W / Amu), adds a degree of freedom to its Wishart's six."""
 MOMENTS = [f"{statistic}[{name}]" for statistic in ("mean", "sd") for name in ATTRIBUTES]
+ESTIMATIONS = {"hb": {"method": "hb"}, "msl": {"method": "msl", "simulation_draws": 1000}}
 BRIEF = {"hb": {"chains": 1, "warmup": 20, "draws": 8}, "msl": {"method": "msl", "simulation_draws": 16}}
 
 
@@ -128,7 +129,7 @@ def many_draws() -> Iterator[Figure]:
 
 def ten_times_the_people() -> Iterator[Figure]:
     for method in ("hb", "msl"):
-        runs = [with_peak_memory(_fit, copies, {"method": method}) for copies in (1, 10)]
+        runs = [with_peak_memory(_fit, copies, ESTIMATIONS[method]) for copies in (1, 10)]
         for people, ((_, seconds), peak) in zip((361, 3610), runs, strict=True):
             yield Figure(f"{method}, {people:,} people: the default job", seconds, "s")
             yield Figure(f"{method}, {people:,} people: peak memory of the process", peak, "MB")
