@@ -132,8 +132,8 @@ def test_the_bayes_factor_is_the_ratio_of_posterior_to_prior_density_at_zero():
     model = design.model | {"covariates": ["residents", "garden", "noise"]}
     fit = hicks.fit({"model": model, "estimation": {"seed": 1, "chains": 2, "draws": 1500}}, data)
     noise, prior_sd = by_parameter(fit)["delta[noise]"], 2.5 / data["noise"].std(ddof=0)
-    expected = norm.logpdf(0.0, noise["mean"], noise["sd"]) - norm.logpdf(0.0, 0.0, prior_sd)
-    z = noise["mean"] / noise["sd"]
+    expected = norm.logpdf(0.0, noise["mean"], noise["model_sd"]) - norm.logpdf(0.0, 0.0, prior_sd)
+    z = noise["mean"] / noise["model_sd"]
     error = np.hypot(z, (z * z + 1) / 2**0.5) / min(noise["ess_bulk"], noise["ess_tail"]) ** 0.5
     assert_near(fit.bayes_factor("delta[noise]").rows[0]["log_bayes_factor"], expected, error, catches=0.6)
     assert fit.bayes_factor("residents").rows[0]["favours"] == "unrestricted"
