@@ -94,7 +94,7 @@ def test_two_alternatives_give_the_binary_probits_maximum_likelihood(small):
     ):
         # The biases are those of the normal approximation, at this sample size.
         assert_near(row["mean"], estimate, row["mcse"], catches=0.2 * row["sd"], bias=0.08 * row["sd"])
-        assert_near(row["sd"] / variance**0.5, 1.0, row["ess_tail"] ** -0.5, catches=0.15, bias=0.02)
+        assert_near(row["model_sd"] / variance**0.5, 1.0, row["ess_tail"] ** -0.5, catches=0.15, bias=0.02)
 
 
 @pytest.mark.statistical
