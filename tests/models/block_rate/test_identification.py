@@ -87,7 +87,7 @@ def test_other_limits_of_the_design_are_told_but_are_not_serious(tariffs, fields
 
 @pytest.mark.statistical
 def test_skewed_use_misleads_normal_tastes_with_a_warning_but_not_the_default():
-    design, estimation = towns(-1, spread=0.15), {"seed": 1, "chains": 1, "draws": 150}
+    design, estimation = towns(-1, size=10_000, spread=0.15), {"seed": 1, "chains": 1, "draws": 150}
     normal, flexible = (
         hicks.fit({"model": design.model | fields, "estimation": estimation}, design.tables).summary()
         for fields in ({"taste": "normal"}, {})

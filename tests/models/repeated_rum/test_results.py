@@ -89,7 +89,9 @@ def test_cv_trips_and_participation_agree_with_simulated_choices(certain, case):
 
 
 @pytest.mark.statistical
-def test_redrawn_constants_give_the_papers_own_estimator(certain):
+def test_redrawn_constants_give_the_papers_own_estimator():
+    papers = fitted(site_mean_price=False)
+    certain = with_draws(papers, np.tile(papers._posterior.draws[0, -1], (400, 1)))
     results = value(certain, CHANGES["closure"][0], site_effects="redraw", draws=400)
     draw, rng, simulated = certain.draws().row(0, named=True), stream(3), []
     for _ in range(1500):
