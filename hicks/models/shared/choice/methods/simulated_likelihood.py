@@ -7,9 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.random import Generator
 
-from hicks.inference.likelihood.search import Objective
 from hicks.inference.work import stream
-from hicks.models.shared.choice.data.problem import ChoiceProblem
+from hicks.models.shared.choice.methods.choice_likelihood import ChoiceLikelihood
 from hicks.models.shared.choice.model.distributions import Kind
 from hicks.models.shared.choice.model.protocols import ChoiceKernel, Quadrature
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
@@ -17,7 +16,6 @@ from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lane_math import exp
 from hicks.numerics.simd.lanes import WIDTH, Blocks, add_to, filled, load, store, total, zero_blocks
 from hicks.numerics.threads import map_blocks
-from hicks.tables.people import People
 from schemas.findings import Finding, caution, serious
 
 _BLOCKS_AT_ONCE = 16
@@ -106,10 +104,9 @@ def _score_nodes(
 
 
 @dataclass(frozen=True)
-class SimulatedLikelihood(Objective):
+class SimulatedLikelihood(ChoiceLikelihood):
     """The likelihood of a problem's mixing over a kernel. It is exact where the mixing's nodes are."""
 
-    problem: ChoiceProblem
     choices: ChoiceKernel
     draws: int
     seed: int
@@ -123,16 +120,8 @@ class SimulatedLikelihood(Objective):
     def _quadrature_at(self, position: Vector) -> Quadrature:
         return self.quadrature
 
-    @property
-    def people(self) -> People:
-        return self.problem.people
-
-    @property
-    def null_log_likelihood(self) -> float:
-        return self.problem.null_log_likelihood
-
     def start(self, rng: Generator, number: int) -> Vector:
-        return np.concatenate([self.problem.mixing.start(rng, 0.7 if number else 0.0), self.kernel_start])
+        return np.concatenate([super().start(rng, number), self.kernel_start])
 
     def evaluate(self, position: Vector) -> tuple[Vector, Matrix]:
         people, tasks = len(self.problem.people), self.problem.answers.tasks
