@@ -25,24 +25,32 @@ class SpreadPrior(NamedTuple):
 
 
 @kernel
-def draw_covariance(
-    rng: Generator, prior: SpreadPrior, precision: Matrix, scatter: Matrix, people: float
-) -> Matrix:
-    """The covariance given `scatter`, the sum over people of their deviations' outer products.
+def conjugate_form(rng: Generator, prior: SpreadPrior, precision: Matrix) -> tuple[float, Vector]:
+    """The prior as an inverse Wishart: its degrees of freedom, and the diagonal of its scale matrix.
 
     The half-t is a mixture of inverse Wisharts, whose mixing variables are drawn given `precision`.
     """
     keep_compact()
-    size = prior.scales.size
-    block = size if prior.correlated else 1
-    degrees = prior.degrees + people + (block - 1 if prior.half_t else 0)
-    scale = scatter.copy()
+    if not prior.half_t:
+        return prior.degrees, prior.scales
+    block, diagonal = prior.scales.size if prior.correlated else 1, prior.scales.copy()
+    for k in range(diagonal.size):
+        rate = prior.degrees * precision[k, k] + 1.0 / (prior.scales[k] * prior.scales[k])
+        diagonal[k] = 2.0 * prior.degrees / draw_inverse_gamma(rng, 0.5 * (prior.degrees + block), rate)
+    return prior.degrees + (block - 1), diagonal
+
+
+@kernel
+def draw_covariance(
+    rng: Generator, prior: SpreadPrior, precision: Matrix, scatter: Matrix, people: float
+) -> Matrix:
+    """The covariance given `scatter`, the sum over people of their deviations' outer products, and its own
+    last `precision`."""
+    keep_compact()
+    degrees, diagonal = conjugate_form(rng, prior, precision)
+    size, degrees, scale = diagonal.size, degrees + people, scatter.copy()
     for k in range(size):
-        if prior.half_t:
-            rate = prior.degrees * precision[k, k] + 1.0 / (prior.scales[k] * prior.scales[k])
-            scale[k, k] += 2.0 * prior.degrees / draw_inverse_gamma(rng, 0.5 * (prior.degrees + block), rate)
-        else:
-            scale[k, k] += prior.scales[k]
+        scale[k, k] += diagonal[k]
     if prior.correlated:
         return draw_inverse_wishart(rng, degrees, scale)
     covariance = np.zeros((size, size))

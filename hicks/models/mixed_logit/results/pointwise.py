@@ -10,15 +10,16 @@ from numpy.random import Generator
 
 from hicks.inference.work import stream
 from hicks.models.mixed_logit.data import LogitProblem
-from hicks.models.mixed_logit.methods.hb.people import add_correlated, squared_length
+from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all, squared_length
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
-from hicks.models.mixed_logit.methods.hb.state import Panel, copy_blocks, evaluate, new_scratch
+from hicks.models.mixed_logit.methods.hb.state import Panel, new_latents, new_scratch
 from hicks.models.mixed_logit.methods.msl import objective
 from hicks.models.shared.choice.model.coefficients import score_normals
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lane_math import exp, log
 from hicks.numerics.simd.lanes import WIDTH, Blocks, filled, if_above, load, store, zero_blocks
+from hicks.numerics.simd.matrices import lower_times
 from hicks.numerics.simd.random import fill_normal
 from schemas.estimation import Estimation
 
@@ -36,15 +37,18 @@ def _log_weights(
     Of every eight points, six come from a narrow normal and one from a wide one, which covers skewed tails.
     The last comes from the population, which bounds the weights wherever the normals fit badly.
     """
-    scratch, (blocks, size, _) = new_scratch(panel.structure, centres), centres.shape
-    trial, shocks, result = scratch.trial, scratch.momenta, zero_blocks(blocks, points, centres)
+    scratch, (blocks, size, _) = new_scratch(panel), centres.shape
+    trial, shocks = new_latents(panel.structure, centres), zero_blocks(blocks, size, centres)
+    result = zero_blocks(blocks, points, centres)
     for point in range(points):
-        fill_normal(rng, shocks)
-        copy_blocks(shocks if point % 8 == 7 else centres, trial.normals)
-        for b in range(0 if point % 8 == 7 else blocks):
-            width = filled(load(shocks, (b, 0)), _NARROW if point % 8 else _WIDE)
-            add_correlated(roots, shocks, b, width, trial.normals)
-        evaluate(panel, draw, trial, scratch.utilities, scratch.gradient)
+        fill_normal(rng, trial.normals)
+        if point % 8 != 7:
+            width = _NARROW if point % 8 else _WIDE
+            lower_times(roots, trial.normals, shocks)
+            for b in range(blocks):
+                for r in range(size):
+                    store(trial.normals, (b, r), load(centres, (b, r)) + width * load(shocks, (b, r)))
+        evaluate_all(panel, draw, trial, scratch)
         for b in range(blocks):
             value = load(trial.log_likelihoods, (b, 0))
             # Each proposal's log density, less the population's.

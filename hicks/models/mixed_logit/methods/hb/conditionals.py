@@ -1,19 +1,24 @@
-"""The normal and inverse Wishart conditionals of the population, given tastes (Train 2009, 12.6)."""
+"""The normal and inverse Wishart conditionals of the population, given tastes (Train 2009, 12.6).
+
+Both are overrelaxed. They read people through the moments of their normals e, and nobody's tastes change, so
+the likelihood stands and the normals become T (e - D'w): D takes up the change in the means, and T that in L.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from hicks.inference.mcmc.conjugate import draw_normal
-from hicks.inference.mcmc.mixing_distributions import SpreadPrior, draw_covariance
+from hicks.inference.mcmc.mixing_distributions import SpreadPrior, conjugate_form
+from hicks.inference.mcmc.overrelaxation import relaxed_bartlett, relaxed_change, relaxed_chi
 from hicks.models.mixed_logit.methods.hb.state import Panel
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.distributions import Kind
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.linear import cholesky, inverse
-from hicks.numerics.simd.lanes import Blocks, add_to, filled, load, store, total
+from hicks.numerics.linear import cholesky
+from hicks.numerics.simd.lanes import Blocks, add_to, keep_compact, load, store
+from hicks.numerics.simd.matrices import add_outer_products, inner_product, lower_times
 
 
 class Conditionals(NamedTuple):
@@ -50,38 +55,38 @@ class Conditionals(NamedTuple):
 
 
 @kernel
-def _inner(first: Blocks, i: int, second: Blocks, j: int) -> float:
-    """The sum over people of a product of two rows."""
-    result = 0.0
-    for start in range(0, first.shape[0], 32):  # Short runs keep single-precision sums accurate.
-        run = filled(load(first, (0, i)), 0.0)
-        for b in range(start, min(start + 32, first.shape[0])):
-            run += load(first, (b, i)) * load(second, (b, j))
-        result += total(run)
+def _divided(numerator: Matrix, denominator: Matrix) -> Matrix:
+    """A B^-1, for lower triangular A and B."""
+    keep_compact()
+    result = numerator.copy()
+    for i in range(len(result)):
+        for j in range(i, -1, -1):
+            result[i, j] = share = result[i, j] / denominator[j, j]
+            for k in range(j if share else 0):
+                result[i, k] -= share * denominator[j, k]
     return result
 
 
 @kernel
-def _draw_terms(
+def _relax_terms(
     rng: Generator,
     panel: Panel,
     conditionals: Conditionals,
+    inverse_root: Matrix,
     precision: Matrix,
+    kept: float,
     draw: Vector,
-    deviations: Blocks,
+    normals: Blocks,
 ) -> None:
-    """A regression of the underlying normals on the covariates. The deviations take up the change."""
-    terms, rows, factor, covariates = (
-        conditionals.terms,
-        conditionals.term_rows,
-        panel.structure.factor,
-        panel.covariates,
-    )
-    products = np.zeros((covariates.shape[1], conditionals.rows.size))
-    for c in range(products.shape[0]):
-        for i in range(products.shape[1]):
-            products[c, i] = _inner(covariates, c, deviations, i)
-    information, shift = np.zeros((terms.size, terms.size)), np.zeros(terms.size)
+    """A regression of the underlying normals on the covariates. People's normals take up the change."""
+    keep_compact()
+    terms, rows, size = conditionals.terms, conditionals.term_rows, conditionals.rows.size
+    factor, covariates = panel.structure.factor, panel.covariates
+    products, shifts = np.zeros((covariates.shape[1], size)), np.zeros((covariates.shape[1], size))
+    for c in range(len(products)):
+        for i in range(size):
+            products[c, i] = inner_product(covariates, c, normals, conditionals.rows[i])
+    information, gradient = np.zeros((terms.size, terms.size)), np.zeros(terms.size)
     for t in range(terms.size):
         c = factor[terms[t]]
         for u in range(terms.size):
@@ -89,55 +94,95 @@ def _draw_terms(
                 precision[rows[t], rows[u]] * conditionals.covariate_products[c, factor[terms[u]]]
             )
         information[t, t] += conditionals.precisions[t]
-        shift[t] = conditionals.precisions[t] * (conditionals.means[t] - draw[terms[t]])
-        for i in range(products.shape[1]):
-            shift[t] += precision[rows[t], i] * products[c, i]
-    change = draw_normal(rng, information, shift)
+        gradient[t] = conditionals.precisions[t] * (conditionals.means[t] - draw[terms[t]])
+        for i in range(size):
+            gradient[t] += inverse_root[i, rows[t]] * products[c, i]
+    change = relaxed_change(rng, information, gradient, kept)
     for t in range(terms.size):
         draw[terms[t]] += change[t]
-        for b in range(deviations.shape[0]):
-            add_to(deviations, (b, rows[t]), -change[t] * load(covariates, (b, factor[terms[t]])))
+        for i in range(size):
+            shifts[factor[terms[t]], i] -= inverse_root[i, rows[t]] * change[t]
+    for c in range(len(shifts)):
+        for i in range(size):
+            row, shift = conditionals.rows[i], shifts[c, i]
+            for b in range(normals.shape[0] if shift else 0):
+                add_to(normals, (b, row), shift * load(covariates, (b, c)))
 
 
 @kernel
-def draw_conditionals(
-    rng: Generator,
-    panel: Panel,
-    conditionals: Conditionals,
-    draw: Vector,
-    normals: Blocks,
-    deviations: Blocks,
-) -> None:
-    """Draw the population's means and covariance, given everybody's tastes (Train 2009, 12.6.1, steps 1
-    and 2).
+def _relax_correlated(
+    rng: Generator, inverse_root: Matrix, degrees: float, diagonal: Vector, kept: float, normals: Blocks
+) -> Matrix:
+    """Update the normals for a new L, and give T.
 
-    Nobody's tastes change, so the normals are solved for anew and the likelihood stands.
+    If the inverse Wishart has the scale C C', then B = L^-1 C is Bartlett's factor, so T = B_new B^-1.
     """
-    rows, entries, size = conditionals.rows, conditionals.entries, conditionals.rows.size
-    covariance, scatter = np.zeros((size, size)), np.zeros((size, size))
+    keep_compact()
+    size = diagonal.size
+    scale, flat = np.zeros((size, size)), np.zeros((1, size * size), dtype=np.float32)
+    add_outer_products(normals, 0, size, 1.0, scale)
     for i in range(size):
+        for k in range(i + 1):
+            weighted = inverse_root[i, k] * diagonal[k]
+            for j in range(k, i + 1):
+                scale[i, j] += weighted * inverse_root[j, k]
+    bartlett = cholesky(scale)
+    transform = _divided(relaxed_bartlett(rng, bartlett, degrees, kept), bartlett)
+    for i in range(size):
+        for j in range(i + 1):
+            flat[0, i * size + j] = transform[i, j]
+    lower_times(flat, normals, normals)
+    return transform
+
+
+@kernel
+def _relax_independent(
+    rng: Generator,
+    rows: Indices,
+    inverse_root: Matrix,
+    degrees: float,
+    diagonal: Vector,
+    kept: float,
+    normals: Blocks,
+) -> Matrix:
+    """The same for each variance alone."""
+    transform = np.zeros((rows.size, rows.size))
+    for i in range(rows.size):
+        squares = inner_product(normals, rows[i], normals, rows[i])
+        chi = np.sqrt(squares + diagonal[i] * inverse_root[i, i] * inverse_root[i, i])
+        transform[i, i] = ratio = relaxed_chi(rng, chi, degrees, kept) / chi
         for b in range(normals.shape[0]):
-            store(deviations, (b, i), 0.0)
-        for j in range(i + 1):
-            if entries[i, j] >= 0:
-                for b in range(normals.shape[0]):
-                    add_to(deviations, (b, i), draw[entries[i, j]] * load(normals, (b, rows[j])))
-                for k in range(j, i + 1):
-                    if entries[k, j] >= 0:
-                        covariance[i, k] += draw[entries[i, j]] * draw[entries[k, j]]
-    precision = inverse(covariance)
-    _draw_terms(rng, panel, conditionals, precision, draw, deviations)
+            store(normals, (b, rows[i]), ratio * load(normals, (b, rows[i])))
+    return transform
+
+
+@kernel
+def relax_population(
+    rng: Generator, panel: Panel, conditionals: Conditionals, kept: float, draw: Vector, normals: Blocks
+) -> None:
+    """Update the population's means and covariance, given everybody's tastes (Train 2009, 12.6.1, steps 1
+    and 2). `kept` is each one's correlation with its last value, about its conditional mean."""
+    keep_compact()
+    rows, entries, size = conditionals.rows, conditionals.entries, conditionals.rows.size
+    root, identity, precision = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
     for i in range(size):
+        identity[i, i] = 1.0
         for j in range(i + 1):
-            if entries[i, j] >= 0:
-                scatter[i, j] = scatter[j, i] = _inner(deviations, i, deviations, j)
-    root = cholesky(draw_covariance(rng, conditionals.spread, precision, scatter, float(panel.people)))
+            root[i, j] = draw[entries[i, j]] if entries[i, j] >= 0 else 0.0
+    inverse_root = _divided(identity, root)
+    for k in range(size):
+        for i in range(k + 1):
+            for j in range(k + 1 if inverse_root[k, i] else 0):
+                precision[i, j] += inverse_root[k, i] * inverse_root[k, j]
+    _relax_terms(rng, panel, conditionals, inverse_root, precision, kept, draw, normals)
+    degrees, diagonal = conjugate_form(rng, conditionals.spread, precision)
+    degrees += panel.people
+    if conditionals.spread.correlated:
+        transform = _relax_correlated(rng, inverse_root, degrees, diagonal, kept, normals)
+    else:
+        transform = _relax_independent(rng, rows, inverse_root, degrees, diagonal, kept, normals)
+    root = _divided(root, transform)
     for i in range(size):
         for j in range(i + 1):
             if entries[i, j] >= 0:
                 draw[entries[i, j]] = root[i, j]
-        for b in range(normals.shape[0]):
-            rest = load(deviations, (b, i))
-            for j in range(i if conditionals.spread.correlated else 0):
-                rest -= root[i, j] * load(normals, (b, rows[j]))
-            store(normals, (b, rows[i]), rest * (1.0 / root[i, i]))

@@ -9,19 +9,18 @@ coefficients and of bounded distributions.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from hicks.inference.mcmc import divergences, step_size
-from hicks.inference.mcmc.mixing_distributions import SpreadPrior, root_log_prior
-from hicks.models.mixed_logit.methods.hb.people import squared_length, step_jitter
-from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, Tuning, copy_blocks, evaluate
-from hicks.models.shared.choice.model.coefficients import score_elements, score_normals
-from hicks.numerics.arrays import Indices, Matrix, Vector
-from hicks.numerics.compile import kernel
-from hicks.numerics.simd.lanes import Blocks, filled, keep_compact, load, store, total
+from hicks.models.mixed_logit.methods.hb.density import Prior, log_joint, log_posterior, log_prior
+from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all
+from hicks.models.mixed_logit.methods.hb.people import step_jitter
+from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, Tuning, copy_blocks
+from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.compile import fast_kernel, kernel
+from hicks.numerics.simd.lanes import keep_compact
 
 _ACCEPTANCE = 0.75
 _TRAJECTORY = 1.8
@@ -30,66 +29,13 @@ _MOST_BOUNCES = 50
 _SMALL_SPREAD = 2.0
 
 
-class Prior(NamedTuple):
-    means: Vector
-    precisions: Vector
-    spread: SpreadPrior
-    rows: Indices
-    columns: Indices
-    """Of the entries of L."""
-
-
-@kernel
-def _log_prior(prior: Prior, draw: Vector, gradient: Vector) -> float:
-    keep_compact()
-    terms, size = prior.means.size, prior.spread.scales.size
-    root, slopes = np.zeros((size, size)), np.zeros((size, size))
-    for e in range(prior.rows.size):
-        root[prior.rows[e], prior.columns[e]] = draw[terms + e]
-    density = root_log_prior(prior.spread, root, slopes)
-    for e in range(prior.rows.size):
-        gradient[terms + e] = slopes[prior.rows[e], prior.columns[e]]
-    for t in range(terms):
-        gradient[t] = prior.precisions[t] * (prior.means[t] - draw[t])
-        density += 0.5 * gradient[t] * (draw[t] - prior.means[t])
-    return density
-
-
-@kernel
-def log_posterior(
-    panel: Panel,
-    prior: Prior,
-    draw: Vector,
-    latents: Latents,
-    shear: Blocks,
-    scratch: Scratch,
-    gradient: Vector,
-) -> float:
-    """The joint log posterior of the draw and everybody's normals, with its gradient along the shear.
-
-    Each person's part of that gradient is left in the scratch.
-    """
-    normal_scores, scores, size = scratch.normal_scores, scratch.element_scores, latents.normals.shape[1]
-    score_normals(panel.structure, draw, latents.normals, latents.slopes, normal_scores)
-    score_elements(panel.structure, draw, panel.covariates, latents.normals, latents.slopes, scores)
-    density = _log_prior(prior, draw, gradient)
-    sheared = shear.shape[1] // max(size, 1)
-    for b in range(scores.shape[0]):
-        log_likelihood = load(latents.log_likelihoods, (b, 0))
-        density += total(
-            log_likelihood - 0.5 * squared_length(latents.normals, b, filled(log_likelihood, 0.0))
-        )
-        for p in range(sheared):
-            score = load(scores, (b, p))
-            for r in range(size):
-                score -= load(shear, (b, p * size + r)) * load(normal_scores, (b, r))
-            store(scores, (b, p), score)
-    for p in range(draw.size):
-        summed = load(scores, (0, p))
-        for b in range(1, scores.shape[0]):
-            summed += load(scores, (b, p))
-        gradient[p] += total(summed)
-    return density
+@fast_kernel
+def _fill_velocity(root: Matrix, momentum: Vector, velocity: Vector) -> None:
+    for i in range(momentum.size):
+        speed = 0.0
+        for j in range(i + 1):
+            speed += root[i, j] * momentum[j]
+        velocity[i] = speed
 
 
 @kernel
@@ -98,10 +44,7 @@ def _drift(root: Matrix, first: int, last: int, time: float, momentum: Vector, d
     keep_compact()
     velocity = np.zeros(draw.size)
     for _ in range(_MOST_BOUNCES):
-        for i in range(draw.size):
-            velocity[i] = 0.0
-            for j in range(i + 1):
-                velocity[i] += root[i, j] * momentum[j]
+        _fill_velocity(root, momentum, velocity)
         wall, span = -1, time
         for i in range(first, last):
             if velocity[i] < 0.0 and draw[i] + span * velocity[i] < 0.0:
@@ -119,30 +62,17 @@ def _drift(root: Matrix, first: int, last: int, time: float, momentum: Vector, d
     return False
 
 
-@kernel
+@fast_kernel
 def _kick(root: Matrix, time: float, gradient: Vector, momentum: Vector) -> float:
     """Push the momentum along the gradient for this time, and give its kinetic energy afterwards."""
-    keep_compact()
+    for i in range(momentum.size):
+        push = time * gradient[i]
+        for j in range(i + 1):
+            momentum[j] += push * root[i, j]
     energy = 0.0
     for j in range(momentum.size):
-        for i in range(j, momentum.size):
-            momentum[j] += time * root[i, j] * gradient[i]
         energy += 0.5 * momentum[j] * momentum[j]
     return energy
-
-
-@kernel
-def _apply_shear(shear: Blocks, draw: Vector, moved: Vector, normals: Blocks, result: Blocks) -> None:
-    size = normals.shape[1]
-    change = np.zeros(shear.shape[1] // max(size, 1), dtype=np.float32)
-    for p in range(change.size):
-        change[p] = moved[p] - draw[p]
-    for b in range(normals.shape[0]):
-        for r in range(size):
-            normal = load(normals, (b, r))
-            for p in range(change.size):
-                normal -= change[p] * load(shear, (b, p * size + r))
-            store(result, (b, r), normal)
 
 
 @kernel
@@ -163,29 +93,31 @@ def move_together(
     draw: Vector,
     latents: Latents,
     tuning: Tuning,
+    trajectory: float,
+    trial: Latents,
     scratch: Scratch,
     adapting: bool,
 ) -> None:
     """Make a Hamiltonian move of the draw, carrying everybody's normals along the shear."""
     keep_compact()
-    root, shear, trial = tuning.population_root, tuning.shear, scratch.trial
+    root, shear, change = tuning.population_root, tuning.shear, np.zeros(draw.size)
     first, last = prior.means.size, prior.means.size + latents.normals.shape[1]
     moved, momentum, gradient = draw.copy(), np.zeros(draw.size), np.zeros(draw.size)
-    energy = -log_posterior(panel, prior, draw, latents, shear, scratch, gradient)
+    energy = -log_posterior(panel, prior, draw, latents, shear, change[:0], trial, scratch, gradient)
     for p in range(draw.size):
         momentum[p] = rng.standard_normal()
         energy += 0.5 * momentum[p] * momentum[p]
     step = step_size.current(tuning.population_step, 0, adapting)
-    leaps = math.ceil(min(_TRAJECTORY / step, _MOST_LEAPS))
+    leaps = math.ceil(min(trajectory / step, _MOST_LEAPS))
     step, density = step * step_jitter(rng), -math.inf
     for leap in range(leaps):
         _kick(root, step if leap else 0.5 * step, gradient, momentum)
         if not _drift(root, first, last, step, momentum, moved):
             density = -math.inf
             break
-        _apply_shear(shear, draw, moved, latents.normals, trial.normals)
-        evaluate(panel, moved, trial, scratch.utilities, scratch.gradient)
-        density = log_posterior(panel, prior, moved, trial, shear, scratch, gradient)
+        for p in range(draw.size):
+            change[p] = moved[p] - draw[p]
+        density = log_posterior(panel, prior, moved, latents, shear, change, trial, scratch, gradient)
     energy_error = _kick(root, 0.5 * step, gradient, momentum) - density - energy
     if energy_error < rng.standard_exponential():
         _accept(moved, trial, draw, latents)
@@ -203,7 +135,7 @@ def rescale_small_spreads(
     prior: Prior,
     draw: Vector,
     latents: Latents,
-    tuning: Tuning,
+    trial: Latents,
     scratch: Scratch,
 ) -> None:
     """Redraw the length of each row of L that is too short for the data to tell from zero, in its direction.
@@ -212,7 +144,7 @@ def rescale_small_spreads(
     Near zero the likelihood depends on the variance, so it resolves lengths of the order of people^-1/4.
     """
     keep_compact()
-    terms, trial, shear = prior.means.size, scratch.trial, tuning.shear
+    terms = prior.means.size
     for row in range(latents.normals.shape[1]):
         squared = 0.0
         for e in range(prior.rows.size):
@@ -224,9 +156,9 @@ def rescale_small_spreads(
         for e in range(prior.rows.size):
             moved[terms + e] *= ratio if prior.rows[e] == row else 1.0
         copy_blocks(latents.normals, trial.normals)
-        evaluate(panel, moved, trial, scratch.utilities, scratch.gradient)
+        evaluate_all(panel, moved, trial, scratch)
         # The row has row + 1 entries, so its length carries a Jacobian of length^row.
-        rise = row * math.log(ratio) + log_posterior(panel, prior, moved, trial, shear, scratch, gradient)
-        rise -= log_posterior(panel, prior, draw, latents, shear, scratch, gradient)
+        rise = row * math.log(ratio) + log_prior(prior, moved, gradient) + log_joint(trial)
+        rise -= log_prior(prior, draw, gradient) + log_joint(latents)
         if rise + rng.standard_exponential() > 0.0:
             _accept(moved, trial, draw, latents)

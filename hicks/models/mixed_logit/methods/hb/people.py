@@ -6,11 +6,38 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.inference.mcmc import divergences, step_size
-from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, Tuning, copy_blocks, evaluate
-from hicks.models.shared.choice.model.coefficients import score_normals
+from hicks.models.mixed_logit.methods.hb.likelihood import (
+    evaluate,
+    evaluate_all,
+    factored,
+    score_normals,
+    squared_length,
+)
+from hicks.models.mixed_logit.methods.hb.state import (
+    Latents,
+    Panel,
+    Scratch,
+    Tuning,
+    copy_blocks,
+    latents_of,
+    new_latents,
+    new_scratch,
+)
 from hicks.numerics.arrays import Singles, Vector
 from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.simd.lanes import Blocks, Lanes, add_to, filled, if_above, keep_compact, load, store
+from hicks.numerics.simd.lanes import (
+    WIDTH,
+    Blocks,
+    Lanes,
+    add_to,
+    filled,
+    if_above,
+    keep_compact,
+    load,
+    store,
+    zero_blocks,
+)
+from hicks.numerics.simd.matrices import lower_times, lower_transposed_times
 from hicks.numerics.simd.random import fill_exponential, fill_normal
 
 _ACCEPTANCE = 0.8
@@ -24,34 +51,12 @@ def step_jitter(rng: Generator) -> float:
     return 1.2 * math.exp(-0.25 * rng.standard_exponential())
 
 
-@inline_kernel
-def squared_length(vectors: Blocks, b: int, zero: Lanes) -> Lanes:
-    for r in range(vectors.shape[1]):
-        zero += load(vectors, (b, r)) * load(vectors, (b, r))
-    return zero
-
-
 @kernel
-def _kick(roots: Blocks, steps: Blocks, length: float, scores: Blocks, momenta: Blocks) -> None:
-    size = momenta.shape[1]
-    for b in range(momenta.shape[0]):
+def _add_scaled(steps: Blocks, length: float, changes: Blocks, vectors: Blocks) -> None:
+    for b in range(steps.shape[0]):
         step = length * load(steps, (b, 0))
-        for j in range(size):
-            force = filled(step, 0.0)
-            for i in range(j, size):
-                force += load(roots, (b, i * size + j)) * load(scores, (b, i))
-            add_to(momenta, (b, j), step * force)
-
-
-@inline_kernel
-def add_correlated(roots: Blocks, shocks: Blocks, b: int, step: Lanes, normals: Blocks) -> None:
-    """Add step x root x shocks to one block's normals."""
-    size = shocks.shape[1]
-    for i in range(size):
-        velocity = filled(step, 0.0)
-        for j in range(i + 1):
-            velocity += load(roots, (b, i * size + j)) * load(shocks, (b, j))
-        add_to(normals, (b, i), step * velocity)
+        for r in range(vectors.shape[1]):
+            add_to(vectors, (b, r), step * load(changes, (b, r)))
 
 
 @inline_kernel
@@ -67,47 +72,68 @@ def move_people(
     draw: Vector,
     latents: Latents,
     tuning: Tuning,
+    all_steps: Blocks,
+    leaps: int,
+    spare: Latents,
     scratch: Scratch,
     adapting: bool,
 ) -> None:
-    """Make a Hamiltonian move of every person's normals at once, with the step sizes in `scratch`. Its
-    target is Train's (2009) eq. 12.5."""
-    structure, trial, steps = panel.structure, scratch.trial, scratch.steps
-    momenta, energies, scores = scratch.momenta, scratch.energies, scratch.normal_scores
-    thresholds, is_person = scratch.thresholds, panel.covariates
-    blocks, size = momenta.shape[:2]
-    fill_normal(rng, momenta)
-    fill_exponential(rng, thresholds)
-    for b in range(blocks):
-        for r in range(size):
-            store(momenta, (b, r), load(momenta, (b, r)) * load(is_person, (b, 0)))
-        store(energies, (b, 0), _energy(latents, momenta, b))
-    copy_blocks(latents.normals, trial.normals)
-    length, leaps = step_jitter(rng), 2 if size <= 10 else 3
-    score_normals(structure, draw, latents.normals, latents.slopes, scores)
-    for leap in range(leaps):
-        _kick(tuning.roots, steps, length if leap else 0.5 * length, scores, momenta)
-        for b in range(blocks):
-            add_correlated(tuning.roots, momenta, b, length * load(steps, (b, 0)), trial.normals)
-        evaluate(panel, draw, trial, scratch.utilities, scratch.gradient)
-        score_normals(structure, draw, trial.normals, trial.slopes, scores)
-    _kick(tuning.roots, steps, 0.5 * length, scores, momenta)
-    for b in range(blocks):
-        energy_error = _energy(trial, momenta, b) - load(energies, (b, 0))
-        _accept(trial, latents, b, load(thresholds, (b, 0)) - energy_error)
-        store(energies, (b, 0), energy_error)
-    _learn_from(energies.reshape(-1)[: panel.people], tuning, adapting)
+    """Make a Hamiltonian move of every person's normals. Its target is Train's (2009) eq. 12.5."""
+    keep_compact()
+    structure, parts = panel.structure, factored(panel.structure, draw)
+    for begin in range(0, len(panel.spans), panel.batch):
+        end = min(begin + panel.batch, len(panel.spans))
+        batch, trial = latents_of(latents, begin, end), latents_of(spare, 0, end - begin)
+        roots, steps, length = tuning.roots[begin:end], all_steps[begin:end], step_jitter(rng)
+        momenta, scores = scratch.momenta[: end - begin], scratch.normal_scores[: end - begin]
+        _launch(rng, panel.covariates[begin:end], batch, momenta, scratch.energies)
+        copy_blocks(batch.normals, trial.normals)
+        for leap in range(leaps + 1):
+            if leap:
+                lower_times(roots, momenta, scores)
+                _add_scaled(steps, length, scores, trial.normals)
+                evaluate(panel, parts, begin, trial, scratch)
+            score_normals(structure, parts, trial if leap else batch, scores)
+            lower_transposed_times(roots, scores, scores)
+            _add_scaled(steps, length if 0 < leap < leaps else 0.5 * length, scores, momenta)
+        _land(rng, trial, batch, momenta, scratch.energies, scratch.thresholds)
+        people = min(end * WIDTH, panel.people) - begin * WIDTH
+        _learn_from(scratch.energies.reshape(-1)[:people], begin * WIDTH, tuning, adapting)
 
 
 @kernel
-def free_people(rng: Generator, panel: Panel, draw: Vector, latents: Latents, scratch: Scratch) -> None:
+def _launch(rng: Generator, is_person: Blocks, batch: Latents, momenta: Blocks, energies: Blocks) -> None:
+    """Draw the momenta, and write the energies with which the trajectories start."""
+    fill_normal(rng, momenta)
+    for b in range(momenta.shape[0]):
+        for r in range(momenta.shape[1]):
+            store(momenta, (b, r), load(momenta, (b, r)) * load(is_person, (b, 0)))
+        store(energies, (b, 0), _energy(batch, momenta, b))
+
+
+@kernel
+def _land(
+    rng: Generator, trial: Latents, batch: Latents, momenta: Blocks, energies: Blocks, thresholds: Blocks
+) -> None:
+    """Accept or reject each trajectory, and replace its first energy by its error."""
+    fill_exponential(rng, thresholds)
+    for b in range(momenta.shape[0]):
+        energy_error = _energy(trial, momenta, b) - load(energies, (b, 0))
+        _accept(trial, batch, b, load(thresholds, (b, 0)) - energy_error)
+        store(energies, (b, 0), energy_error)
+
+
+@kernel
+def free_people(rng: Generator, panel: Panel, draw: Vector, latents: Latents) -> None:
     """Offer each person normals that are wholly, and then partly, drawn afresh from the population.
 
     A jump of the population can leave somebody where the likelihood is so steep that every trajectory
     diverges. These proposals keep the normals' prior, so they are accepted by the likelihood alone.
     """
     keep_compact()
-    trial, shocks, thresholds = scratch.trial, scratch.momenta, scratch.thresholds
+    like, scratch = latents.normals, new_scratch(panel)
+    trial, thresholds = new_latents(panel.structure, like), zero_blocks(len(like), 1, like)
+    shocks = trial.normals
     for kept in (0.0, 0.5, 0.8):
         fill_normal(rng, shocks)
         fill_exponential(rng, thresholds)
@@ -115,7 +141,7 @@ def free_people(rng: Generator, panel: Panel, draw: Vector, latents: Latents, sc
             for r in range(shocks.shape[1]):
                 fresh = math.sqrt(1.0 - kept * kept) * load(shocks, (b, r)) * load(panel.covariates, (b, 0))
                 store(trial.normals, (b, r), kept * load(latents.normals, (b, r)) + fresh)
-        evaluate(panel, draw, trial, scratch.utilities, scratch.gradient)
+        evaluate_all(panel, draw, trial, scratch)
         for b in range(shocks.shape[0]):
             gain = load(trial.log_likelihoods, (b, 0)) - load(latents.log_likelihoods, (b, 0))
             _accept(trial, latents, b, gain + load(thresholds, (b, 0)))
@@ -130,11 +156,11 @@ def _accept(trial: Latents, latents: Latents, b: int, margin: Lanes) -> None:
 
 
 @kernel
-def _learn_from(energy_errors: Singles, tuning: Tuning, adapting: bool) -> None:
+def _learn_from(energy_errors: Singles, first: int, tuning: Tuning, adapting: bool) -> None:
     """Adapt each person's step size during warm-up, and count divergences after it."""
     keep_compact()
-    for lane in range(energy_errors.size):
-        error = np.float64(energy_errors[lane])
+    for lane in range(first, first + energy_errors.size):
+        error = np.float64(energy_errors[lane - first])
         if adapting:
             step_size.adapt(tuning.steps, lane, step_size.acceptance_of(error), _ACCEPTANCE, _LONGEST_STEP)
         else:

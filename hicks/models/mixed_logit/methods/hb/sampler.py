@@ -11,19 +11,17 @@ from hicks.inference.mcmc import divergences, metric, step_size
 from hicks.inference.mcmc.chains import Sampler, Sweeps
 from hicks.inference.work import renamed
 from hicks.models.mixed_logit.methods.hb import warm_up
-from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals, draw_conditionals
-from hicks.models.mixed_logit.methods.hb.interweaving import (
-    Prior,
-    log_posterior,
-    move_together,
-    rescale_small_spreads,
-)
+from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals, relax_population
+from hicks.models.mixed_logit.methods.hb.density import Prior
+from hicks.models.mixed_logit.methods.hb.interweaving import move_together, rescale_small_spreads
+from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all
 from hicks.models.mixed_logit.methods.hb.people import fill_steps, free_people, move_people
-from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, evaluate, new_scratch
-from hicks.models.mixed_logit.methods.hb.warm_up import Window, record_people, record_population
+from hicks.models.mixed_logit.methods.hb.schedule import Schedule, batch_size
+from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, new_latents, new_scratch
+from hicks.models.mixed_logit.methods.hb.warm_up import Window, record
 from hicks.models.mixed_logit.model.logit import people_in_lanes
 from hicks.models.shared.choice.data.problem import ChoiceProblem
-from hicks.models.shared.choice.model.coefficients import Structure, score_normals
+from hicks.models.shared.choice.model.coefficients import Structure
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lanes import WIDTH, Blocks, keep_compact, zero_blocks
@@ -41,6 +39,7 @@ def run_sweeps(
     panel: Panel,
     conditionals: Conditionals,
     prior: Prior,
+    schedule: Schedule,
     draw: Vector,
     latents: Latents,
     tuning: Tuning,
@@ -53,25 +52,22 @@ def run_sweeps(
     """Run `count` sweeps. With `records`, add their gradients to the window from which proposals are
     learnt."""
     keep_compact()
-    scratch, gradient = new_scratch(panel.structure, panel.covariates), np.zeros(draw.size)
+    scratch, trial = new_scratch(panel), new_latents(panel.structure, panel.covariates)
+    steps, kept = zero_blocks(len(panel.spans), 1, panel.covariates), schedule.kept
     for sweep in range(count):
-        if latents.normals.shape[1]:
-            if adapting or sweep == 0:
-                fill_steps(tuning, adapting, scratch.steps)
-            move_people(rng, panel, draw, latents, tuning, scratch, adapting)
-        if moves_population:
-            draw_conditionals(rng, panel, conditionals, draw, latents.normals, scratch.deviations)
-            move_together(rng, panel, prior, draw, latents, tuning, scratch, adapting)
-            if prior.spread.correlated:
-                rescale_small_spreads(rng, panel, prior, draw, latents, tuning, scratch)
-        if records:
-            window.gradient_products[-1, -1] += 1.0
+        for cycle in range(schedule.cycles if moves_population else 1):
+            if latents.normals.shape[1]:
+                if adapting or sweep == cycle == 0:
+                    fill_steps(tuning, adapting, steps)
+                move_people(rng, panel, draw, latents, tuning, steps, schedule.leaps, trial, scratch, adapting)
             if moves_population:
-                log_posterior(panel, prior, draw, latents, tuning.shear, scratch, gradient)
-                record_population(window, scratch, gradient)
-            else:
-                score_normals(panel.structure, draw, latents.normals, latents.slopes, scratch.normal_scores)
-            record_people(window, scratch.normal_scores)
+                relax_population(rng, panel, conditionals, kept, draw, latents.normals)
+            if records:
+                record(panel, prior, draw, latents, tuning.shear, window, scratch, moves_population)
+        if moves_population:
+            move_together(rng, panel, prior, draw, latents, tuning, schedule.trajectory, trial, scratch, adapting)
+            if prior.spread.correlated:
+                rescale_small_spreads(rng, panel, prior, draw, latents, trial, scratch)
 
 
 def _part(kind: type[Part], state: Arrays) -> Part:
@@ -92,12 +88,14 @@ class HierarchicalBayes(Sampler):
         covariates = zero_blocks(len(spans), problem.covariates.shape[1], logit.gaps)
         covariates[self.lanes // WIDTH, :, self.lanes % WIDTH] = problem.covariates
         self.problem, self.is_conditional = problem, is_conditional
-        self.panel = Panel(Structure.of(population), logit, spans, covariates, len(problem.people))
         self.conditionals = Conditionals.of(problem)
         self.prior = Prior(prior.means, prior.precisions, prior.spread, *population.entries)
         self.size = len(population.random)
         sheared = warm_up.sheared_elements(population.terms, self.size, population.size)
         self.sheared = 0 if is_conditional else sheared
+        batch = batch_size(logit, len(spans), self.size * (self.size + self.sheared))
+        self.panel = Panel(Structure.of(population), logit, spans, covariates, len(problem.people), batch)
+        self.schedule = Schedule.of(self.size, len(self.conditionals.rows), population.correlated)
 
     def start(self, rng: Generator) -> Arrays:
         return self._state_at(self.problem.mixing.start(rng, 0.5))
@@ -151,8 +149,7 @@ class HierarchicalBayes(Sampler):
     ) -> Iterator[None]:
         """Put the population at this draw, let people settle, and pause after each of `count` more sweeps."""
         self._place(state, draw)
-        scratch = new_scratch(self.panel.structure, self.panel.covariates)
-        free_people(rng, self.panel, state["draw"], _part(Latents, state), scratch)
+        free_people(rng, self.panel, state["draw"], _part(Latents, state))
         for number in range(count):
             self._run(state, rng, 1 if number else settling)
             yield
@@ -171,7 +168,7 @@ class HierarchicalBayes(Sampler):
         records: bool = False,
     ) -> None:
         changing = _part(Latents, state), _part(Tuning, state), _part(Window, state)
-        fixed = self.panel, self.conditionals, self.prior
+        fixed = self.panel, self.conditionals, self.prior, self.schedule
         run_sweeps(rng, *fixed, state["draw"], *changing, count, adapting, moves_population, records)
 
     def _state_at(self, draw: Vector) -> Arrays:
@@ -190,8 +187,8 @@ class HierarchicalBayes(Sampler):
         return state | self._empty_window(len(like))
 
     def _place(self, state: Arrays, draw: Vector) -> None:
-        state["draw"], scratch = draw.copy(), new_scratch(self.panel.structure, self.panel.covariates)
-        evaluate(self.panel, state["draw"], _part(Latents, state), scratch.utilities, scratch.gradient)
+        state["draw"] = draw.copy()
+        evaluate_all(self.panel, state["draw"], _part(Latents, state), new_scratch(self.panel))
 
     def _empty_window(self, blocks: int) -> Arrays:
         size, elements = self.size, self.problem.population.size

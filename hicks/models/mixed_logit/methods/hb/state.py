@@ -1,9 +1,13 @@
-"""What the kernels of `hb` pass around. Arrays are block x row x lane, and a lane is a person."""
+"""What the kernels of `hb` pass around. Arrays are block x row x lane, and a lane is a person.
+
+A move takes people a batch of blocks at a time, few enough that their choices stay in the processor's cache
+from one step of a trajectory to the next.
+"""
 
 from typing import NamedTuple
 
-from hicks.models.mixed_logit.model.logit import LogitKernel, sequence_log_likelihoods
-from hicks.models.shared.choice.model.coefficients import Structure, apply_chain_rule, form_utilities
+from hicks.models.mixed_logit.model.logit import LogitKernel
+from hicks.models.shared.choice.model.coefficients import Structure
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lanes import Blocks, keep_compact, load, store, zero_blocks
@@ -16,10 +20,12 @@ class Panel(NamedTuple):
     covariates: Blocks
     """Row 0 is 1 for a person, and 0 in the lanes that pad the last block."""
     people: int
+    batch: int
+    """Blocks in a batch."""
 
 
 class Latents(NamedTuple):
-    """Everybody's normals, with the log-likelihood and the slopes that they give."""
+    """People's normals, with the log-likelihood and the slopes that they give."""
 
     normals: Blocks
     log_likelihoods: Blocks
@@ -27,16 +33,16 @@ class Latents(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    trial: Latents
+    """Room for one batch."""
+
     utilities: Blocks
     gradient: Blocks
     momenta: Blocks
-    deviations: Blocks
-    steps: Blocks
-    energies: Blocks
-    thresholds: Blocks
     normal_scores: Blocks
     element_scores: Blocks
+    correlated_scores: Blocks
+    energies: Blocks
+    thresholds: Blocks
 
 
 class Tuning(NamedTuple):
@@ -55,33 +61,39 @@ class Tuning(NamedTuple):
 
 
 @kernel
-def new_scratch(structure: Structure, like: Blocks) -> Scratch:
+def new_latents(structure: Structure, like: Blocks) -> Latents:
+    """Zeros, in as many blocks as `like` has."""
     keep_compact()
-    blocks, count, random = like.shape[0], structure.kinds.size, structure.random.size
-    return Scratch(
-        trial=Latents(
-            zero_blocks(blocks, random, like),
-            zero_blocks(blocks, 1, like),
-            zero_blocks(blocks, 3 * count, like),
-        ),
-        utilities=zero_blocks(blocks, 2 * count, like),
-        gradient=zero_blocks(blocks, count, like),
-        momenta=zero_blocks(blocks, random, like),
-        deviations=zero_blocks(blocks, random, like),
-        steps=zero_blocks(blocks, 1, like),
-        energies=zero_blocks(blocks, 1, like),
-        thresholds=zero_blocks(blocks, 1, like),
-        normal_scores=zero_blocks(blocks, random, like),
-        element_scores=zero_blocks(blocks, structure.owner.size, like),
+    blocks = like.shape[0]
+    return Latents(
+        zero_blocks(blocks, structure.random.size, like),
+        zero_blocks(blocks, 1, like),
+        zero_blocks(blocks, 3 * structure.kinds.size, like),
     )
 
 
 @kernel
-def evaluate(panel: Panel, draw: Vector, latents: Latents, utilities: Blocks, gradient: Blocks) -> None:
-    """Bring the point's heights and slopes up to date with its normals."""
-    form_utilities(panel.structure, draw, panel.covariates, latents.normals, utilities, latents.slopes)
-    sequence_log_likelihoods(panel.logit, panel.spans, utilities, latents.log_likelihoods, gradient)
-    apply_chain_rule(panel.structure, utilities, gradient, latents.slopes)
+def new_scratch(panel: Panel) -> Scratch:
+    keep_compact()
+    blocks, like = panel.batch, panel.covariates
+    count, random = panel.structure.kinds.size, panel.structure.random.size
+    return Scratch(
+        utilities=zero_blocks(blocks, 2 * count, like),
+        gradient=zero_blocks(blocks, count, like),
+        momenta=zero_blocks(blocks, random, like),
+        normal_scores=zero_blocks(blocks, random, like),
+        element_scores=zero_blocks(blocks, panel.structure.owner.size, like),
+        correlated_scores=zero_blocks(blocks, random, like),
+        energies=zero_blocks(blocks, 1, like),
+        thresholds=zero_blocks(blocks, 1, like),
+    )
+
+
+@kernel
+def latents_of(latents: Latents, begin: int, end: int) -> Latents:
+    """A view of these blocks."""
+    keep_compact()
+    return Latents(latents.normals[begin:end], latents.log_likelihoods[begin:end], latents.slopes[begin:end])
 
 
 @kernel

@@ -11,10 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hicks.inference.mcmc import metric, step_size
-from hicks.models.mixed_logit.methods.hb.state import Scratch
+from hicks.models.mixed_logit.methods.hb.density import Prior, add_blocks, log_prior, score_batch
+from hicks.models.mixed_logit.methods.hb.likelihood import factored, score_normals
+from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, latents_of
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
-from hicks.numerics.compile import kernel
-from hicks.numerics.simd.lanes import WIDTH, Blocks, add_to, load, total
+from hicks.numerics.compile import inline_kernel, kernel
+from hicks.numerics.simd.lanes import WIDTH, Blocks, add_to, load, total, zero_blocks
+from hicks.numerics.simd.matrices import add_outer_products
 
 PERSON_STEP = 0.7
 POPULATION_STEP = 0.4
@@ -42,41 +45,70 @@ def sheared_elements(terms: int, rows: int, size: int) -> int:
     return size if rows <= _MOST_SHEARED_ROWS else terms + rows
 
 
-@kernel
-def record_people(window: Window, normal_scores: Blocks) -> None:
-    size = normal_scores.shape[1]
-    for b in range(normal_scores.shape[0]):
-        for i in range(size):
-            add_to(window.normal_scores, (b, i), load(normal_scores, (b, i)))
-            for j in range(size):
-                add_to(
-                    window.normal_products,
-                    (b, i * size + j),
-                    load(normal_scores, (b, i)) * load(normal_scores, (b, j)),
-                )
+@inline_kernel
+def _spacing(elements: int, sheared: int) -> int:
+    """A batch adds to the products of the elements that are not sheared once in this many records."""
+    return 1 if sheared == elements else 1 + elements // 16
 
 
 @kernel
-def record_population(window: Window, scratch: Scratch, gradient: Vector) -> None:
-    normal_scores, scores, size = (
-        scratch.normal_scores,
-        scratch.element_scores,
-        scratch.normal_scores.shape[1],
-    )
-    sums, cross_products = window.scores, window.cross_products
-    for b in range(normal_scores.shape[0]):
-        for p in range(sums.shape[1]):
-            add_to(sums, (b, p), load(scores, (b, p)))
-            for r in range(size):
-                add_to(cross_products, (b, p * size + r), load(scores, (b, p)) * load(normal_scores, (b, r)))
+def _add_products(first: Blocks, second: Blocks, is_square: bool, sums: Blocks, products: Blocks) -> None:
+    """Add each lane's first vector to `sums`, and its products with the second to `products`. Of a square
+    only the lower triangle is kept."""
+    size = second.shape[1]
+    for b in range(second.shape[0]):
+        for i in range(sums.shape[1]):
+            element = load(first, (b, i))
+            add_to(sums, (b, i), element)
+            for j in range(i + 1 if is_square else size):
+                add_to(products, (b, i * size + j), element * load(second, (b, j)))
+
+
+@kernel
+def record(
+    panel: Panel,
+    prior: Prior,
+    draw: Vector,
+    latents: Latents,
+    shear: Blocks,
+    window: Window,
+    scratch: Scratch,
+    moves_population: bool,
+) -> None:
+    """Add the present gradients to the window."""
+    parts, sums = factored(panel.structure, draw), zero_blocks(1, draw.size, shear)
+    sheared, count = window.scores.shape[1], int(window.gradient_products[-1, -1])
+    spacing = _spacing(draw.size, sheared)
+    window.gradient_products[-1, -1] += 1.0
+    for begin in range(0, len(panel.spans), panel.batch):
+        end = begin + panel.batch
+        batch = latents_of(latents, begin, end)
+        if moves_population:
+            pulls, scores = score_batch(panel, draw, parts, begin, batch, shear, scratch)
+            _add_products(scores, pulls, False, window.scores[begin:end], window.cross_products[begin:end])
+            add_blocks(scores, sums)
+            add_outer_products(scores, 0, sheared, 1.0, window.score_products)
+            if (count + begin // panel.batch) % spacing == 0:
+                add_outer_products(scores, sheared, draw.size, float(spacing), window.score_products)
+        else:
+            pulls = scratch.normal_scores[: len(batch.normals)]
+            score_normals(panel.structure, parts, batch, pulls)
+        _add_products(pulls, pulls, True, window.normal_scores[begin:end], window.normal_products[begin:end])
+    if moves_population:
+        gradient = np.zeros(draw.size)
+        log_prior(prior, draw, gradient)
+        for p in range(draw.size):
+            gradient[p] += total(load(sums, (0, p)))
+        _add_gradient(gradient, window.gradient_products)
+
+
+@kernel
+def _add_gradient(gradient: Vector, products: Matrix) -> None:
     for p in range(gradient.size):
-        window.gradient_products[-1, p] += gradient[p]
+        element = gradient[p]
+        products[-1, p] += element
         for q in range(p + 1):
-            window.gradient_products[p, q] += gradient[p] * gradient[q]
-            product = load(scores, (0, p)) * load(scores, (0, q))
-            for b in range(1, scores.shape[0]):
-                product += load(scores, (b, p)) * load(scores, (b, q))
-            window.score_products[p, q] += total(product)
+            products[p, q] += element * gradient[q]
 
 
 def _by_lane(blocks: Blocks, *shape: int) -> Tensor:
@@ -94,7 +126,7 @@ def retune_people(state: Arrays, window: Window) -> Tensor:
     A person whose gradients overflowed starts again from the prior's.
     """
     size, count = window.normal_scores.shape[1], window.gradient_products[-1, -1]
-    products, identity = _by_lane(window.normal_products, size, size), np.eye(size)
+    products, identity = _symmetric(_by_lane(window.normal_products, size, size)), np.eye(size)
     products[~np.isfinite(products).all(axis=(1, 2))] = 0.0
     ridge = identity * (products * (1e-4 + _SHRINKAGE / count) + _SHRINKAGE + 0.1 * count)
     covariances = np.linalg.inv((products + ridge) / (count + _SHRINKAGE))
@@ -129,5 +161,5 @@ def retune_population(state: Arrays, window: Window, covariances: Tensor, people
     state["population_step"] = step_size.starting_from(POPULATION_STEP)
 
 
-def _symmetric(lower: Matrix) -> Matrix:
-    return lower + np.tril(lower, -1).T
+def _symmetric(lower: Tensor) -> Tensor:
+    return np.tril(lower) + np.tril(lower, -1).swapaxes(-1, -2)
