@@ -7,7 +7,8 @@ from numpy.random import Generator
 
 from hicks.inference.mcmc.conjugate import draw_inverse_gamma, draw_inverse_wishart
 from hicks.numerics.arrays import Matrix, Vector
-from hicks.numerics.compile import kernel
+from hicks.numerics.compile import inline_kernel, kernel
+from hicks.numerics.simd.dense import inverse_and_log_volume, product, transposed
 from hicks.numerics.simd.lanes import keep_compact
 
 
@@ -59,6 +60,23 @@ def draw_covariance(
     return covariance
 
 
+@inline_kernel
+def _power(prior: SpreadPrior) -> float:
+    """Twice the a of `root_log_prior`."""
+    block = prior.scales.size if prior.correlated else 1
+    return prior.degrees + (2 * block if prior.half_t else block + 1)
+
+
+@inline_kernel
+def _of_precision(prior: SpreadPrior, k: int, precision: float) -> tuple[float, float]:
+    """The log f_k of `root_log_prior`, and minus twice its derivative."""
+    if not prior.half_t:
+        return -0.5 * prior.scales[k] * precision, prior.scales[k]
+    shape = prior.degrees + (prior.scales.size if prior.correlated else 1)
+    rate = prior.degrees * precision + 1.0 / (prior.scales[k] * prior.scales[k])
+    return -0.5 * shape * np.log(rate), shape * prior.degrees / rate
+
+
 @kernel
 def root_log_prior(prior: SpreadPrior, root: Matrix, gradient: Matrix) -> float:
     """The log density of the covariance's lower factor L, up to a constant, and its gradient.
@@ -67,9 +85,7 @@ def root_log_prior(prior: SpreadPrior, root: Matrix, gradient: Matrix) -> float:
     """
     keep_compact()
     size = prior.scales.size
-    block = size if prior.correlated else 1
-    power = prior.degrees + (2 * block if prior.half_t else block + 1)
-    inverse = np.zeros((size, size))
+    power, inverse = _power(prior), np.zeros((size, size))
     for k in range(size):
         for i in range(k, size if prior.correlated else k + 1):
             rest = 1.0 if i == k else 0.0
@@ -85,17 +101,35 @@ def root_log_prior(prior: SpreadPrior, root: Matrix, gradient: Matrix) -> float:
         precision = 0.0
         for i in range(k, size):
             precision += inverse[i, k] * inverse[i, k]
-        if prior.half_t:
-            rate = prior.degrees * precision + 1.0 / (prior.scales[k] * prior.scales[k])
-            total -= 0.5 * (prior.degrees + block) * np.log(rate)
-            slope = (prior.degrees + block) * prior.degrees / rate
-        else:
-            total -= 0.5 * prior.scales[k] * precision
-            slope = prior.scales[k]
+        density, slope = _of_precision(prior, k, precision)
+        total += density
         for i in range(k, size if prior.correlated else k + 1):
             cross = 0.0
             for j in range(i, size):
                 cross += inverse[j, i] * inverse[j, k]
             for j in range(k, i + 1):
                 gradient[i, j] += slope * cross * inverse[j, k]
+    return total
+
+
+@kernel
+def factor_log_prior(prior: SpreadPrior, factor: Matrix, gradient: Matrix) -> float:
+    """The same for a square M = L Q, where the rotation Q is uniform and coefficients are correlated.
+
+    The Jacobian of W = M M' is then |det M|.
+    """
+    keep_compact()
+    (inverse, log_volume), exponent = inverse_and_log_volume(factor), 1.0 - _power(prior)
+    turned, total = transposed(inverse), exponent * log_volume
+    weights = product(turned, inverse)
+    for k in range(len(factor)):
+        density, slope = _of_precision(prior, k, weights[k, k])
+        total += density
+        for i in range(len(factor)):
+            weights[i, k] *= slope
+        weights[k, k] += exponent
+    slopes = product(weights, turned)
+    for i in range(len(factor)):
+        for j in range(len(factor)):
+            gradient[i, j] = slopes[i, j]
     return total

@@ -5,11 +5,14 @@ block x entry x lane where each lane has its own, and 1 x entry where all share 
 side, since a lone one waits on its own additions.
 """
 
-from hicks.numerics.arrays import Matrix
+import numpy as np
+
+from hicks.numerics.arrays import Indices, Matrix
 from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.simd.lanes import Blocks, Lanes, filled, load, store, total
+from hicks.numerics.simd.lanes import Blocks, Lanes, filled, keep_compact, load, store, total, zero_blocks
 
 Rows = tuple[int, int, int, int]
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 _RUN = 32
 """Blocks that are added up in the lanes' own precision, before the sum passes to double."""
@@ -18,7 +21,7 @@ _RUN = 32
 @inline_kernel
 def _four_sums(
     matrices: Blocks, at: int, starts: Rows, stride: int, vectors: Blocks, b: int, begin: int, end: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+) -> Four:
     """For each start, the sum over j from `begin` to `end - 1` of entry start + j stride times element j."""
     s0 = s1 = s2 = s3 = filled(load(vectors, (b, 0)), 0.0)
     for j in range(begin, end):
@@ -31,7 +34,7 @@ def _four_sums(
 
 
 @inline_kernel
-def _store_four(result: Blocks, b: int, rows: Rows, sums: tuple[Lanes, Lanes, Lanes, Lanes]) -> None:
+def _store_four(result: Blocks, b: int, rows: Rows, sums: Four) -> None:
     store(result, (b, rows[0]), sums[0])
     store(result, (b, rows[1]), sums[1])
     store(result, (b, rows[2]), sums[2])
@@ -45,15 +48,21 @@ def _four_from(first: int, end: int) -> Rows:
 
 
 @kernel
-def lower_times(matrices: Blocks, vectors: Blocks, result: Blocks) -> None:
-    """Write L x for lower triangular L. The result may take the place of the vectors."""
+def times(matrices: Blocks, is_lower: bool, vectors: Blocks, result: Blocks) -> None:
+    """Write A x for square A. If it `is_lower` triangular, the result may take the place of the vectors."""
     size = vectors.shape[1]
     for b in range(vectors.shape[0]):
         at = min(b, matrices.shape[0] - 1)
         for end in range(size, 0, -4):
             rows = _four_from(max(end - 4, 0), end)
             starts = rows[0] * size, rows[1] * size, rows[2] * size, rows[3] * size
-            _store_four(result, b, rows, _four_sums(matrices, at, starts, 1, vectors, b, 0, end))
+            sums = _four_sums(matrices, at, starts, 1, vectors, b, 0, end if is_lower else size)
+            _store_four(result, b, rows, sums)
+
+
+@inline_kernel
+def lower_times(matrices: Blocks, vectors: Blocks, result: Blocks) -> None:
+    times(matrices, np.bool_(True), vectors, result)
 
 
 @kernel
@@ -82,25 +91,57 @@ def subtract_product(matrices: Blocks, vectors: Blocks, result: Blocks) -> None:
             _store_four(result, b, rows, (s0, s1, s2, s3))
 
 
+@inline_kernel
+def _plus(sums: Four, share: Lanes, values: Four) -> Four:
+    a, b, c, d = values
+    return sums[0] + share * a, sums[1] + share * b, sums[2] + share * c, sums[3] + share * d
+
+
+@inline_kernel
+def _load_four(vectors: Blocks, b: int, rows: Rows) -> Four:
+    i, j, k, m = rows
+    return load(vectors, (b, i)), load(vectors, (b, j)), load(vectors, (b, k)), load(vectors, (b, m))
+
+
 @kernel
-def add_outer_products(vectors: Blocks, begin: int, end: int, weight: float, sums: Matrix) -> None:
-    """Add to rows `begin` to `end - 1` of a lower triangle the sum over lanes of weight x x'."""
-    for start in range(0, vectors.shape[0], _RUN):
-        stop = min(start + _RUN, vectors.shape[0])
-        for i in range(begin, end):
-            for j in range(0, i + 1, 4):
-                j0, j1, j2, j3 = _four_from(j, i + 1)
-                s0 = s1 = s2 = s3 = filled(load(vectors, (0, 0)), 0.0)
-                for b in range(start, stop):
-                    element = load(vectors, (b, i))
-                    s0 += element * load(vectors, (b, j0))
-                    s1 += element * load(vectors, (b, j1))
-                    s2 += element * load(vectors, (b, j2))
-                    s3 += element * load(vectors, (b, j3))
-                sums[i, j0] += weight * total(s0)
-                sums[i, j1] += weight * total(s1) * (j1 > j0)
-                sums[i, j2] += weight * total(s2) * (j2 > j1)
-                sums[i, j3] += weight * total(s3) * (j3 > j2)
+def add_products(first: Blocks, rows: Indices, second: Blocks, is_lower: bool, sums: Matrix) -> None:
+    """Add the sum over lanes of x y', where x holds these `rows` of the first and y is the second.
+    With `is_lower`, entries above the diagonal are left alone."""
+    height, width, tile = rows.size, second.shape[1], zero_blocks(4, 4, first)
+    for start in range(0, first.shape[0], _RUN):
+        for i in range(0, height, 4):
+            i0, i1, i2, i3 = _four_from(i, height)
+            picked = rows[i0], rows[i1], rows[i2], rows[i3]
+            for j in range(0, i + 1 if is_lower else width, 4):
+                zero, columns = filled(load(tile, (0, 0)), 0.0), _four_from(j, width)
+                s0 = s1 = s2 = s3 = zero, zero, zero, zero
+                for b in range(start, min(start + _RUN, first.shape[0])):
+                    x, y = _load_four(first, b, picked), _load_four(second, b, columns)
+                    s0, s1 = _plus(s0, x[0], y), _plus(s1, x[1], y)
+                    s2, s3 = _plus(s2, x[2], y), _plus(s3, x[3], y)
+                _store_four(tile, 0, (0, 1, 2, 3), s0)
+                _store_four(tile, 1, (0, 1, 2, 3), s1)
+                _store_four(tile, 2, (0, 1, 2, 3), s2)
+                _store_four(tile, 3, (0, 1, 2, 3), s3)
+                for row in range(i, i3 + 1):
+                    for column in range(j, min(j + 4, row + 1 if is_lower else width)):
+                        sums[row, column] += total(load(tile, (row - i, column - j)))
+
+
+@kernel
+def add_squares(vectors: Blocks, count: int, sums: Matrix) -> None:
+    """Add to a lower triangle the sum over lanes of x x', where x holds the first `count` rows."""
+    keep_compact()
+    add_products(vectors, np.arange(count), vectors, np.bool_(True), sums)
+
+
+@kernel
+def total_of(blocks: Blocks) -> float:
+    """The sum over lanes of the first row, all in double precision."""
+    result = 0.0
+    for b in range(blocks.shape[0]):
+        result += total(load(blocks, (b, 0)))
+    return result
 
 
 @kernel

@@ -18,7 +18,7 @@ from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.linear import cholesky
 from hicks.numerics.simd.lanes import Blocks, add_to, keep_compact, load, store
-from hicks.numerics.simd.matrices import add_outer_products, inner_product, lower_times
+from hicks.numerics.simd.matrices import add_squares, inner_product, lower_times
 
 
 class Conditionals(NamedTuple):
@@ -120,7 +120,7 @@ def _relax_correlated(
     keep_compact()
     size = diagonal.size
     scale, flat = np.zeros((size, size)), np.zeros((1, size * size), dtype=np.float32)
-    add_outer_products(normals, 0, size, 1.0, scale)
+    add_squares(normals, size, scale)
     for i in range(size):
         for k in range(i + 1):
             weighted = inverse_root[i, k] * diagonal[k]

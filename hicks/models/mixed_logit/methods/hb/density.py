@@ -30,6 +30,16 @@ class Prior(NamedTuple):
 
 
 @kernel
+def terms_log_prior(prior: Prior, draw: Vector, gradient: Vector) -> float:
+    keep_compact()
+    density = 0.0
+    for t in range(prior.means.size):
+        gradient[t] = prior.precisions[t] * (prior.means[t] - draw[t])
+        density += 0.5 * gradient[t] * (draw[t] - prior.means[t])
+    return density
+
+
+@kernel
 def log_prior(prior: Prior, draw: Vector, gradient: Vector) -> float:
     keep_compact()
     terms, size = prior.means.size, prior.spread.scales.size
@@ -39,10 +49,7 @@ def log_prior(prior: Prior, draw: Vector, gradient: Vector) -> float:
     density = root_log_prior(prior.spread, root, slopes)
     for e in range(prior.rows.size):
         gradient[terms + e] = slopes[prior.rows[e], prior.columns[e]]
-    for t in range(terms):
-        gradient[t] = prior.precisions[t] * (prior.means[t] - draw[t])
-        density += 0.5 * gradient[t] * (draw[t] - prior.means[t])
-    return density
+    return density + terms_log_prior(prior, draw, gradient)
 
 
 

@@ -16,8 +16,8 @@ from numpy.random import Generator
 from hicks.inference.mcmc import divergences, step_size
 from hicks.models.mixed_logit.methods.hb.density import Prior, log_joint, log_posterior, log_prior
 from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all
-from hicks.models.mixed_logit.methods.hb.people import step_jitter
-from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, Tuning, copy_blocks
+from hicks.models.mixed_logit.methods.hb.leapfrog import drift_of, leaps_for, step_jitter
+from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, Tuning, accept_all, copy_blocks
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import fast_kernel, kernel
 from hicks.numerics.simd.lanes import keep_compact
@@ -76,16 +76,6 @@ def _kick(root: Matrix, time: float, gradient: Vector, momentum: Vector) -> floa
 
 
 @kernel
-def _accept(moved: Vector, trial: Latents, draw: Vector, latents: Latents) -> None:
-    keep_compact()
-    for p in range(draw.size):
-        draw[p] = moved[p]
-    copy_blocks(trial.normals, latents.normals)
-    copy_blocks(trial.log_likelihoods, latents.log_likelihoods)
-    copy_blocks(trial.slopes, latents.slopes)
-
-
-@kernel
 def move_together(
     rng: Generator,
     panel: Panel,
@@ -108,11 +98,11 @@ def move_together(
         momentum[p] = rng.standard_normal()
         energy += 0.5 * momentum[p] * momentum[p]
     step = step_size.current(tuning.population_step, 0, adapting)
-    leaps = math.ceil(min(trajectory / step, _MOST_LEAPS))
+    leaps = leaps_for(trajectory, step, _MOST_LEAPS)
     step, density = step * step_jitter(rng), -math.inf
     for leap in range(leaps):
         _kick(root, step if leap else 0.5 * step, gradient, momentum)
-        if not _drift(root, first, last, step, momentum, moved):
+        if not _drift(root, first, last, drift_of(step), momentum, moved):
             density = -math.inf
             break
         for p in range(draw.size):
@@ -120,10 +110,10 @@ def move_together(
         density = log_posterior(panel, prior, moved, latents, shear, change, trial, scratch, gradient)
     energy_error = _kick(root, 0.5 * step, gradient, momentum) - density - energy
     if energy_error < rng.standard_exponential():
-        _accept(moved, trial, draw, latents)
+        accept_all(moved, trial, draw, latents)
     if adapting:
         acceptance = step_size.acceptance_of(energy_error)
-        step_size.adapt(tuning.population_step, 0, acceptance, _ACCEPTANCE, math.inf)
+        step_size.adapt(tuning.population_step, 0, acceptance, _ACCEPTANCE, 2.0)
     else:
         divergences.count(tuning.population_tally, energy_error)
 
@@ -161,4 +151,4 @@ def rescale_small_spreads(
         rise = row * math.log(ratio) + log_prior(prior, moved, gradient) + log_joint(trial)
         rise -= log_prior(prior, draw, gradient) + log_joint(latents)
         if rise + rng.standard_exponential() > 0.0:
-            _accept(moved, trial, draw, latents)
+            accept_all(moved, trial, draw, latents)

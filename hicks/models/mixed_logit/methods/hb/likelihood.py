@@ -19,7 +19,7 @@ from hicks.models.shared.choice.model.coefficients import (
 from hicks.numerics.arrays import Vector
 from hicks.numerics.compile import inline_kernel, kernel
 from hicks.numerics.simd.lanes import Blocks, Lanes, keep_compact, load, store
-from hicks.numerics.simd.matrices import lower_times, lower_transposed_times
+from hicks.numerics.simd.matrices import lower_transposed_times, times
 
 
 class Factored(NamedTuple):
@@ -29,6 +29,7 @@ class Factored(NamedTuple):
     """The terms and the lengths: a draw without correlation."""
     directions: Blocks
     """D, as one flat matrix. It is empty if there is no correlation."""
+    is_lower: bool
 
 
 @kernel
@@ -37,14 +38,23 @@ def factored(structure: Structure, draw: Vector) -> Factored:
     terms, size, scales = structure.terms, structure.random.size, scales_of(structure, draw)
     independent, rows = draw[: terms + size].copy(), np.zeros(scales.size, dtype=np.int64)
     if draw.size == independent.size:
-        return Factored(independent, np.zeros((1, 0), dtype=np.float32))
+        return Factored(independent, np.zeros((1, 0), dtype=np.float32), True)
     for r in range(size):
         independent[terms + r], rows[structure.random[r]] = scales[structure.random[r]], r
     directions = np.zeros((1, size * size), dtype=np.float32)
     for p in range(terms, draw.size):
         k = structure.owner[p]
         directions[0, rows[k] * size + structure.factor[p]] = draw[p] / scales[k]
-    return Factored(independent, directions)
+    return Factored(independent, directions, True)
+
+
+@inline_kernel
+def correlated_scores(draw: Factored, normals: Blocks, scratch: Scratch) -> Blocks:
+    """A batch's z."""
+    if not draw.directions.size:
+        return normals
+    times(draw.directions, draw.is_lower, normals, scratch.correlated_scores)
+    return scratch.correlated_scores
 
 
 @kernel
@@ -52,11 +62,8 @@ def evaluate(panel: Panel, draw: Factored, begin: int, batch: Latents, scratch: 
     """Bring the log-likelihoods and slopes of a batch, which starts at block `begin`, up to date with its
     normals."""
     keep_compact()
-    count, scores = batch.normals.shape[0], batch.normals
+    count, scores = batch.normals.shape[0], correlated_scores(draw, batch.normals, scratch)
     utilities, gradient, end = scratch.utilities[:count], scratch.gradient[:count], begin + count
-    if draw.directions.size:
-        scores = scratch.correlated_scores
-        lower_times(draw.directions, batch.normals, scores)
     covariates = panel.covariates[begin:end]
     form_utilities(panel.structure, draw.independent, covariates, scores, utilities, batch.slopes)
     sequence_log_likelihoods(panel.logit, panel.spans[begin:end], utilities, batch.log_likelihoods, gradient)

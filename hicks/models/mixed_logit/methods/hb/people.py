@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.inference.mcmc import divergences, step_size
+from hicks.models.mixed_logit.methods.hb.leapfrog import drift_of, step_jitter
 from hicks.models.mixed_logit.methods.hb.likelihood import (
     evaluate,
     evaluate_all,
@@ -41,20 +42,21 @@ from hicks.numerics.simd.matrices import lower_times, lower_transposed_times
 from hicks.numerics.simd.random import fill_exponential, fill_normal
 
 _ACCEPTANCE = 0.8
-_LONGEST_STEP = 1.1
-
-
-@inline_kernel
-def step_jitter(rng: Generator) -> float:
-    """A random multiple of the step size. It is mostly near 1, and now and then small enough to leave a
-    corner where the usual step always fails."""
-    return 1.2 * math.exp(-0.25 * rng.standard_exponential())
+_LONGEST_STEP = 1.8
 
 
 @kernel
-def _add_scaled(steps: Blocks, length: float, changes: Blocks, vectors: Blocks) -> None:
+def _kick(steps: Blocks, length: float, forces: Blocks, momenta: Blocks) -> None:
     for b in range(steps.shape[0]):
         step = length * load(steps, (b, 0))
+        for r in range(momenta.shape[1]):
+            add_to(momenta, (b, r), step * load(forces, (b, r)))
+
+
+@kernel
+def _drift(steps: Blocks, length: float, changes: Blocks, vectors: Blocks) -> None:
+    for b in range(steps.shape[0]):
+        step = drift_of(length * load(steps, (b, 0)))
         for r in range(vectors.shape[1]):
             add_to(vectors, (b, r), step * load(changes, (b, r)))
 
@@ -91,11 +93,11 @@ def move_people(
         for leap in range(leaps + 1):
             if leap:
                 lower_times(roots, momenta, scores)
-                _add_scaled(steps, length, scores, trial.normals)
+                _drift(steps, length, scores, trial.normals)
                 evaluate(panel, parts, begin, trial, scratch)
             score_normals(structure, parts, trial if leap else batch, scores)
             lower_transposed_times(roots, scores, scores)
-            _add_scaled(steps, length if 0 < leap < leaps else 0.5 * length, scores, momenta)
+            _kick(steps, length if 0 < leap < leaps else 0.5 * length, scores, momenta)
         _land(rng, trial, batch, momenta, scratch.energies, scratch.thresholds)
         people = min(end * WIDTH, panel.people) - begin * WIDTH
         _learn_from(scratch.energies.reshape(-1)[:people], begin * WIDTH, tuning, adapting)
@@ -168,12 +170,12 @@ def _learn_from(energy_errors: Singles, first: int, tuning: Tuning, adapting: bo
 
 
 @kernel
-def fill_steps(tuning: Tuning, adapting: bool, steps: Blocks) -> None:
+def fill_steps(tuning: Tuning, adapting: bool, longest: float, steps: Blocks) -> None:
     """Put each person's step size in that person's lane."""
     keep_compact()
     flat = steps.reshape(-1)
     for lane in range(flat.size):
-        flat[lane] = step_size.current(tuning.steps, lane, adapting)
+        flat[lane] = min(step_size.current(tuning.steps, lane, adapting), longest)
 
 
 @inline_kernel

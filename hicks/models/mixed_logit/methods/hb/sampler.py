@@ -15,10 +15,12 @@ from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals, relax
 from hicks.models.mixed_logit.methods.hb.density import Prior
 from hicks.models.mixed_logit.methods.hb.interweaving import move_together, rescale_small_spreads
 from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all
+from hicks.models.mixed_logit.methods.hb.loadings import LoadingTuning, move_loadings
 from hicks.models.mixed_logit.methods.hb.people import fill_steps, free_people, move_people
+from hicks.models.mixed_logit.methods.hb.scaling import Scaling, rescale_utility
 from hicks.models.mixed_logit.methods.hb.schedule import Schedule, batch_size
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, new_latents, new_scratch
-from hicks.models.mixed_logit.methods.hb.warm_up import Window, record
+from hicks.models.mixed_logit.methods.hb.warm_up import Window, record, record_loadings
 from hicks.models.mixed_logit.model.logit import people_in_lanes
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.coefficients import Structure
@@ -39,11 +41,14 @@ def run_sweeps(
     panel: Panel,
     conditionals: Conditionals,
     prior: Prior,
+    scaling: Scaling,
     schedule: Schedule,
     draw: Vector,
     latents: Latents,
     tuning: Tuning,
     window: Window,
+    loadings: LoadingTuning,
+    loading_products: Matrix,
     count: int,
     adapting: bool,
     moves_population: bool,
@@ -58,16 +63,22 @@ def run_sweeps(
         for cycle in range(schedule.cycles if moves_population else 1):
             if latents.normals.shape[1]:
                 if adapting or sweep == cycle == 0:
-                    fill_steps(tuning, adapting, steps)
+                    fill_steps(tuning, adapting, schedule.longest, steps)
                 move_people(rng, panel, draw, latents, tuning, steps, schedule.leaps, trial, scratch, adapting)
             if moves_population:
                 relax_population(rng, panel, conditionals, kept, draw, latents.normals)
+                if schedule.scale_every and cycle % schedule.scale_every == 0:
+                    rescale_utility(rng, panel, prior, scaling, -0.8, draw, latents, trial, scratch)
             if records:
-                record(panel, prior, draw, latents, tuning.shear, window, scratch, moves_population)
-        if moves_population:
+                record(panel, prior, draw, latents, tuning.shear, window, scratch)
+                if loading_products.size:
+                    record_loadings(panel, latents, loading_products)
+        if moves_population and schedule.angle and loadings.column_metric.size:
+            move_loadings(rng, panel, prior, draw, latents, loadings, tuning.population_tally, schedule.angle, trial, scratch, adapting)
+        if moves_population and schedule.trajectory:
             move_together(rng, panel, prior, draw, latents, tuning, schedule.trajectory, trial, scratch, adapting)
-            if prior.spread.correlated:
-                rescale_small_spreads(rng, panel, prior, draw, latents, trial, scratch)
+        if moves_population and prior.spread.correlated:
+            rescale_small_spreads(rng, panel, prior, draw, latents, trial, scratch)
 
 
 def _part(kind: type[Part], state: Arrays) -> Part:
@@ -92,9 +103,10 @@ class HierarchicalBayes(Sampler):
         self.prior = Prior(prior.means, prior.precisions, prior.spread, *population.entries)
         self.size = len(population.random)
         sheared = warm_up.sheared_elements(population.terms, self.size, population.size)
-        self.sheared = 0 if is_conditional else sheared
+        self.sheared = 0 if is_conditional or self.size > 8 else sheared
         batch = batch_size(logit, len(spans), self.size * (self.size + self.sheared))
         self.panel = Panel(Structure.of(population), logit, spans, covariates, len(problem.people), batch)
+        self.scaling = Scaling.of(self.panel.structure)
         self.schedule = Schedule.of(self.size, len(self.conditionals.rows), population.correlated)
 
     def start(self, rng: Generator) -> Arrays:
@@ -167,8 +179,8 @@ class HierarchicalBayes(Sampler):
         moves_population: bool = False,
         records: bool = False,
     ) -> None:
-        changing = _part(Latents, state), _part(Tuning, state), _part(Window, state)
-        fixed = self.panel, self.conditionals, self.prior, self.schedule
+        changing = _part(Latents, state), _part(Tuning, state), _part(Window, state), _part(LoadingTuning, state), state["loading_products"]
+        fixed = self.panel, self.conditionals, self.prior, self.scaling, self.schedule
         run_sweeps(rng, *fixed, state["draw"], *changing, count, adapting, moves_population, records)
 
     def _state_at(self, draw: Vector) -> Arrays:
@@ -183,6 +195,11 @@ class HierarchicalBayes(Sampler):
         state["population_root"] = np.eye(draw.size) / np.sqrt(len(tasks))
         state["population_step"] = step_size.starting_from(warm_up.POPULATION_STEP)
         state |= _empty_tallies()
+        terms = self.problem.population.terms
+        size *= self.problem.population.correlated
+        state["term_metric"], state["column_metric"] = np.eye(terms) / np.sqrt(len(tasks)), np.eye(size) / np.sqrt(len(tasks))
+        state["loading_step"] = step_size.starting_from(warm_up.POPULATION_STEP)
+        state["loading_products"] = np.zeros(((terms + size) * (size > 0),) * 2)
         self._place(state, draw)
         return state | self._empty_window(len(like))
 
@@ -200,7 +217,11 @@ class HierarchicalBayes(Sampler):
     def _retune(self, state: Arrays, is_last: bool) -> None:
         window = _part(Window, state)
         covariances = warm_up.retune_people(state, window)
-        if not self.is_conditional:
+        if state["loading_products"].size:
+            root = self.problem.population.root(state["draw"])
+            warm_up.retune_loadings(state, state["loading_products"], window.gradient_products[-1, -1], self.prior, root)
+            state["loading_products"][:] = 0.0
+        if self.sheared:
             floor = np.concatenate([self.prior.precisions, np.zeros(len(self.prior.rows))]) + 0.01
             warm_up.retune_population(state, window, covariances, self.panel.people, floor)
         state |= self._empty_window(0 if is_last else len(self.panel.spans))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from hicks.models.mixed_logit.model.logit import LogitKernel
 from hicks.numerics.simd.lanes import WIDTH
 
-_BATCH_BYTES = 400_000
+_BATCH_BYTES = 500_000
 
 
 class Schedule(NamedTuple):
@@ -13,10 +13,13 @@ class Schedule(NamedTuple):
     leaps: int
     kept: float
     trajectory: float
+    longest: float
+    scale_every: int
+    angle: float
 
     @classmethod
     def of(cls, random: int, conjugate: int, correlated: bool) -> "Schedule":
-        return cls(2, 2 if random <= 10 else 3, -0.9, 1.8)
+        return cls(2, 2 if random <= 10 else 3, -0.9, 1.8, 1.1, 1, 2.0)
 
 
 def batch_size(logit: LogitKernel, blocks: int, rows: int) -> int:

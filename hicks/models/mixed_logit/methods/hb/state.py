@@ -101,3 +101,14 @@ def copy_blocks(source: Blocks, target: Blocks) -> None:
     for b in range(source.shape[0]):
         for row in range(source.shape[1]):
             store(target, (b, row), load(source, (b, row)))
+
+
+@kernel
+def accept_all(moved: Vector, trial: Latents, draw: Vector, latents: Latents) -> None:
+    """Move the chain to this draw and these latents."""
+    keep_compact()
+    for p in range(draw.size):
+        draw[p] = moved[p]
+    copy_blocks(trial.normals, latents.normals)
+    copy_blocks(trial.log_likelihoods, latents.log_likelihoods)
+    copy_blocks(trial.slopes, latents.slopes)

@@ -15,9 +15,9 @@ from hicks.models.mixed_logit.methods.hb.density import Prior, add_blocks, log_p
 from hicks.models.mixed_logit.methods.hb.likelihood import factored, score_normals
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, latents_of
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
-from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.simd.lanes import WIDTH, Blocks, add_to, load, total, zero_blocks
-from hicks.numerics.simd.matrices import add_outer_products
+from hicks.numerics.compile import kernel
+from hicks.numerics.simd.lanes import WIDTH, Blocks, add_to, load, store, total, zero_blocks
+from hicks.numerics.simd.matrices import add_squares
 
 PERSON_STEP = 0.7
 POPULATION_STEP = 0.4
@@ -45,12 +45,6 @@ def sheared_elements(terms: int, rows: int, size: int) -> int:
     return size if rows <= _MOST_SHEARED_ROWS else terms + rows
 
 
-@inline_kernel
-def _spacing(elements: int, sheared: int) -> int:
-    """A batch adds to the products of the elements that are not sheared once in this many records."""
-    return 1 if sheared == elements else 1 + elements // 16
-
-
 @kernel
 def _add_products(first: Blocks, second: Blocks, is_square: bool, sums: Blocks, products: Blocks) -> None:
     """Add each lane's first vector to `sums`, and its products with the second to `products`. Of a square
@@ -73,33 +67,43 @@ def record(
     shear: Blocks,
     window: Window,
     scratch: Scratch,
-    moves_population: bool,
 ) -> None:
     """Add the present gradients to the window."""
     parts, sums = factored(panel.structure, draw), zero_blocks(1, draw.size, shear)
-    sheared, count = window.scores.shape[1], int(window.gradient_products[-1, -1])
-    spacing = _spacing(draw.size, sheared)
+    sheared = window.scores.shape[1]
     window.gradient_products[-1, -1] += 1.0
     for begin in range(0, len(panel.spans), panel.batch):
         end = begin + panel.batch
         batch = latents_of(latents, begin, end)
-        if moves_population:
+        if sheared:
             pulls, scores = score_batch(panel, draw, parts, begin, batch, shear, scratch)
             _add_products(scores, pulls, False, window.scores[begin:end], window.cross_products[begin:end])
             add_blocks(scores, sums)
-            add_outer_products(scores, 0, sheared, 1.0, window.score_products)
-            if (count + begin // panel.batch) % spacing == 0:
-                add_outer_products(scores, sheared, draw.size, float(spacing), window.score_products)
+            add_squares(scores, sheared, window.score_products)
         else:
             pulls = scratch.normal_scores[: len(batch.normals)]
             score_normals(panel.structure, parts, batch, pulls)
         _add_products(pulls, pulls, True, window.normal_scores[begin:end], window.normal_products[begin:end])
-    if moves_population:
+    if sheared:
         gradient = np.zeros(draw.size)
         log_prior(prior, draw, gradient)
         for p in range(draw.size):
             gradient[p] += total(load(sums, (0, p)))
-        _add_gradient(gradient, window.gradient_products)
+        _add_gradient(gradient[:sheared], window.gradient_products)
+
+
+@kernel
+def record_loadings(panel: Panel, latents: Latents, products: Matrix) -> None:
+    """Add the products of people's gradients in the terms, and then in the deviations L e."""
+    structure, terms, slopes = panel.structure, panel.structure.terms, latents.slopes
+    scores = zero_blocks(len(slopes), len(products), slopes)
+    for b in range(len(slopes)):
+        for p in range(terms):
+            slope = load(slopes, (b, 3 * structure.owner[p]))
+            store(scores, (b, p), slope * load(panel.covariates, (b, structure.factor[p])))
+        for r in range(structure.random.size):
+            store(scores, (b, terms + r), load(slopes, (b, 3 * structure.random[r] + 1)))
+    add_squares(scores, len(products), products)
 
 
 @kernel
@@ -149,16 +153,28 @@ def retune_population(state: Arrays, window: Window, covariances: Tensor, people
     cross = (_by_lane(window.cross_products, sheared, size) - means) / count
     slopes = cross @ covariances * (count / (count + _SHRINKAGE))
     state["shear"] += _by_block(slopes)
-    by_people = _symmetric(window.score_products) / count
-    by_people[:sheared, :sheared] -= np.tensordot(slopes, cross, ([0, 2], [0, 2]))
-    moments = _symmetric(window.gradient_products) / count
-    by_sweeps = moments[:-1, :-1] - np.outer(moments[-1, :-1], moments[-1, :-1])
+    by_people = _symmetric(window.score_products[:sheared, :sheared]) / count
+    by_people -= np.tensordot(slopes, cross, ([0, 2], [0, 2]))
+    mean, floor = window.gradient_products[-1, :sheared] / count, floor[:sheared]
+    by_sweeps = _symmetric(window.gradient_products[:sheared, :sheared]) / count - np.outer(mean, mean)
     by_sweeps *= np.where(np.eye(len(floor), dtype=bool), 1.0, count / (count + len(floor)))
     # People's scores give a far steadier estimate, but miss the prior and need many people per element.
     share = people / (people + 2.0 * len(floor))
     root = metric.inverse_root(share * by_people + (1.0 - share) * by_sweeps + np.diag(floor))
-    state["population_root"][:] = np.linalg.cholesky(root @ root.T)
+    state["population_root"][:] = 0.0
+    state["population_root"][:sheared, :sheared] = np.linalg.cholesky(root @ root.T)
     state["population_step"] = step_size.starting_from(POPULATION_STEP)
+
+
+def retune_loadings(state: Arrays, products: Matrix, count: float, prior: Prior, root: Matrix) -> None:
+    terms, size = len(prior.means), len(root)
+    information = _symmetric(products) / count
+    if not np.isfinite(information).all():
+        return
+    of_prior = size * np.linalg.inv(root @ root.T)
+    state["term_metric"][:] = metric.inverse_root(information[:terms, :terms] + np.diag(prior.precisions + 0.01))
+    state["column_metric"][:] = metric.inverse_root(information[terms:, terms:] + of_prior)
+    state["loading_step"] = step_size.starting_from(POPULATION_STEP)
 
 
 def _symmetric(lower: Tensor) -> Tensor:
