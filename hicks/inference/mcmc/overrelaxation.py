@@ -14,6 +14,8 @@ from hicks.numerics.compile import inline_kernel, kernel
 from hicks.numerics.linear import cholesky, solve_lower, solve_transposed
 from hicks.numerics.simd.lanes import keep_compact
 
+_PLAIN_SHARE = 0.06
+
 
 @inline_kernel
 def _relaxed(rng: Generator, score: float, kept: float) -> float:
@@ -34,16 +36,30 @@ def relaxed_change(rng: Generator, precision: Matrix, gradient: Vector, kept: fl
 
 
 @kernel
+def change_log_density(change: Vector, precision: Matrix, gradient: Vector, kept: float) -> float:
+    """The log density with which `relaxed_change` makes this change, up to a constant."""
+    keep_compact()
+    factor, pull, density = cholesky(precision), gradient.copy(), 0.0
+    solve_lower(factor, pull)
+    for i in range(change.size):
+        gap = (kept - 1.0) * pull[i]
+        for j in range(i, change.size):
+            gap += factor[j, i] * change[j]
+        density += math.log(factor[i, i]) - 0.5 * gap * gap / (1.0 - kept * kept)
+    return density
+
+
+@kernel
 def relaxed_chi(rng: Generator, value: float, degrees: float, kept: float) -> float:
     """The next value of the root of a chi-square.
 
     The chi-square's cube root is all but normal (Marsaglia and Tsang 2000), and Metropolis' rule corrects for
-    the rest.
+    the rest. Far out in a tail every reflection would be refused, so now and then an ordinary draw is made.
     """
     centre = 0.5 * degrees - 1.0 / 3.0
     sharpness, old = 3.0 * math.sqrt(centre), (0.5 * value * value / centre) ** (1.0 / 3.0)
     old_score = sharpness * (old - 1.0)
-    new_score = _relaxed(rng, old_score, kept)
+    new_score = _relaxed(rng, old_score, kept if rng.random() > _PLAIN_SHARE else 0.0)
     new = 1.0 + new_score / sharpness
     if new <= 0.0:
         return value

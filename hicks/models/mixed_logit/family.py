@@ -20,7 +20,7 @@ MIXED_LOGIT: Family[MixedLogitSpec, LogitProblem] = Family(
     spec=MixedLogitSpec,
     prepare=prepare,
     methods={
-        "hb": Mcmc(lambda problem, _: HierarchicalBayes(problem), warmup=600, thin=8),
+        "hb": Mcmc(lambda problem, _: HierarchicalBayes(problem), warmup=300, thin=4),
         "msl": MSL,
     },
     parameters=LogitProblem.parameters,

@@ -20,6 +20,8 @@ from hicks.numerics.linear import cholesky
 from hicks.numerics.simd.lanes import Blocks, add_to, keep_compact, load, store
 from hicks.numerics.simd.matrices import add_squares, inner_product, lower_times
 
+_KEPT = -0.9
+
 
 class Conditionals(NamedTuple):
     """The random coefficients that depend on the population through their underlying normal alone."""
@@ -74,7 +76,6 @@ def _relax_terms(
     conditionals: Conditionals,
     inverse_root: Matrix,
     precision: Matrix,
-    kept: float,
     draw: Vector,
     normals: Blocks,
 ) -> None:
@@ -97,7 +98,7 @@ def _relax_terms(
         gradient[t] = conditionals.precisions[t] * (conditionals.means[t] - draw[terms[t]])
         for i in range(size):
             gradient[t] += inverse_root[i, rows[t]] * products[c, i]
-    change = relaxed_change(rng, information, gradient, kept)
+    change = relaxed_change(rng, information, gradient, _KEPT)
     for t in range(terms.size):
         draw[terms[t]] += change[t]
         for i in range(size):
@@ -111,7 +112,7 @@ def _relax_terms(
 
 @kernel
 def _relax_correlated(
-    rng: Generator, inverse_root: Matrix, degrees: float, diagonal: Vector, kept: float, normals: Blocks
+    rng: Generator, inverse_root: Matrix, degrees: float, diagonal: Vector, normals: Blocks
 ) -> Matrix:
     """Update the normals for a new L, and give T.
 
@@ -127,7 +128,7 @@ def _relax_correlated(
             for j in range(k, i + 1):
                 scale[i, j] += weighted * inverse_root[j, k]
     bartlett = cholesky(scale)
-    transform = _divided(relaxed_bartlett(rng, bartlett, degrees, kept), bartlett)
+    transform = _divided(relaxed_bartlett(rng, bartlett, degrees, _KEPT), bartlett)
     for i in range(size):
         for j in range(i + 1):
             flat[0, i * size + j] = transform[i, j]
@@ -142,7 +143,6 @@ def _relax_independent(
     inverse_root: Matrix,
     degrees: float,
     diagonal: Vector,
-    kept: float,
     normals: Blocks,
 ) -> Matrix:
     """The same for each variance alone."""
@@ -150,7 +150,7 @@ def _relax_independent(
     for i in range(rows.size):
         squares = inner_product(normals, rows[i], normals, rows[i])
         chi = np.sqrt(squares + diagonal[i] * inverse_root[i, i] * inverse_root[i, i])
-        transform[i, i] = ratio = relaxed_chi(rng, chi, degrees, kept) / chi
+        transform[i, i] = ratio = relaxed_chi(rng, chi, degrees, _KEPT) / chi
         for b in range(normals.shape[0]):
             store(normals, (b, rows[i]), ratio * load(normals, (b, rows[i])))
     return transform
@@ -158,10 +158,10 @@ def _relax_independent(
 
 @kernel
 def relax_population(
-    rng: Generator, panel: Panel, conditionals: Conditionals, kept: float, draw: Vector, normals: Blocks
+    rng: Generator, panel: Panel, conditionals: Conditionals, draw: Vector, normals: Blocks
 ) -> None:
     """Update the population's means and covariance, given everybody's tastes (Train 2009, 12.6.1, steps 1
-    and 2). `kept` is each one's correlation with its last value, about its conditional mean."""
+    and 2)."""
     keep_compact()
     rows, entries, size = conditionals.rows, conditionals.entries, conditionals.rows.size
     root, identity, precision = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
@@ -174,13 +174,13 @@ def relax_population(
         for i in range(k + 1):
             for j in range(k + 1 if inverse_root[k, i] else 0):
                 precision[i, j] += inverse_root[k, i] * inverse_root[k, j]
-    _relax_terms(rng, panel, conditionals, inverse_root, precision, kept, draw, normals)
+    _relax_terms(rng, panel, conditionals, inverse_root, precision, draw, normals)
     degrees, diagonal = conjugate_form(rng, conditionals.spread, precision)
     degrees += panel.people
     if conditionals.spread.correlated:
-        transform = _relax_correlated(rng, inverse_root, degrees, diagonal, kept, normals)
+        transform = _relax_correlated(rng, inverse_root, degrees, diagonal, normals)
     else:
-        transform = _relax_independent(rng, rows, inverse_root, degrees, diagonal, kept, normals)
+        transform = _relax_independent(rng, rows, inverse_root, degrees, diagonal, normals)
     root = _divided(root, transform)
     for i in range(size):
         for j in range(i + 1):

@@ -52,7 +52,6 @@ def log_prior(prior: Prior, draw: Vector, gradient: Vector) -> float:
     return density + terms_log_prior(prior, draw, gradient)
 
 
-
 @kernel
 def score_batch(
     panel: Panel, draw: Vector, parts: Factored, begin: int, batch: Latents, shear: Blocks, scratch: Scratch

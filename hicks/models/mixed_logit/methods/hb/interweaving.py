@@ -15,15 +15,16 @@ from numpy.random import Generator
 
 from hicks.inference.mcmc import divergences, step_size
 from hicks.models.mixed_logit.methods.hb.density import Prior, log_joint, log_posterior, log_prior
-from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all
 from hicks.models.mixed_logit.methods.hb.leapfrog import drift_of, leaps_for, step_jitter
+from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, Tuning, accept_all, copy_blocks
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import fast_kernel, kernel
 from hicks.numerics.simd.lanes import keep_compact
 
 _ACCEPTANCE = 0.75
-_TRAJECTORY = 1.8
+_LONGEST_STEP = 1.5
+_ANGLE = 2.0
 _MOST_LEAPS = 8
 _MOST_BOUNCES = 50
 _SMALL_SPREAD = 2.0
@@ -83,7 +84,6 @@ def move_together(
     draw: Vector,
     latents: Latents,
     tuning: Tuning,
-    trajectory: float,
     trial: Latents,
     scratch: Scratch,
     adapting: bool,
@@ -98,7 +98,7 @@ def move_together(
         momentum[p] = rng.standard_normal()
         energy += 0.5 * momentum[p] * momentum[p]
     step = step_size.current(tuning.population_step, 0, adapting)
-    leaps = leaps_for(trajectory, step, _MOST_LEAPS)
+    leaps = leaps_for(_ANGLE, step, _MOST_LEAPS)
     step, density = step * step_jitter(rng), -math.inf
     for leap in range(leaps):
         _kick(root, step if leap else 0.5 * step, gradient, momentum)
@@ -113,7 +113,7 @@ def move_together(
         accept_all(moved, trial, draw, latents)
     if adapting:
         acceptance = step_size.acceptance_of(energy_error)
-        step_size.adapt(tuning.population_step, 0, acceptance, _ACCEPTANCE, 2.0)
+        step_size.adapt(tuning.population_step, 0, acceptance, _ACCEPTANCE, _LONGEST_STEP)
     else:
         divergences.count(tuning.population_tally, energy_error)
 

@@ -31,7 +31,9 @@ from hicks.numerics.simd.matrices import add_products, inner_product, times, tot
 
 _ACCEPTANCE = 0.8
 _LONGEST_STEP = 1.3
-_MOST_LEAPS = 8
+_ANGLE = 2.5
+"""Most of a half turn, which overrelaxes."""
+_MOST_LEAPS = 10
 
 
 class LoadingTuning(NamedTuple):
@@ -40,6 +42,8 @@ class LoadingTuning(NamedTuple):
     column_metric: Matrix
     """The same for each column of M."""
     loading_step: Matrix
+    loading_products: Matrix
+    """Summed over a window of warm-up: see `record_loadings`."""
 
 
 @kernel
@@ -75,7 +79,9 @@ def log_conditional(
     for begin in range(0, len(panel.spans) if is_stale else 0, panel.batch):
         evaluate(panel, parts, begin, latents_of(latents, begin, begin + panel.batch), scratch)
     loadings, by_loading = position[terms:].reshape(size, size), gradient[terms:].reshape(size, size)
-    density = terms_log_prior(prior, position, gradient) + factor_log_prior(prior.spread, loadings, by_loading)
+    density = terms_log_prior(prior, position, gradient) + factor_log_prior(
+        prior.spread, loadings, by_loading
+    )
     for p in range(terms):
         gradient[p] += inner_product(slopes, 3 * structure.owner[p], panel.covariates, structure.factor[p])
     for i in range(size):
@@ -127,7 +133,6 @@ def move_loadings(
     latents: Latents,
     tuning: LoadingTuning,
     tally: Vector,
-    angle: float,
     trial: Latents,
     scratch: Scratch,
     adapting: bool,
@@ -138,18 +143,25 @@ def move_loadings(
     count, first, second = terms + size * size, tuning.term_metric, tuning.column_metric
     position, momentum, gradient = np.zeros(count), np.zeros(count), np.zeros(count)
     for p in range(draw.size):
-        position[p if p < terms else terms + prior.rows[p - terms] * size + prior.columns[p - terms]] = draw[p]
+        position[p if p < terms else terms + prior.rows[p - terms] * size + prior.columns[p - terms]] = draw[
+            p
+        ]
     energy_error = 0.0
     for p in range(count):
         momentum[p] = rng.standard_normal()
         energy_error -= 0.5 * momentum[p] * momentum[p]
     step = step_size.current(tuning.loading_step, 0, adapting)
-    leaps, step = leaps_for(angle, step, _MOST_LEAPS), step * step_jitter(rng)
-    reached, kicks = Latents(latents.normals, trial.log_likelihoods, trial.slopes), (transposed(first), transposed(second))
+    leaps, step = leaps_for(_ANGLE, step, _MOST_LEAPS), step * step_jitter(rng)
+    reached, kicks = (
+        Latents(latents.normals, trial.log_likelihoods, trial.slopes),
+        (transposed(first), transposed(second)),
+    )
     for leap in range(leaps + 1):
         if leap:
             _add_through(first, second, drift_of(step), momentum, position)
-        density = log_conditional(panel, prior, position, reached if leap else latents, leap > 0, scratch, gradient)
+        density = log_conditional(
+            panel, prior, position, reached if leap else latents, leap > 0, scratch, gradient
+        )
         energy_error += density if leap == 0 else -density if leap == leaps else 0.0
         _add_through(kicks[0], kicks[1], step if 0 < leap < leaps else 0.5 * step, gradient, momentum)
     for p in range(count):
@@ -157,6 +169,8 @@ def move_loadings(
     if energy_error < rng.standard_exponential():
         _accept(prior, position, trial, draw, latents)
     if adapting:
-        step_size.adapt(tuning.loading_step, 0, step_size.acceptance_of(energy_error), _ACCEPTANCE, _LONGEST_STEP)
+        step_size.adapt(
+            tuning.loading_step, 0, step_size.acceptance_of(energy_error), _ACCEPTANCE, _LONGEST_STEP
+        )
     else:
         divergences.count(tally, energy_error)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.inference.mcmc import divergences, step_size
-from hicks.models.mixed_logit.methods.hb.leapfrog import drift_of, step_jitter
+from hicks.models.mixed_logit.methods.hb.leapfrog import drift_of, leaps_for, step_jitter
 from hicks.models.mixed_logit.methods.hb.likelihood import (
     evaluate,
     evaluate_all,
@@ -41,8 +41,11 @@ from hicks.numerics.simd.lanes import (
 from hicks.numerics.simd.matrices import lower_times, lower_transposed_times
 from hicks.numerics.simd.random import fill_exponential, fill_normal
 
-_ACCEPTANCE = 0.8
-_LONGEST_STEP = 1.8
+_ACCEPTANCE = 0.88
+_LONGEST_STEP = 1.1
+_ANGLE = 1.7
+"""A little over a quarter turn, after which a normal's square has forgotten its start."""
+_MOST_LEAPS = 5
 
 
 @kernel
@@ -170,12 +173,14 @@ def _learn_from(energy_errors: Singles, first: int, tuning: Tuning, adapting: bo
 
 
 @kernel
-def fill_steps(tuning: Tuning, adapting: bool, longest: float, steps: Blocks) -> None:
-    """Put each person's step size in that person's lane."""
+def fill_steps(tuning: Tuning, people: int, adapting: bool, steps: Blocks) -> int:
+    """Put each person's step size in that person's lane, and give the steps in a trajectory."""
     keep_compact()
-    flat = steps.reshape(-1)
-    for lane in range(flat.size):
-        flat[lane] = min(step_size.current(tuning.steps, lane, adapting), longest)
+    flat, summed = steps.reshape(-1), 0.0
+    for lane in range(people):
+        flat[lane] = step = step_size.current(tuning.steps, lane, adapting)
+        summed += step
+    return leaps_for(_ANGLE, summed / people, _MOST_LEAPS)
 
 
 @inline_kernel

@@ -11,74 +11,30 @@ from hicks.inference.mcmc import divergences, metric, step_size
 from hicks.inference.mcmc.chains import Sampler, Sweeps
 from hicks.inference.work import renamed
 from hicks.models.mixed_logit.methods.hb import warm_up
-from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals, relax_population
+from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals
 from hicks.models.mixed_logit.methods.hb.density import Prior
-from hicks.models.mixed_logit.methods.hb.interweaving import move_together, rescale_small_spreads
 from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all
-from hicks.models.mixed_logit.methods.hb.loadings import LoadingTuning, move_loadings
-from hicks.models.mixed_logit.methods.hb.people import fill_steps, free_people, move_people
-from hicks.models.mixed_logit.methods.hb.scaling import Scaling, rescale_utility
-from hicks.models.mixed_logit.methods.hb.schedule import Schedule, batch_size
-from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, new_latents, new_scratch
-from hicks.models.mixed_logit.methods.hb.warm_up import Window, record, record_loadings
+from hicks.models.mixed_logit.methods.hb.loadings import LoadingTuning
+from hicks.models.mixed_logit.methods.hb.people import free_people
+from hicks.models.mixed_logit.methods.hb.scaling import Scaling
+from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, new_scratch
+from hicks.models.mixed_logit.methods.hb.sweep import Schedule, run_sweeps
+from hicks.models.mixed_logit.methods.hb.warm_up import Window
 from hicks.models.mixed_logit.model.logit import people_in_lanes
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.coefficients import Structure
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
-from hicks.numerics.compile import kernel
-from hicks.numerics.simd.lanes import WIDTH, Blocks, keep_compact, zero_blocks
+from hicks.numerics.simd.lanes import WIDTH, Blocks, zero_blocks
 from schemas.findings import Finding
 
-Part = TypeVar("Part", Latents, Tuning, Window)
+Part = TypeVar("Part", Latents, LoadingTuning, Tuning, Window)
 
 _SETTLING_SWEEPS = 8
 _CONDITIONAL_WARMUP = 60
-
-
-@kernel
-def run_sweeps(
-    rng: Generator,
-    panel: Panel,
-    conditionals: Conditionals,
-    prior: Prior,
-    scaling: Scaling,
-    schedule: Schedule,
-    draw: Vector,
-    latents: Latents,
-    tuning: Tuning,
-    window: Window,
-    loadings: LoadingTuning,
-    loading_products: Matrix,
-    count: int,
-    adapting: bool,
-    moves_population: bool,
-    records: bool,
-) -> None:
-    """Run `count` sweeps. With `records`, add their gradients to the window from which proposals are
-    learnt."""
-    keep_compact()
-    scratch, trial = new_scratch(panel), new_latents(panel.structure, panel.covariates)
-    steps, kept = zero_blocks(len(panel.spans), 1, panel.covariates), schedule.kept
-    for sweep in range(count):
-        for cycle in range(schedule.cycles if moves_population else 1):
-            if latents.normals.shape[1]:
-                if adapting or sweep == cycle == 0:
-                    fill_steps(tuning, adapting, schedule.longest, steps)
-                move_people(rng, panel, draw, latents, tuning, steps, schedule.leaps, trial, scratch, adapting)
-            if moves_population:
-                relax_population(rng, panel, conditionals, kept, draw, latents.normals)
-                if schedule.scale_every and cycle % schedule.scale_every == 0:
-                    rescale_utility(rng, panel, prior, scaling, -0.8, draw, latents, trial, scratch)
-            if records:
-                record(panel, prior, draw, latents, tuning.shear, window, scratch)
-                if loading_products.size:
-                    record_loadings(panel, latents, loading_products)
-        if moves_population and schedule.angle and loadings.column_metric.size:
-            move_loadings(rng, panel, prior, draw, latents, loadings, tuning.population_tally, schedule.angle, trial, scratch, adapting)
-        if moves_population and schedule.trajectory:
-            move_together(rng, panel, prior, draw, latents, tuning, schedule.trajectory, trial, scratch, adapting)
-        if moves_population and prior.spread.correlated:
-            rescale_small_spreads(rng, panel, prior, draw, latents, trial, scratch)
+_BATCH_BYTES = 500_000
+"""Half of a core's second-level cache, on most processors."""
+_FEWEST_IN_BATCH = 4
+_NO_LOADINGS = LoadingTuning._make(np.zeros((0, 0)) for _ in LoadingTuning._fields)
 
 
 def _part(kind: type[Part], state: Arrays) -> Part:
@@ -102,12 +58,14 @@ class HierarchicalBayes(Sampler):
         self.conditionals = Conditionals.of(problem)
         self.prior = Prior(prior.means, prior.precisions, prior.spread, *population.entries)
         self.size = len(population.random)
-        sheared = warm_up.sheared_elements(population.terms, self.size, population.size)
-        self.sheared = 0 if is_conditional or self.size > 8 else sheared
-        batch = batch_size(logit, len(spans), self.size * (self.size + self.sheared))
+        self.schedule = Schedule.of(population, len(self.conditionals.rows))
+        if is_conditional:
+            self.schedule = Schedule(1, 0, False, False)
+        proposals = self.size * (self.size + self.schedule.sheared) * covariates[0, 0].nbytes
+        block_bytes = 1 + logit.gaps.nbytes // len(spans) + proposals
+        batch = min(max(_BATCH_BYTES // block_bytes, _FEWEST_IN_BATCH), len(spans))
         self.panel = Panel(Structure.of(population), logit, spans, covariates, len(problem.people), batch)
         self.scaling = Scaling.of(self.panel.structure)
-        self.schedule = Schedule.of(self.size, len(self.conditionals.rows), population.correlated)
 
     def start(self, rng: Generator) -> Arrays:
         return self._state_at(self.problem.mixing.start(rng, 0.5))
@@ -118,6 +76,9 @@ class HierarchicalBayes(Sampler):
             self._run(state, rng, sweeps.length, moves_population=not self.is_conditional)
             return
         edges, settled = metric.window_edges(sweeps.warmup), min(_SETTLING_SWEEPS, sweeps.warmup)
+        # A chain has this move only if it had a window left in which to learn it.
+        if self.schedule.moves_loadings and "loading_step" not in state and first < max(edges, default=1):
+            state |= self._cautious_loadings()
         stops = sorted({first, end, *(stop for stop in (settled, *edges) if first < stop < end)})
         for begin, stop in pairwise(stops):
             moves_population = begin >= settled and not self.is_conditional
@@ -140,7 +101,11 @@ class HierarchicalBayes(Sampler):
         state = renamed(state, followers="shear", **names)
         state |= {name: step_size.starting_from(state[name]) for name in ("steps", "population_step")}
         # Format 1 ended its last window sooner, so a chain that is still warming up may need one again.
-        window = {} if len(state["scores"]) else self._empty_window(len(self.panel.spans))
+        window = (
+            {}
+            if len(state["scores"])
+            else self._empty_window(len(self.panel.spans), state["scores"].shape[1])
+        )
         return state | window | _empty_tallies()
 
     def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
@@ -179,15 +144,16 @@ class HierarchicalBayes(Sampler):
         moves_population: bool = False,
         records: bool = False,
     ) -> None:
-        changing = _part(Latents, state), _part(Tuning, state), _part(Window, state), _part(LoadingTuning, state), state["loading_products"]
+        loadings = _part(LoadingTuning, state) if "loading_step" in state else _NO_LOADINGS
+        changing = state["draw"], _part(Latents, state), _part(Tuning, state), loadings, _part(Window, state)
         fixed = self.panel, self.conditionals, self.prior, self.scaling, self.schedule
-        run_sweeps(rng, *fixed, state["draw"], *changing, count, adapting, moves_population, records)
+        run_sweeps(rng, *fixed, *changing, count, adapting, moves_population, records)
 
     def _state_at(self, draw: Vector) -> Arrays:
         """A chain's state with everybody at the population's centre, and cautious proposals."""
         like, size, tasks = self.panel.covariates, self.size, self.problem.tasks
         rows = {"normals": size, "log_likelihoods": 1, "slopes": 3 * len(self.problem.population.names)}
-        rows |= {"roots": size * size, "shear": self.sheared * size}
+        rows |= {"roots": size * size, "shear": self.schedule.sheared * size}
         state: Arrays = {name: zero_blocks(len(like), count, like) for name, count in rows.items()}
         lengths = np.diff(self.panel.spans)[:, :, None]
         state["roots"][:, :: size + 1] = 1.0 / np.sqrt(1.0 + 0.2 * lengths)
@@ -195,33 +161,36 @@ class HierarchicalBayes(Sampler):
         state["population_root"] = np.eye(draw.size) / np.sqrt(len(tasks))
         state["population_step"] = step_size.starting_from(warm_up.POPULATION_STEP)
         state |= _empty_tallies()
-        terms = self.problem.population.terms
-        size *= self.problem.population.correlated
-        state["term_metric"], state["column_metric"] = np.eye(terms) / np.sqrt(len(tasks)), np.eye(size) / np.sqrt(len(tasks))
-        state["loading_step"] = step_size.starting_from(warm_up.POPULATION_STEP)
-        state["loading_products"] = np.zeros(((terms + size) * (size > 0),) * 2)
         self._place(state, draw)
-        return state | self._empty_window(len(like))
+        return state | self._empty_window(len(like), self.schedule.sheared)
 
     def _place(self, state: Arrays, draw: Vector) -> None:
         state["draw"] = draw.copy()
         evaluate_all(self.panel, state["draw"], _part(Latents, state), new_scratch(self.panel))
 
-    def _empty_window(self, blocks: int) -> Arrays:
+    def _empty_window(self, blocks: int, sheared: int) -> Arrays:
         size, elements = self.size, self.problem.population.size
-        rows = (size, size * size, self.sheared, self.sheared * size)
+        rows = (size, size * size, sheared, sheared * size)
         sums = [zero_blocks(blocks, count, self.panel.covariates) for count in rows]
         sums += [np.zeros((elements, elements)), np.zeros((elements + 1, elements + 1))]
         return dict(zip(Window._fields, sums, strict=True))
 
+    def _cautious_loadings(self) -> Arrays:
+        terms, spread = self.problem.population.terms, len(self.problem.tasks) ** -0.5
+        return LoadingTuning(
+            term_metric=spread * np.eye(terms),
+            column_metric=spread * np.eye(self.size),
+            loading_step=step_size.starting_from(warm_up.POPULATION_STEP),
+            loading_products=np.zeros((terms + self.size, terms + self.size)),
+        )._asdict()
+
     def _retune(self, state: Arrays, is_last: bool) -> None:
         window = _part(Window, state)
-        covariances = warm_up.retune_people(state, window)
-        if state["loading_products"].size:
-            root = self.problem.population.root(state["draw"])
-            warm_up.retune_loadings(state, state["loading_products"], window.gradient_products[-1, -1], self.prior, root)
-            state["loading_products"][:] = 0.0
-        if self.sheared:
-            floor = np.concatenate([self.prior.precisions, np.zeros(len(self.prior.rows))]) + 0.01
-            warm_up.retune_population(state, window, covariances, self.panel.people, floor)
-        state |= self._empty_window(0 if is_last else len(self.panel.spans))
+        sheared, count = window.scores.shape[1], window.gradient_products[-1, -1]
+        if self.size:
+            warm_up.retune_people(state, window, self.panel.people)
+        if sheared:
+            warm_up.retune_population(state, window, self.prior, self.panel.people)
+        if "loading_step" in state:
+            warm_up.retune_loadings(state, count, self.prior, self.problem.population.root(state["draw"]))
+        state |= self._empty_window(0 if is_last else len(self.panel.spans), sheared)

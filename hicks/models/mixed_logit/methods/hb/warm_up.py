@@ -20,10 +20,11 @@ from hicks.numerics.simd.lanes import WIDTH, Blocks, add_to, load, store, total,
 from hicks.numerics.simd.matrices import add_squares
 
 PERSON_STEP = 0.7
-POPULATION_STEP = 0.4
+POPULATION_STEP = 0.6
+_LEAST_PRECISION = 0.01
 
 _SHRINKAGE = 2.0
-_MOST_SHEARED_ROWS = 8
+_POOLING = 4.0
 
 
 class Window(NamedTuple):
@@ -37,12 +38,6 @@ class Window(NamedTuple):
     """Summed over people too."""
     gradient_products: Matrix
     """Of the whole gradient with a 1 appended, so the last row holds its sum and the count of sweeps."""
-
-
-def sheared_elements(terms: int, rows: int, size: int) -> int:
-    """The elements of the draw that people's normals follow. Each costs a number per person and random
-    coefficient, so of a large L only the diagonal is taken."""
-    return size if rows <= _MOST_SHEARED_ROWS else terms + rows
 
 
 @kernel
@@ -124,24 +119,38 @@ def _by_block(values: Tensor) -> Tensor:
     return values.reshape(len(values) // WIDTH, WIDTH, values[0].size).transpose(0, 2, 1)
 
 
-def retune_people(state: Arrays, window: Window) -> Tensor:
-    """Set each person's proposal from a window's gradients, and give each lane's covariance.
-
-    A person whose gradients overflowed starts again from the prior's.
-    """
+def _precisions(window: Window) -> Tensor:
+    """Each lane's, from its own gradients. One whose gradients overflowed starts again from the prior's."""
     size, count = window.normal_scores.shape[1], window.gradient_products[-1, -1]
-    products, identity = _symmetric(_by_lane(window.normal_products, size, size)), np.eye(size)
+    products, diagonal = _symmetric(_by_lane(window.normal_products, size, size)), np.arange(size)
     products[~np.isfinite(products).all(axis=(1, 2))] = 0.0
-    ridge = identity * (products * (1e-4 + _SHRINKAGE / count) + _SHRINKAGE + 0.1 * count)
-    covariances = np.linalg.inv((products + ridge) / (count + _SHRINKAGE))
-    state["roots"][:] = _by_block(np.linalg.cholesky(covariances))
-    state["steps"] = step_size.starting_from(np.full(len(covariances), PERSON_STEP))
-    return covariances
+    products[:, diagonal, diagonal] *= 1.0 + 1e-4 + _SHRINKAGE / count
+    products[:, diagonal, diagonal] += _SHRINKAGE + 0.1 * count
+    products /= count + _SHRINKAGE
+    return products
 
 
-def retune_population(state: Arrays, window: Window, covariances: Tensor, people: int, floor: Vector) -> None:
-    """Set the joint move's shear and metric from a window's gradients. `floor` is the least precision of
-    each element."""
+def retune_people(state: Arrays, window: Window, people: int) -> None:
+    """Set each person's proposal from a window's gradients.
+
+    A large precision has too many entries to learn from one window. So each is drawn toward the prior's plus
+    the usual shape of a person's information, at the size of that person's own.
+    """
+    precisions, count = _precisions(window), window.gradient_products[-1, -1]
+    size, traces = precisions.shape[1], np.einsum("nii->n", precisions)
+    usual = np.tensordot(np.median(traces[:people]) / traces[:people], precisions[:people], 1) / people
+    values, vectors = np.linalg.eigh(usual)
+    excess = np.maximum(values - 1.0, 1e-6)
+    shape, pooled = vectors * (excess / excess.sum()) @ vectors.T, size**2 / (size**2 + _POOLING * count)
+    precisions *= 1.0 - pooled
+    precisions += pooled * np.maximum(traces - size, 0.0)[:, None, None] * shape
+    precisions += pooled * np.eye(size)
+    state["roots"][:] = _by_block(np.linalg.cholesky(np.linalg.inv(precisions)))
+    state["steps"] = step_size.starting_from(np.full(len(precisions), PERSON_STEP))
+
+
+def retune_population(state: Arrays, window: Window, prior: Prior, people: int) -> None:
+    """Set the joint move's shear and metric from a window's gradients."""
     if not all(np.isfinite(sums).all() for sums in window):
         return
     size, sheared, count = (
@@ -151,11 +160,12 @@ def retune_population(state: Arrays, window: Window, covariances: Tensor, people
     )
     means = _by_lane(window.scores, sheared, 1) * _by_lane(window.normal_scores, 1, size) / count
     cross = (_by_lane(window.cross_products, sheared, size) - means) / count
-    slopes = cross @ covariances * (count / (count + _SHRINKAGE))
+    slopes = cross @ np.linalg.inv(_precisions(window)) * (count / (count + _SHRINKAGE))
     state["shear"] += _by_block(slopes)
     by_people = _symmetric(window.score_products[:sheared, :sheared]) / count
     by_people -= np.tensordot(slopes, cross, ([0, 2], [0, 2]))
-    mean, floor = window.gradient_products[-1, :sheared] / count, floor[:sheared]
+    mean = window.gradient_products[-1, :sheared] / count
+    floor = np.pad(prior.precisions, (0, sheared - len(prior.precisions))) + _LEAST_PRECISION
     by_sweeps = _symmetric(window.gradient_products[:sheared, :sheared]) / count - np.outer(mean, mean)
     by_sweeps *= np.where(np.eye(len(floor), dtype=bool), 1.0, count / (count + len(floor)))
     # People's scores give a far steadier estimate, but miss the prior and need many people per element.
@@ -166,14 +176,17 @@ def retune_population(state: Arrays, window: Window, covariances: Tensor, people
     state["population_step"] = step_size.starting_from(POPULATION_STEP)
 
 
-def retune_loadings(state: Arrays, products: Matrix, count: float, prior: Prior, root: Matrix) -> None:
-    terms, size = len(prior.means), len(root)
-    information = _symmetric(products) / count
+def retune_loadings(state: Arrays, count: float, prior: Prior, root: Matrix) -> None:
+    """Set the metric of the move of M from `count` records. `root` is the present L."""
+    information, terms = _symmetric(state["loading_products"]) / count, len(prior.means)
+    state["loading_products"][:] = 0.0
     if not np.isfinite(information).all():
         return
-    of_prior = size * np.linalg.inv(root @ root.T)
-    state["term_metric"][:] = metric.inverse_root(information[:terms, :terms] + np.diag(prior.precisions + 0.01))
-    state["column_metric"][:] = metric.inverse_root(information[terms:, terms:] + of_prior)
+    # Either prior on W is about as sharp as one person for each coefficient.
+    inverse = np.linalg.inv(root)
+    of_terms, of_columns = np.diag(prior.precisions + _LEAST_PRECISION), len(root) * inverse.T @ inverse
+    state["term_metric"][:] = metric.inverse_root(information[:terms, :terms] + of_terms)
+    state["column_metric"][:] = metric.inverse_root(information[terms:, terms:] + of_columns)
     state["loading_step"] = step_size.starting_from(POPULATION_STEP)
 
 

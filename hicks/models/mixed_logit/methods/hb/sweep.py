@@ -1,0 +1,96 @@
+"""A sweep of `hb`: which moves it makes, and in what order."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals, relax_population
+from hicks.models.mixed_logit.methods.hb.density import Prior
+from hicks.models.mixed_logit.methods.hb.interweaving import move_together, rescale_small_spreads
+from hicks.models.mixed_logit.methods.hb.loadings import LoadingTuning, move_loadings
+from hicks.models.mixed_logit.methods.hb.people import fill_steps, move_people
+from hicks.models.mixed_logit.methods.hb.scaling import Scaling, move_sizes
+from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, new_latents, new_scratch
+from hicks.models.mixed_logit.methods.hb.warm_up import Window, record, record_loadings
+from hicks.models.shared.choice.model.population import Population
+from hicks.numerics.arrays import Vector
+from hicks.numerics.compile import kernel
+from hicks.numerics.simd.lanes import keep_compact, zero_blocks
+
+FEW = 8
+"""The most random coefficients at which people's normals follow every element of the draw."""
+
+_COEFFICIENTS_PER_CYCLE = 13
+
+
+class Schedule(NamedTuple):
+    cycles: int
+    """Moves of people and conditionals, for each Hamiltonian move of the population."""
+    sheared: int
+    """The first elements of the draw, which `move_together` moves. Each costs a number per person and random
+    coefficient."""
+    moves_sizes: bool
+    moves_loadings: bool
+
+    @classmethod
+    def of(cls, population: Population, conjugate: int) -> "Schedule":
+        """The moves for a population of which this many coefficients have conjugate conditionals."""
+        random = len(population.random)
+        if random <= FEW:
+            return cls(1, population.size, False, False)
+        if not population.correlated:
+            return cls(1, population.size, True, False)
+        has_others = not conjugate or not np.isin(population.term_coefficient, population.random).all()
+        sheared = population.terms + random if has_others else 0
+        return cls(round(random / _COEFFICIENTS_PER_CYCLE) or 1, sheared, True, True)
+
+
+@kernel
+def run_sweeps(
+    rng: Generator,
+    panel: Panel,
+    conditionals: Conditionals,
+    prior: Prior,
+    scaling: Scaling,
+    schedule: Schedule,
+    draw: Vector,
+    latents: Latents,
+    tuning: Tuning,
+    loadings: LoadingTuning,
+    window: Window,
+    count: int,
+    adapting: bool,
+    moves_population: bool,
+    records: bool,
+) -> None:
+    """Run `count` sweeps. With `records`, add their gradients to the window from which proposals are
+    learnt.
+
+    The state's own shapes say which Hamiltonian moves of the population it has proposals for.
+    """
+    keep_compact()
+    scratch, trial = new_scratch(panel), new_latents(panel.structure, panel.covariates)
+    steps, leaps = zero_blocks(len(panel.spans), 1, panel.covariates), 0
+    has_shear, has_loadings = window.scores.shape[1] > 0, loadings.column_metric.size > 0
+    for _ in range(count):
+        for _ in range(schedule.cycles if moves_population else 1):
+            if latents.normals.shape[1]:
+                if adapting or not leaps:
+                    leaps = fill_steps(tuning, panel.people, adapting, steps)
+                move_people(rng, panel, draw, latents, tuning, steps, leaps, trial, scratch, adapting)
+            if moves_population:
+                relax_population(rng, panel, conditionals, draw, latents.normals)
+            if moves_population and schedule.moves_sizes:
+                move_sizes(rng, panel, prior, scaling, draw, latents, trial, scratch)
+            if records:
+                record(panel, prior, draw, latents, tuning.shear, window, scratch)
+            if records and has_loadings:
+                record_loadings(panel, latents, loadings.loading_products)
+        if moves_population and has_loadings:
+            tally = tuning.population_tally
+            move_loadings(rng, panel, prior, draw, latents, loadings, tally, trial, scratch, adapting)
+        if moves_population and has_shear:
+            move_together(rng, panel, prior, draw, latents, tuning, trial, scratch, adapting)
+        if moves_population and prior.spread.correlated:
+            rescale_small_spreads(rng, panel, prior, draw, latents, trial, scratch)
