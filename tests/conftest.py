@@ -3,6 +3,7 @@ import os
 import numpy as np
 import pytest
 
+from schemas.limits import limits
 from tests.support.reference import reference_folder
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
@@ -39,3 +40,8 @@ def reference_data():
     if not folder.is_dir():
         pytest.skip(f"No public data in {folder}. See docs/validation.md, and set HICKS_REFERENCE_DATA.")
     return folder
+
+
+@pytest.fixture
+def limit(monkeypatch):
+    return lambda name, value: monkeypatch.setattr(limits(), name, value)

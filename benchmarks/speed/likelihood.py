@@ -1,4 +1,4 @@
-"""`msl` at its defaults: how far seeds agree, and beside xlogit on long panels and on a million choices."""
+"""`msl` at its defaults: how far seeds agree, its speed beside xlogit, and the plain logit at large sizes."""
 
 import os
 import time
@@ -26,6 +26,7 @@ YOGURT = {
     "constants": "normal",
 }
 COLUMNS = [f"x{k}" for k in range(10)]
+PLAIN = {"family": "mixed_logit", "task": "task", "alternative": "alternative", "choice": "chosen"}
 ONE_THREAD = {"HICKS_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 
 
@@ -61,20 +62,20 @@ def against_xlogit_at_5000_draws() -> Iterator[Figure]:
     yield Figure("msl is faster by", other / ours, "x", at_least=40)
 
 
-def _choices(tasks: int) -> dict[str, Any]:
+def _choices(tasks: int, width: int = 5, names: list[str] = COLUMNS, spread: float = 0.0) -> dict[str, Any]:
+    """Choices among `width` alternatives, whose constants have this `spread`."""
     rng = stream(1)
-    columns = {name: rng.standard_normal(5 * tasks) for name in COLUMNS}
-    utilities = sum(0.5 * (k % 3 - 0.8) * x for k, x in enumerate(columns.values())) + rng.gumbel(
-        size=5 * tasks
-    )
-    chosen = utilities.reshape(-1, 5).argmax(axis=1)[:, None] == np.arange(5)
-    task, alternative = np.divmod(np.arange(5 * tasks), 5)
+    columns = {name: rng.standard_normal(width * tasks) for name in names}
+    utilities = rng.gumbel(spread * rng.standard_normal(width), size=(tasks, width))
+    for k, values in enumerate(columns.values()):
+        utilities += 0.5 * (k % 3 - 0.8) * values.reshape(tasks, width)
+    chosen = utilities.argmax(axis=1)[:, None] == np.arange(width)
+    task, alternative = np.divmod(np.arange(width * tasks), width)
     return columns | {"task": task, "alternative": alternative, "chosen": chosen.ravel().astype(np.int8)}
 
 
 def _ours(intervals: str) -> float:
-    model = {"family": "mixed_logit", "task": "task", "alternative": "alternative", "choice": "chosen"}
-    model |= {"coefficients": dict.fromkeys(COLUMNS, "fixed")}
+    model = PLAIN | {"coefficients": dict.fromkeys(COLUMNS, "fixed")}
     for tasks in (1000, 1_000_000):
         data, started = pl.DataFrame(_choices(tasks)), time.process_time()
         hicks.fit({"model": model, "estimation": {"method": "msl", "intervals": intervals}}, data)
@@ -94,12 +95,31 @@ def a_million_choices() -> Iterator[Figure]:
     """Five alternatives and ten attributes, on one thread."""
     with mock.patch.dict(os.environ, ONE_THREAD):
         theirs, their_peak = with_peak_memory(_theirs)
-        (ours, peak), (robust, _) = (with_peak_memory(_ours, kind) for kind in ("model", "robust"))
+        (ours, peak), (robust, its_peak) = (with_peak_memory(_ours, kind) for kind in ("model", "robust"))
     yield Figure(f"xlogit, in {their_peak:,.0f} MB", theirs, "s")
     yield Figure("Hicks", ours, "s")
-    yield Figure("Hicks with robust intervals", robust, "s")
+    yield Figure(f"Hicks with robust intervals, in {its_peak:,.0f} MB", robust, "s")
     yield Figure("Hicks is faster by", theirs / ours, "x", at_least=3)
     yield Figure("Hicks' peak memory", peak, "MB", at_most=round(their_peak))
 
 
-BENCHMARKS = [seeds, against_xlogit_at_5000_draws, a_million_choices]
+def _with_constants(intervals: str) -> float:
+    model = PLAIN | {"coefficients": dict.fromkeys(COLUMNS[:3], "fixed"), "constants": True}
+    for tasks, width in ((2000, 20), (20_000, 500)):
+        data, started = pl.DataFrame(_choices(tasks, width, COLUMNS[:3], 0.5)), time.process_time()
+        hicks.fit({"model": model, "estimation": {"method": "msl", "intervals": intervals}}, data)
+    return time.process_time() - started
+
+
+def five_hundred_constants() -> Iterator[Figure]:
+    """20,000 choices among 500 alternatives with three attributes, on one thread."""
+    with mock.patch.dict(os.environ, ONE_THREAD):
+        (seconds, peak), (robust, its_peak) = (
+            with_peak_memory(_with_constants, x) for x in ("model", "robust")
+        )
+    yield Figure("Time", seconds, "s", at_most=10)
+    yield Figure("Peak memory", peak, "MB", at_most=2000)
+    yield Figure(f"With robust intervals, in {its_peak:,.0f} MB", robust, "s")
+
+
+BENCHMARKS = [seeds, against_xlogit_at_5000_draws, a_million_choices, five_hundred_constants]

@@ -164,7 +164,8 @@ class Model:
     def memory_bytes(self) -> int:
         """About what a worker needs beyond its own code: the tables, working copies of arrays, and draws."""
         tables = sum(int(table.frame.estimated_size()) for table in self.tables.values())
-        data, people = 2 * tables + 4 * _array_bytes(self.problem), self.survey.people
+        arrays = _array_bytes(self.problem, set()) + self.problem.later_bytes
+        data, people = 2 * tables + 4 * arrays, self.survey.people
         if copies_people(self.family.methods[self.method], people):
             data += int(data * people.powers.mean())
         return data + 6 * self.stored_bytes
@@ -219,8 +220,8 @@ class Model:
         offer, draws = self.family.tables["checks"], posterior.thinned(SCREENING_DRAWS)
         if isinstance(offer, str) or not posterior.converged:
             return []
-        statistics, rng = offer(self.problem), stream(self.seed, 7)
-        return failed_checks(statistics, np.array([statistics.replicate(draw, rng) for draw in draws]))
+        statistics = offer(self.problem)
+        return failed_checks(statistics, statistics.replicates(draws, stream(self.seed, 7)))
 
     def _parameters(self, posterior: Posterior) -> Parameters:
         robustness = Robustness(self.survey, posterior.jackknife) if self.is_robust else None
@@ -271,9 +272,13 @@ class Model:
         return pl.DataFrame(index | dict(zip(self.problem.names, values.T, strict=True)), nan_to_null=True)
 
 
-def _array_bytes(value: object) -> int:
+def _array_bytes(value: object, seen: set[int]) -> int:
+    """The size of the arrays that a value holds, each counted once."""
+    if id(value) in seen:
+        return 0
+    seen.add(id(value))
     if isinstance(value, np.ndarray):
         return value.nbytes
     if is_dataclass(value):
-        return sum(_array_bytes(getattr(value, field.name)) for field in fields(value))
-    return sum(map(_array_bytes, value)) if isinstance(value, tuple) else 0
+        return sum(_array_bytes(getattr(value, field.name), seen) for field in fields(value))
+    return sum(_array_bytes(part, seen) for part in value) if isinstance(value, tuple) else 0

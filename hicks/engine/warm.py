@@ -14,7 +14,7 @@ from schemas.errors import InputError
 _FIXED: dict[str, object] = {"coefficients": {"minutes": "fixed", "cost": "fixed"}}
 _NESTS = {"nests": {"public": ["bus", "train"]}}
 _VARIANTS: dict[str, list[dict[str, object]]] = {
-    "mixed_logit": [_FIXED | _NESTS, _FIXED | {"classes": 2}, _FIXED | _NESTS | {"classes": 2}]
+    "mixed_logit": [_FIXED, _FIXED | _NESTS, _FIXED | {"classes": 2}, _FIXED | _NESTS | {"classes": 2}]
 }
 """Changes to a family's example that reach other kernels."""
 
@@ -34,7 +34,7 @@ def warm(name: str) -> None:
             getattr(fitted, table)()
     for fields in _VARIANTS.get(name, ()):
         fitted = fit(
-            {"model": example.model | fields, "estimation": {"seed": 1, "starts": 1}},
+            {"model": example.model | fields, "estimation": {"method": "msl", "seed": 1, "starts": 1}},
             example.tables,
             threads=1,
         )

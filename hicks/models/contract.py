@@ -48,6 +48,11 @@ class Problem:
         """The same for two families only if their likelihoods are densities of the same thing."""
         return type(self).__name__
 
+    @property
+    def later_bytes(self) -> int:
+        """The size of the arrays that it builds only when they are first needed."""
+        return 0
+
 
 @dataclass(frozen=True)
 class Simulation:

@@ -35,7 +35,7 @@ def as_truths(column: pl.Series) -> pl.Series:
     if column.dtype == pl.String:
         words = as_labels(column).str.to_lowercase()
         return words.replace_strict(TRUTH_WORDS, default=None, return_dtype=pl.Boolean)
-    numbers = pl.lit(as_numbers(column))
+    numbers = pl.lit(column if column.dtype.is_integer() else as_numbers(column))
     return pl.select(pl.when(numbers == 1).then(True).when(numbers == 0).then(False)).to_series()
 
 

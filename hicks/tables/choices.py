@@ -13,6 +13,7 @@ from schemas.errors import InputError, listing
 from schemas.model import Layout
 
 MOST_LABELS = 100_000
+_FIRST_ROWS = 10_000
 
 
 def chosen(table: Table, layout: Layout, codes: Mapping[str, str] | None) -> pl.Series:
@@ -77,8 +78,9 @@ def _varies_within_tasks(table: Table, layout: Layout, truths: pl.Series) -> boo
     frame = pl.DataFrame({"truth": truths} | {str(i): table.column(key) for i, key in enumerate(keys)})
     if not keys:
         return True
-    tasks = frame.group_by(frame.columns[1:]).agg(varies=pl.col("truth").any() & ~pl.col("truth").all())
-    return tasks["varies"].any()
+    varies = pl.col("truth").any() & ~pl.col("truth").all()
+    parts = frame.head(_FIRST_ROWS), frame  # The first rows nearly always settle it.
+    return any(part.group_by(frame.columns[1:]).agg(varies=varies)["varies"].any() for part in parts)
 
 
 def _respelled(labels: pl.Series, names: list[str]) -> pl.Series:

@@ -61,21 +61,22 @@ class Design:
 
     def matrix(self, table: Table) -> Matrix:
         """A table's covariates, as row x covariate."""
-        blocks = [self._block(table, column) for column in self.levels]
+        blocks = [self.block(table, column) for column in self.levels]
         return np.hstack([np.empty((len(table), 0)), *blocks])
 
     def per_person(self, table: Table, people: People, cure: str = "") -> Matrix:
         """A table's covariates as person x covariate, refusing a column that varies within a person."""
         blocks = [
-            people.constant(self._block(table, column), column, table.pointer(column), cure)
+            people.constant(self.block(table, column), column, table.pointer(column), cure)
             for column in self.levels
         ]
         return np.hstack([np.empty((len(people), 0)), *blocks])
 
-    def _block(self, table: Table, column: str) -> Matrix:
+    def block(self, table: Table, column: str) -> Matrix:
+        """One column's covariates, which may be read-only."""
         levels = self.levels[column]
         if levels is None:
-            return table.bounded(column)[:, None]
+            return table.view(column)[:, None]
         labels = table.labels(column)
         for name in labels.names:
             if name not in levels:
@@ -101,14 +102,20 @@ def _categories(table: Table, column: str, base: str | None) -> list[str]:
     return sorted(names, key=lambda name: name != base)
 
 
+def is_far_from_collinear(gram: Matrix) -> bool:
+    """Whether columns with these sums of products are clearly independent."""
+    with np.errstate(all="ignore"):
+        norms = np.sqrt(gram.diagonal())
+        cosines = gram / np.outer(norms, norms)
+    return bool(np.isfinite(cosines).all() and np.linalg.eigvalsh(cosines).min(initial=1.0) > 1e-8)
+
+
 def refuse_collinear(matrix: Matrix, names: Sequence[str], pointer: str, where: str = "") -> None:
     """Refuse the first column that earlier ones determine, and name them. `where` qualifies the message."""
     gram = matrix.T @ matrix
-    norms = np.sqrt(gram.diagonal())
-    with np.errstate(all="ignore"):
-        cosines = gram / np.outer(norms, norms)
-    if np.isfinite(cosines).all() and np.linalg.eigvalsh(cosines).min(initial=1.0) > 1e-8:
+    if is_far_from_collinear(gram):
         return  # Only a close call needs the slower and more accurate factorisation.
+    norms = np.sqrt(gram.diagonal())
     triangle = np.zeros((len(names), len(names)))
     triangle[: len(matrix)] = np.linalg.qr(matrix / np.where(norms > 0, norms, 1.0), mode="r")
     for k, name in enumerate(names):

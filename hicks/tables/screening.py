@@ -133,7 +133,9 @@ class _Screen:
         is_item = folded(self.name) in map(folded, self.layout.ids)
         if real == "all" or is_item or not self.rows.any():
             return []
-        open_rows = self.rows & ~holding(self.table, self.place.column, real).to_numpy()
+        open_rows = self.rows & ~(
+            holding(self.table, self.place.column, real).to_numpy() if real else np.False_
+        )
         findings = self._on_scale() if self.use.is_direct else []
         for code, cause, found in (
             ("labelled_value", "is labelled among unlabelled numbers", self._labelled()),
@@ -198,6 +200,8 @@ class _Screen:
         person = self.layout.person if self.place.role == "data" else None
         owners = self.table.column(person) if person else pl.Series(self.table.rows)
         is_count = self.name == self.layout.outcome
+        if self.rows.all():
+            return suspects(pl.Series(self.values), owners, is_count)
         return suspects(pl.Series(self.values[self.rows]), owners.filter(self.rows), is_count)
 
     def _negative(self) -> list[float]:

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.tables.people import People
-from hicks.tables.table import Labels, Table
+from hicks.tables.table import Labels, Table, distinct
 from schemas.errors import InputError, counted, listing
 from schemas.model import ModelSpec
 
@@ -34,10 +34,7 @@ class Survey:
     @classmethod
     def read(cls, spec: ModelSpec, table: Table, people: People) -> "Survey":
         """Find the clusters. Several of `people` may share an id, as a household's bills do."""
-        ids, first, owner = np.unique(people.ids, return_index=True, return_inverse=True)
-        order = np.argsort(first)
-        owner = np.argsort(order)[owner]
-        owners = People(ids[order].tolist(), owner[people.of_row], np.ones(len(ids)))
+        owners, owner = _owners(people)
         strata = _by_owner(table, owners, spec.stratum, "stratum")
         stated = _by_owner(table, owners, spec.cluster, "cluster")
         clusters = stated or Labels(owners.ids, np.arange(len(owners)))
@@ -47,11 +44,12 @@ class Survey:
         # Surveys often number their clusters afresh in each stratum.
         keys = clusters.codes + (strata.codes * len(clusters.names) if strata else 0)
         counted_people = np.flatnonzero(people.weights > 0)
-        distinct, first, cluster = np.unique(
-            keys[owner[counted_people]], return_index=True, return_inverse=True
-        )
-        stratum, label = np.divmod(distinct, len(clusters.names))
-        names = [clusters.names[k] for k in label.tolist()]
+        used, cluster = distinct(keys[owner[counted_people]])
+        stratum, label = np.divmod(used, len(clusters.names))
+        is_all = np.array_equal(label, np.arange(len(clusters.names)))
+        names = clusters.names if is_all else [clusters.names[k] for k in label.tolist()]
+        by_cluster = np.empty(len(used))
+        by_cluster[cluster] = copies[owner[counted_people]]
         if strata and len(set(names)) < len(names):
             names = [f"{name} in {strata.names[h]}" for name, h in zip(names, stratum.tolist(), strict=True)]
         survey = cls(
@@ -59,8 +57,8 @@ class Survey:
             unit=(spec.cluster if stated else getattr(spec, "person", None) or spec.layout().person) or "row",
             names=names,
             members=csr_array((np.ones(len(cluster)), (cluster, counted_people)), (len(names), len(people))),
-            copies=copies[owner[counted_people[first]]],
-            strata=np.unique(stratum, return_inverse=True)[1],
+            copies=by_cluster,
+            strata=distinct(stratum)[1],
         )
         if strata and (lonely := np.unique(stratum)[survey._sizes < 2]).size:
             raise InputError(
@@ -131,6 +129,15 @@ class Survey:
     def moves(self, deviations: Matrix, clusters: Indices) -> Matrix:
         """How far one copy of each of these clusters moves the sum, from their rows of `deviations`."""
         return np.asarray(deviations * (self._factors[clusters] / self.copies[clusters, None]))
+
+
+def _owners(people: People) -> tuple[People, Indices]:
+    """The distinct ids as people, in the order in which they first occur, and each person's place there."""
+    if len(set(people.ids)) == len(people):
+        return people.unweighted(), np.arange(len(people))
+    places = {name: place for place, name in enumerate(dict.fromkeys(people.ids))}
+    owner = np.array([places[name] for name in people.ids])
+    return People(list(places), owner[people.of_row], np.ones(len(places))), owner
 
 
 def _by_owner(table: Table, owners: People, column: str | None, field: str) -> Labels | None:

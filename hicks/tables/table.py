@@ -65,6 +65,8 @@ class Table:
         return self.pointers.get(column, f"/model/{self.role}")
 
     def filter(self, keep: Mask) -> "Table":
+        if keep.all():
+            return self
         return replace(self, frame=self.frame.filter(keep), rows=self.rows[keep])
 
     def is_complete(self, column: str) -> bool:
@@ -92,8 +94,14 @@ class Table:
 
     def numbers(self, name: str, allow_missing: bool = False) -> Vector:
         """The column as finite numbers, with NaN for missing cells where those are allowed."""
+        return self._numbers(name, allow_missing).copy()
+
+    def _numbers(self, name: str, allow_missing: bool) -> Vector:
+        """The same in the table's own memory, if possible, so not to be written to."""
         column = self.column(name)
-        values = as_numbers(column).to_numpy().copy()
+        values = as_numbers(column).to_numpy()
+        if np.isfinite(values).all():
+            return values
         missing = column.is_null().to_numpy()
         bad = ~np.isfinite(values) & ~missing
         if bad.any():
@@ -109,10 +117,13 @@ class Table:
 
     def bounded(self, name: str, largest: float = LARGEST, allow_missing: bool = False) -> Vector:
         """The column as numbers, refusing any whose size would overflow a model's arithmetic."""
-        values = self.numbers(name, allow_missing)
-        self.refuse(
-            name, np.abs(values) > largest, "too large to compute with", "Correct them, or rescale it."
-        )
+        return self.view(name, largest, allow_missing).copy()
+
+    def view(self, name: str, largest: float = LARGEST, allow_missing: bool = False) -> Vector:
+        """What `bounded` gives, but read-only, which saves a copy of a long column."""
+        values = self._numbers(name, allow_missing)
+        is_vast = (values > largest) | (values < -largest)
+        self.refuse(name, is_vast, "too large to compute with", "Correct them, or rescale it.")
         return values
 
     def counts(self, name: str, most: float, allow_missing: bool = False, whole: bool = True) -> Vector:
@@ -160,8 +171,8 @@ class Table:
         self._refuse_missing(name, column.is_null().to_numpy())
         codes = self.codes(name)
         if column.dtype.is_integer() and codes.variable == Variable() and (column >= 0).all():
-            numbers, places = _distinct(column.to_numpy())
-            return Labels([*map(str, numbers.tolist())], places)
+            numbers, places = distinct(column.to_numpy())
+            return Labels(pl.Series(numbers).cast(pl.String).to_list(), places)
         text = codes.named(column)
 
         def order(label: str) -> tuple[object, ...]:
@@ -184,12 +195,14 @@ Tables = dict[str, Table]
 """A model's tables, by role."""
 
 
-def _distinct(numbers: Indices) -> tuple[Indices, Indices]:
+def distinct(numbers: Indices) -> tuple[Indices, Indices]:
     """The distinct values of whole numbers from zero up, and each one's place. Small ones need no sort."""
     if not numbers.size or int(numbers.max()) > 4 * numbers.size:
         return np.unique(numbers, return_inverse=True)
     occurs = np.zeros(int(numbers.max()) + 1, dtype=bool)
     occurs[numbers] = True
+    if occurs.all():
+        return np.arange(occurs.size), numbers.astype(np.int64)
     return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[numbers]
 
 

@@ -4,7 +4,6 @@ from hicks.tables.files import isolated
 from hicks.tables.files.tidying import tidy
 from hicks.tables.reading import read_table
 from schemas.datasets import ReadOptions
-from schemas.limits import limits
 
 
 @pytest.fixture
@@ -31,8 +30,3 @@ def read_here(read, monkeypatch):
 
     monkeypatch.setattr("hicks.tables.reading.read_isolated", in_this_process)
     return read
-
-
-@pytest.fixture
-def limit(monkeypatch):
-    return lambda name, value: monkeypatch.setattr(limits(), name, value)

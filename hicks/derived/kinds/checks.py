@@ -30,6 +30,13 @@ class Statistics:
     observed: Vector
     replicate: Callable[[Vector, Generator], Vector]
     """The same statistics of a data set simulated at one parameter draw."""
+    at_once: Callable[[Matrix, Generator], Matrix] | None = None
+    """The same at each of several draws, where that is quicker than one by one."""
+
+    def replicates(self, draws: Matrix, rng: Generator) -> Matrix:
+        if self.at_once is not None:
+            return self.at_once(draws, rng)
+        return np.array([self.replicate(draw, rng) for draw in draws])
 
 
 def failed_checks(statistics: Statistics, replicated: Matrix) -> list[Finding]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.weighted import weighted_products
 
 TOLERANCE = 1e-8
 MOST_EVALUATIONS = 3000
@@ -34,8 +35,7 @@ class Evaluation:
         return bool(np.isfinite(self.value) and (np.abs(self.gradient) < 1e100).all())
 
     def outer_product(self) -> Matrix:
-        centred = (self.scores - self.gradient / self.weights.sum()) * np.sqrt(self.weights)[:, None]
-        return np.asarray(centred.T @ centred)
+        return weighted_products(self.scores, self.weights, self.gradient / self.weights.sum())
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from hicks.inference.likelihood.optimiser import TOLERANCE, Ascent, Evaluation
 from hicks.inference.likelihood.sandwich import Sandwich, sandwich, topped_up
 from hicks.inference.work import from_array, to_array
 from hicks.numerics.arrays import Arrays, Matrix, Vector
+from hicks.numerics.weighted import weighted_products
 from hicks.tables.people import People
 from schemas.errors import NumericalError
 from schemas.findings import Finding
@@ -230,5 +231,4 @@ def _evaluated(objective: Objective, position: Vector) -> Evaluation:
 
 
 def _variability(objective: Objective, point: Evaluation) -> Matrix:
-    weighted = point.scores * (point.weights / np.sqrt(objective.people.frequencies))[:, None]
-    return np.asarray(weighted.T @ weighted)
+    return weighted_products(point.scores, point.weights**2 / objective.people.frequencies)

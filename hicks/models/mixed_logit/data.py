@@ -38,6 +38,12 @@ class LogitProblem(ChoiceProblem):
         return ClassMixing(self.classes, self.population, self.covariates, self.people.weights, self.plain)
 
     @property
+    def is_plain(self) -> bool:
+        """Whether this is the conditional logit, in preference space."""
+        is_fixed = not self.population.random.size and self.classes is None
+        return is_fixed and self.errors is None and not self.population.in_money
+
+    @property
     def kernel(self) -> ChoiceKernel:
         tasks, chosen, of_task = self.answers
         if self.errors is None:
@@ -51,7 +57,8 @@ class LogitProblem(ChoiceProblem):
 
 def prepare(spec: MixedLogitSpec, tables: Tables) -> LogitProblem:
     """Check the choices, and that they can identify the spec's nests, scales and classes."""
-    shared, table = choice.prepare(spec, tables, "A mixed logit"), tables["data"]
+    may_be_plain = not (spec.nests or spec.scale_by or spec.classes > 1)
+    shared, table = choice.prepare(spec, tables, "A mixed logit", may_be_plain), tables["data"]
     classes = _classes(spec, shared) if spec.classes > 1 else None
     groups = table.filter(shared.index.on_offer(table)).labels(spec.scale_by).names if spec.scale_by else []
     if spec.scale_by and not 2 <= len(groups) <= MOST_GROUPS:
@@ -86,6 +93,9 @@ def unsuited(problem: LogitProblem) -> dict[str, str]:
         f"`{name}`" for name in ("nests", "scale_by") if problem.errors and getattr(problem.spec, name)
     ]
     lacking += ["`classes`"] if problem.classes else []
+    if not problem.has_room_for_dummies:
+        size = f"{len(problem.tasks.constants):,} constants in {len(problem.tasks.task):,} rows"
+        lacking.append(f"{size} within HICKS_MAX_JOB_BYTES")
     return {"hb": " or ".join(lacking)} if lacking else {}
 
 

@@ -58,8 +58,7 @@ class PlacedLogitLikelihood(LogitLikelihood, PlacedLikelihood):
 
 def objective(problem: LogitProblem, estimation: Estimation) -> Objective:
     """The simulated log-likelihood. With no random coefficient it is exact."""
-    is_plain = problem.mixing.is_exact and problem.errors is None and problem.classes is None
-    if is_plain and not problem.population.in_money:
+    if problem.is_plain:
         return PlainLikelihood(problem)
     start = np.zeros(0) if problem.errors is None else problem.errors.start
     if estimation.simulation_draws is None and not problem.mixing.is_exact:

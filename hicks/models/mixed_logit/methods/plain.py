@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hicks.models.shared.choice.data.plain_logit import PlainChoices
+from hicks.models.shared.choice.data.plain_choices import PlainChoices
 from hicks.models.shared.choice.methods.choice_likelihood import ChoiceLikelihood
 from hicks.numerics.arrays import Matrix, Vector
 
@@ -15,16 +15,18 @@ class PlainLikelihood(ChoiceLikelihood):
     @cached_property
     def _choices(self) -> PlainChoices:
         tasks, chosen, _ = self.problem.answers
-        return PlainChoices.of(tasks, chosen, self.problem.covariates, self.problem.population)
+        return PlainChoices(tasks, chosen, self.problem.covariates, self.problem.population)
 
     def evaluate(self, position: Vector) -> tuple[Vector, Matrix]:
-        logs, probabilities = self._choices.evaluate(position)
-        scores, firsts = self._choices.scores(probabilities), self.problem.answers.tasks.first_tasks[:-1]
+        logs, scores, _ = self._choices.evaluate(position)
+        firsts = self.problem.answers.tasks.first_tasks[:-1]
         if len(firsts) == len(logs):
             return logs, scores
         return np.add.reduceat(logs, firsts), np.add.reduceat(scores, firsts)
 
     def information(self, position: Vector) -> Matrix:
-        probabilities = self._choices.evaluate(position)[1]
+        plain = self.problem.plain
+        if np.array_equal(position, plain.terms) and (self.people.powers == 1.0).all():
+            return plain.information
         weights = self.people.powers[self.problem.answers.tasks.person]
-        return self._choices.information(probabilities, self._choices.scores(probabilities), weights)
+        return self._choices.evaluate(position, weights).information

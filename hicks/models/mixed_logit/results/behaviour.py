@@ -11,12 +11,12 @@ from scipy.special import logsumexp, softmax
 from hicks.models.mixed_logit.data import LogitProblem
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
 from hicks.models.mixed_logit.model.errors import Errors, NestedTasks
-from hicks.models.mixed_logit.results import nested
+from hicks.models.mixed_logit.results import nested, plain
 from hicks.models.shared.choice.data.tasks import Tasks
 from hicks.models.shared.choice.methods.simulated_likelihood import node_log_likelihoods
-from hicks.models.shared.choice.model.plain import drawn_rows, probabilities_of, utilities_of
+from hicks.models.shared.choice.model.plain import drawn_rows, probabilities_of
 from hicks.models.shared.choice.model.protocols import ChoiceKernel, Segment
-from hicks.models.shared.choice.results.behaviour import Prediction, sampled_tastes
+from hicks.models.shared.choice.results.behaviour import Prediction, Slots, sampled_tastes
 from hicks.models.shared.choice.results.known_errors import systematic
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
@@ -125,7 +125,9 @@ def _in_lanes(utilities: Tensor) -> Blocks:
 
 
 def behaviour_of(problem: LogitProblem) -> "LogitBehaviour":
-    return LogitBehaviour(problem) if problem.errors is None else NestedBehaviour(problem, problem.errors)
+    if problem.errors is not None:
+        return NestedBehaviour(problem, problem.errors)
+    return PlainBehaviour(problem) if problem.is_plain else LogitBehaviour(problem)
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,7 @@ class LogitBehaviour:
     ) -> tuple[Vector, Tensor]:
         tasks, width = self.problem.tasks, len(self.problem.tasks.alternatives)
         slopes = np.zeros((len(columns), width, width))
-        self._add_slopes(draw, weights, _in_lanes(utilities), columns, slopes)
+        self._add_slopes(draw, weights, utilities, columns, slopes)
         probabilities = self.predict(draw, tasks, utilities, seed).probabilities
         shares = np.bincount(tasks.alternative, probabilities * weights[tasks.task], width)
         return shares.astype(np.float64), slopes
@@ -154,17 +156,16 @@ class LogitBehaviour:
         return _predict(tasks.attributes, tasks.starts, tasks.person, widest, lanes, surplus)
 
     def _add_slopes(
-        self, draw: Vector, weights: Vector, lanes: Blocks, columns: Indices, slopes: Tensor
+        self, draw: Vector, weights: Vector, utilities: Tensor, columns: Indices, slopes: Tensor
     ) -> None:
-        tasks = self.problem.tasks
+        tasks, lanes = self.problem.tasks, _in_lanes(utilities)
         _respond(
             tasks.attributes, tasks.starts, tasks.person, tasks.alternative, weights, lanes, columns, slopes
         )
 
     def choose(self, draw: Vector, utilities: Matrix, rng: Generator) -> Indices:
         tasks = self.problem.tasks
-        values = utilities_of(tasks.attributes, tasks.starts, tasks.person, np.ascontiguousarray(utilities))
-        probabilities = probabilities_of(values, tasks.starts, np.empty(len(tasks)))
+        probabilities = probabilities_of(tasks.utilities(utilities), tasks.starts, np.empty(len(tasks)))
         return drawn_rows(probabilities, tasks.starts, rng.random(len(tasks)))
 
     def errors_given_choices(self, draw: Vector, tasks: Tasks, utilities: Tensor, rng: Generator) -> Tensor:
@@ -206,6 +207,22 @@ class LogitBehaviour:
         return HierarchicalBayes(self.problem, is_conditional=True)
 
 
+class PlainBehaviour(LogitBehaviour):
+    """The same with one taste a person, which needs no column for a constant."""
+
+    def predict(self, draw: Vector, tasks: Tasks, utilities: Tensor, seed: int) -> Prediction:
+        return plain.predict(tasks, utilities)
+
+    def _add_slopes(
+        self, draw: Vector, weights: Vector, utilities: Tensor, columns: Indices, slopes: Tensor
+    ) -> None:
+        plain.add_slopes(self.problem.tasks, weights, utilities[:, 0], columns, slopes)
+
+    def choose_at_each(self, draws: Matrix, rng: Generator) -> Slots:
+        problem = self.problem
+        return plain.choose(problem.tasks, problem.covariates, problem.population.loadings(draws), rng)
+
+
 @dataclass(frozen=True)
 class NestedBehaviour(LogitBehaviour):
     """The same under errors that are nested or scaled."""
@@ -224,9 +241,9 @@ class NestedBehaviour(LogitBehaviour):
         return nested.predict(self._nested(tasks), tasks.person, np.array(draw), lanes, surplus)
 
     def _add_slopes(
-        self, draw: Vector, weights: Vector, lanes: Blocks, columns: Indices, slopes: Tensor
+        self, draw: Vector, weights: Vector, utilities: Tensor, columns: Indices, slopes: Tensor
     ) -> None:
-        tasks = self.problem.tasks
+        tasks, lanes = self.problem.tasks, _in_lanes(utilities)
         rows = self._nested(tasks), tasks.person, tasks.alternative
         nested.respond(*rows, np.array(draw), weights, lanes, columns, slopes)
 
@@ -240,7 +257,7 @@ class NestedBehaviour(LogitBehaviour):
         choice."""
         width = len(tasks.alternatives)
         task, alternative = np.divmod(np.arange(len(tasks) * width), width)
-        grid = replace(tasks, task=task, alternative=alternative, attributes=np.zeros((0, 0)))
+        grid = replace(tasks, task=task, alternative=alternative, listed=np.zeros((0, 0)), constants=task[:0])
         values = tasks.grid(systematic(tasks, utilities)).reshape(len(task), -1)
         offered = tasks.grid(np.ones(len(tasks.task))).ravel()
         chosen = np.arange(len(tasks)) * width + tasks.alternative[self.problem.choices]

@@ -34,7 +34,7 @@ def test_the_expected_maximum_of_two_is_clarks_formula(at_a_draw, covariance, to
     tasks, tastes = problem.tasks, some_tastes(problem)
     kept = np.isin(tasks.alternative, [1, 2])
     pairs = replace(
-        tasks, task=tasks.task[kept], alternative=tasks.alternative[kept], attributes=tasks.attributes[kept]
+        tasks, task=tasks.task[kept], alternative=tasks.alternative[kept], listed=tasks.listed[kept]
     )
     first, second = (np.einsum("nk,nsk->ns", pairs.attributes[j::2], tastes) for j in (0, 1))
     sd = np.sqrt(np.array([0, 1, -1, 0]) @ error_covariance(problem, draw) @ [0, 1, -1, 0])
@@ -52,11 +52,9 @@ def test_responses_are_the_derivatives_of_exact_probabilities(at_a_draw, covaria
     weights = np.linspace(0.5, 1.5, len(tasks)) / len(tasks)
 
     def shares(column, other, factor):
-        attributes = tasks.attributes.copy()
+        attributes = tasks.listed.copy()
         attributes[tasks.alternative == other, column] *= factor
-        rows = row_probabilities(
-            replace(tasks, attributes=attributes), tastes, error_covariance(problem, draw)
-        )
+        rows = row_probabilities(replace(tasks, listed=attributes), tastes, error_covariance(problem, draw))
         return np.bincount(tasks.alternative, rows.mean(axis=1) * weights[tasks.task])
 
     found_shares, found = ProbitBehaviour(problem).responses(draw, tastes, np.array([1, 0]), weights, 1)

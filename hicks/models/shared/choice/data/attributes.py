@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from hicks.numerics.arrays import Indices, Mask, Matrix
+from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
 from hicks.tables.cells import as_labels, as_numbers
 from hicks.tables.design import Design
 from hicks.tables.names import match
@@ -16,6 +16,9 @@ from schemas.errors import InputError, suggestion
 from schemas.families.choice import ChoiceSpec, Coefficient, in_full
 from schemas.findings import Finding, note
 from schemas.model import Layout
+
+_ROWS_AT_ONCE = 4096
+"""So many stay in the cache while each column is written."""
 
 
 class Attribute(NamedTuple):
@@ -60,7 +63,7 @@ class Attributes:
         for column, given in stated.items():
             rows, own_level = _telling_rows(table, layout, column)
             bases = {} if given.base is None else {column: given.base}
-            design = Design.learn(table if rows.all() else table.filter(rows), [column], bases)
+            design = Design.learn(table.filter(rows), [column], bases)
             if given.coding == "effects" and design.numeric:
                 raise InputError(
                     f"`{column}` holds numbers, and effects coding is for categories. Give it a `base`.",
@@ -88,21 +91,29 @@ class Attributes:
 
     def matrix(self, table: Table, likes: Indices) -> Matrix:
         """A table's attributes, as row x coefficient. `likes` says which alternative each row is."""
-        result = np.zeros((len(self.listed), len(table)))
-        for column, levels in self.design.levels.items():
-            own = [(k, each) for k, each in enumerate(self.listed) if each.column == column]
-            design, rows = Design({column: levels}), self._read_rows(table, column, likes)
+        result = np.zeros((len(table), len(self.listed)))
+        whole: dict[int, Vector] = {}
+        for column in self.design.levels:
+            rows, names = self._read_rows(table, column, likes), self.design.names_of(column)
             if not rows.any():
                 continue
-            values = design.matrix(table if rows.all() else table.filter(rows))
+            values = self.design.block(table.filter(rows), column)
             if self.stated[column].coding == "effects":
                 values[~values.any(axis=1)] = -1.0
-            for k, attribute in own:
-                entered = (
-                    1.0 if attribute.alternatives is None else np.isin(likes[rows], attribute.alternatives)
-                )
-                result[k][rows] = values[:, design.names.index(attribute.variable)] * entered
-        return np.ascontiguousarray(result.T)
+            for k, attribute in enumerate(self.listed):
+                if attribute.column != column:
+                    continue
+                own = values[:, names.index(attribute.variable)]
+                if attribute.alternatives is not None:
+                    result[rows, k] = own * np.isin(likes[rows], attribute.alternatives)
+                elif len(own) < len(result):
+                    result[rows, k] = own
+                else:
+                    whole[k] = own
+        for first in range(0, len(result), _ROWS_AT_ONCE):
+            for k, own in whole.items():
+                result[first : first + _ROWS_AT_ONCE, k] = own[first : first + _ROWS_AT_ONCE]
+        return result
 
     def _read_rows(self, table: Table, column: str, likes: Indices) -> Mask:
         """The rows whose cell counts. The rest add nothing to utility."""

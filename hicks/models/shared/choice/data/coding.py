@@ -36,20 +36,22 @@ class Coding:
             raise InputError(f"`{spec.price}` must hold numbers to be the price. Correct it.", "/model/price")
         constants = _with_constants(spec, alternatives, columns.opt_out)
         width = len(columns.listed) + len(constants)
-        needed = 8 * len(table) * width * (6 + 3 * len(covariates.names))
-        enforce("max_job_bytes", needed, "bytes of memory", "Use fewer coefficients or covariates", "/model")
         count = len(covariates.names)
+        refuse_too_wide(len(table), len(columns.listed), count)
         return cls(columns, constants, np.ones(width), covariates, Scaling(np.zeros(count), np.ones(count)))
 
     def attributes(self, table: Table, likes: Indices) -> Matrix:
-        """A table's standardised attributes, as row x coefficient. `likes` says whose constant each row
-        takes."""
+        """A table's standardised attributes, as row x listed coefficient. `likes` says which alternative
+        each row is."""
         names = [attribute.name for attribute in self.columns.listed]
         values = _moderate(self.columns.matrix(table, likes), names, "/model/coefficients")
-        if self.constants.size:
-            values = np.hstack([values, likes[:, None] == self.constants])
-        values /= self.scales
+        if (self.scales != 1.0).any():
+            values /= self.scales[: len(names)]
         return values
+
+    @property
+    def dummy_values(self) -> Vector:
+        return 1.0 / self.scales[len(self.columns.listed) :]
 
     def covariates(self, table: Table, people: People) -> Matrix:
         """A table's standardised covariates, as person x covariate after a column of ones."""
@@ -58,17 +60,12 @@ class Coding:
         values = _moderate(design.per_person(table, people, cure), design.names, pointer)
         return self.covariate_scaling.with_intercept(values)
 
-    def standardised(self, deviations: Matrix, covariates: Matrix, weights: Vector) -> "Coding":
-        """This coding, with attributes scaled to unit variance within tasks and covariates to mean zero
-        and unit variance."""
+    def standardised(self, scales: Vector, covariates: Matrix, weights: Vector) -> "Coding":
+        """This coding, with attributes divided by `scales`, and covariates of mean zero and unit variance."""
         refuse_collinear(
             covariates, ["the intercept", *self.covariate_design.names], "/model/mean_covariates"
         )
-        return replace(
-            self,
-            scales=np.sqrt(np.einsum("rk,rk->k", deviations, deviations) / len(deviations)),
-            covariate_scaling=Scaling.of(covariates[:, 1:], weights),
-        )
+        return replace(self, scales=scales, covariate_scaling=Scaling.of(covariates[:, 1:], weights))
 
     def names(self, alternatives: list[str]) -> list[str]:
         constants = [f"constant={alternatives[j]}" for j in self.constants.tolist()]
@@ -116,6 +113,16 @@ class Coding:
             held=np.array([given.value or 0.0 for _, given in owned]) / units,
             covariate_origin=None if spec.is_format_1 else self.covariate_scaling.with_intercept(zeros)[0],
         )
+
+
+def working_bytes(rows: int, coefficients: int, covariates: int) -> int:
+    """About the memory that a fit needs for a row x coefficient matrix and its working copies."""
+    return 8 * rows * coefficients * (6 + 3 * covariates)
+
+
+def refuse_too_wide(rows: int, coefficients: int, covariates: int) -> None:
+    needed = working_bytes(rows, coefficients, covariates)
+    enforce("max_job_bytes", needed, "bytes of memory", "Use fewer coefficients or covariates", "/model")
 
 
 def stated_coefficients(spec: ChoiceSpec) -> dict[str, Coefficient]:

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hicks.models.shared.choice.data.tasks import Tasks
-from hicks.models.shared.choice.model.plain import expected_rows, less_one_row, probabilities_of
-from hicks.models.shared.choice.model.population import Population
-from hicks.numerics.arrays import Indices, Matrix, Vector
-from hicks.numerics.linear import column_ranges
-from hicks.tables.design import refuse_collinear
+from hicks.models.shared.choice.data.plain_choices import PlainChoices
+from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.linear import column_ranges, column_sizes
+from hicks.tables.design import is_far_from_collinear, refuse_collinear
 from schemas.errors import InputError, listing
 
 _MOST_STEPS = 40
-_CELLS_AT_ONCE = 2**15
+_PILOT_SHARE, _LEAST_PILOT = 16, 5000
+_MOST_WRITTEN_OUT = 200_000_000
+"""The most cells that are factorised to settle a close call. Beyond that the information must do."""
 _POINTER = "/model/coefficients"
 
 
@@ -25,85 +25,101 @@ class PlainLogit:
     information: Matrix
 
 
-@dataclass(frozen=True)
-class PlainChoices:
-    """Choices under a plain logit. A row's utility less the chosen one's is `offsets + gaps @ terms`."""
-
-    starts: Indices
-    gaps: Matrix
-    offsets: Vector
-
-    @classmethod
-    def of(cls, tasks: Tasks, chosen: Indices, covariates: Matrix, population: Population) -> "PlainChoices":
-        gaps = less_one_row(tasks.attributes, tasks.starts, chosen, False)
-        offsets = gaps @ population.marginal_utilities(population.held)
-        if not np.array_equal(population.term_coefficient, np.arange(gaps.shape[1])):
-            gaps = gaps.take(population.term_coefficient, axis=1)
-        if population.term_covariate.any():
-            gaps *= covariates[:, population.term_covariate][tasks.person[tasks.task]]
-        return cls(tasks.starts, gaps, offsets)
-
-    def evaluate(self, terms: Vector) -> tuple[Vector, Vector]:
-        """Each task's log-likelihood, and each row's probability."""
-        log_sums = np.empty(len(self.starts) - 1)
-        probabilities = probabilities_of(self.offsets + self.gaps @ terms, self.starts, log_sums)
-        return -log_sums, probabilities
-
-    def scores(self, probabilities: Vector) -> Matrix:
-        """The derivatives of each task's log-likelihood."""
-        return expected_rows(self.gaps, self.starts, -probabilities)
-
-    def information(self, probabilities: Vector, scores: Matrix, weights: Vector | None = None) -> Matrix:
-        """Minus the Hessian, with these weights on the tasks."""
-        if weights is not None:
-            probabilities = probabilities * np.repeat(weights, np.diff(self.starts))
-            scores = scores * np.sqrt(weights)[:, None]
-        result, step = -scores.T @ scores, max(_CELLS_AT_ONCE // max(self.gaps.shape[1], 1), 512)
-        for first in range(0, len(self.gaps), step):
-            part = self.gaps[first : first + step] * np.sqrt(probabilities[first : first + step, None])
-            result += part.T @ part
-        return np.asarray(result)
-
-
-def fit_plain_logit(tasks: Tasks, chosen: Indices, covariates: Matrix, population: Population) -> PlainLogit:
+def fit_plain_logit(choices: PlainChoices) -> PlainLogit:
     """Newton's method. Refuses terms that are collinear, or that separate the chosen from the rejected."""
-    choices = PlainChoices.of(tasks, chosen, covariates, population)
+    population, weights = choices.population, np.ones(len(choices.tasks))
     names = [
         population.names[k] + (f" x {population.covariate_names[c]}" if c else "")
         for k, c in zip(population.term_coefficient.tolist(), population.term_covariate.tolist(), strict=True)
     ]
-    refuse_collinear(choices.gaps, names, _POINTER, " within tasks")
-    lowest, highest = column_ranges(choices.gaps)
-    for k in np.flatnonzero((lowest >= 0) | (highest <= 0)).tolist():
-        _refuse_separation([names[k]], "below" if highest[k] <= 0 else "above")
-    terms = np.zeros(len(names))
-    logs, probabilities = choices.evaluate(terms)
+
+    spare = np.empty((len(weights), len(names)))
+
+    def summed(terms: Vector) -> tuple[float, Vector, Matrix]:
+        logs, scores, information = choices.evaluate(terms, weights, spare)
+        if terms is start and pilot is None:
+            _refuse_dependent(choices, information, names)
+            _refuse_one_sided(choices, scores, names)
+        return logs.sum(), weights @ scores, information + 1e-9 * np.eye(len(names))
+
+    pilot = _pilot(choices)
+    terms = start = _matching_shares(choices) if pilot is None else pilot
+    value, gradient, information = summed(terms)
     for _ in range(_MOST_STEPS):
-        scores, log_likelihood = choices.scores(probabilities), logs.sum()
-        information = choices.information(probabilities, scores) + 1e-9 * np.eye(len(names))
-        step: Vector = np.linalg.solve(information, np.ones(len(scores)) @ scores).astype(np.float64)
+        step: Vector = np.linalg.solve(information, gradient).astype(np.float64)
         if np.abs(step).max(initial=0.0) < 1e-6:
-            break
+            return PlainLogit(terms + step, information)
         for direction in (step, terms):
-            _refuse_separating(choices.gaps, direction, names)
+            if _separates(choices, direction):
+                involved = np.flatnonzero(np.abs(direction) > 1e-3 * np.abs(direction).max())
+                _refuse_separation([names[k] for k in involved.tolist()], "below")
+        floor = value - 1e-9 * abs(value)
         for _ in range(30):
-            logs, probabilities = choices.evaluate(terms + step)
-            if logs.sum() >= log_likelihood - 1e-9 * abs(log_likelihood):
+            value, gradient, information = summed(terms + step)
+            if value >= floor:
                 break
             step /= 2.0
         terms = terms + step
     return PlainLogit(terms, information)
 
 
-def _refuse_separating(gaps: Matrix, direction: Vector, names: list[str]) -> None:
-    """Refuse a direction that separates the chosen alternatives from the rejected.
+def _pilot(choices: PlainChoices) -> Vector | None:
+    """The estimate from a small part of many tasks. If that part identifies the terms, so does the whole."""
+    count = len(choices.tasks) // _PILOT_SHARE
+    if count < max(_LEAST_PILOT, 100 * choices.population.terms):
+        return None
+    try:
+        return fit_plain_logit(choices.first(count)).terms
+    except InputError:
+        return None
 
-    Along a direction that never favours a rejected alternative, the likelihood rises for ever.
-    """
-    along = gaps @ direction
-    if along.min() < 0 and along.max() <= -1e-7 * along.min():
-        involved = np.flatnonzero(np.abs(direction) > 1e-3 * np.abs(direction).max())
-        _refuse_separation([names[k] for k in involved.tolist()], "below")
+
+def _matching_shares(choices: PlainChoices) -> Vector:
+    """Terms at which the constants alone give about the observed shares."""
+    tasks, population = choices.tasks, choices.population
+    if not tasks.constants.size or tasks.signs is not None:
+        return np.zeros(population.terms)
+    counts, first = np.diff(tasks.starts), tasks.listed.shape[1]
+    expected = np.bincount(tasks.alternative, np.repeat(1.0 / counts, counts), len(tasks.alternatives))
+    observed = np.bincount(tasks.alternative[choices.chosen], minlength=len(tasks.alternatives))
+    logs, is_base = np.log((observed + 0.5) / (expected + 0.5)), tasks.dummies.coefficient < 0
+    values = np.append(np.zeros(first), (logs[tasks.constants] - logs[is_base].mean()) / tasks.dummy_values)
+    return np.where(population.term_covariate == 0, values[population.term_coefficient], 0.0)
+
+
+def _refuse_dependent(choices: PlainChoices, information: Matrix, names: list[str]) -> None:
+    """Refuse collinear terms, which are those that make the information singular."""
+    if is_far_from_collinear(information):
+        return
+    if len(choices.tasks.task) * len(names) <= _MOST_WRITTEN_OUT:
+        refuse_collinear(choices.all_gaps(), names, _POINTER, " within tasks")
+        return
+    norms = np.sqrt(np.maximum(information.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(information / np.outer(norms, norms))
+    root = np.sqrt(np.where(values > 1e-11, values, 0.0))[:, None] * vectors.T
+    refuse_collinear(root, names, _POINTER, " within tasks")
+
+
+def _refuse_one_sided(choices: PlainChoices, scores: Matrix, names: list[str]) -> None:
+    """Refuse a term that separates by itself. Its score then has the same sign in every task."""
+    lowest, highest = column_ranges(scores)
+    for k in np.flatnonzero((lowest >= 0) | (highest <= 0)).tolist():
+        sign = 1.0 if lowest[k] >= 0 else -1.0
+        if _separates(choices, sign * (np.arange(len(names)) == k), 0.0):
+            _refuse_separation([names[k]], "below" if sign > 0 else "above")
+
+
+def _separates(choices: PlainChoices, direction: Vector, tolerance: float = 1e-7) -> bool:
+    """Whether a direction never favours a rejected alternative, so that the likelihood rises along it for
+    ever."""
+    # No standardised value is further from its task's mean than the root of the number of rows.
+    reach = 2.0 * np.sqrt(len(choices.tasks.task)) * column_sizes(choices.covariates).max()
+    limit, lowest, highest = tolerance * reach * np.abs(direction).sum(), 0.0, 0.0
+    for gaps in choices.gaps_along(direction) if direction.any() else ():
+        lowest, highest = min(lowest, gaps.min()), max(highest, gaps.max())
+        if highest > limit:
+            return False
+    return bool(lowest < 0 and highest <= -tolerance * lowest)
 
 
 def _refuse_separation(names: list[str], side: str) -> None:

@@ -7,24 +7,25 @@ import numpy as np
 
 from hicks.models.contract import Problem
 from hicks.models.shared.choice.data.attributes import place_of_alternative
-from hicks.models.shared.choice.data.coding import Coding
+from hicks.models.shared.choice.data.coding import Coding, refuse_too_wide, working_bytes
+from hicks.models.shared.choice.data.plain_choices import PlainChoices
 from hicks.models.shared.choice.data.plain_logit import PlainLogit, fit_plain_logit
 from hicks.models.shared.choice.data.stages import Stages, read_answers
 from hicks.models.shared.choice.data.tasks import Index, Tasks
 from hicks.models.shared.choice.data.variances import unidentified_spreads, variance_findings
 from hicks.models.shared.choice.model.classes import ClassMixing
 from hicks.models.shared.choice.model.normal_mixing import NormalMixing
+from hicks.models.shared.choice.model.plain import variation_within
 from hicks.models.shared.choice.model.population import Population
 from hicks.models.shared.choice.model.priors import Priors, read_priors
 from hicks.models.shared.choice.model.protocols import Mixing
-from hicks.numerics.arrays import Indices, Mask, Matrix
-from hicks.numerics.linear import column_sizes
+from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
 from hicks.tables.table import Table, Tables
 from hicks.welfare.lineage import followers, place_of
 from schemas.errors import InputError, counted, listing, suggestion
 from schemas.families.choice import ChoiceSpec, in_full
 from schemas.findings import Finding, caution, note, serious
-from schemas.limits import enforce
+from schemas.limits import enforce, limits
 
 MOST_SHARES = 2**28
 
@@ -77,6 +78,17 @@ class ChoiceProblem(Problem):
         return -float(self.people.powers[tasks.person] @ np.log(np.diff(tasks.starts)))
 
     @property
+    def has_room_for_dummies(self) -> bool:
+        """Whether a column for each constant would fit in memory. Only a plain logit can do without."""
+        needed = working_bytes(len(self.tasks.task), self.tasks.width, self.covariates.shape[1] - 1)
+        return needed <= limits().max_job_bytes
+
+    @property
+    def later_bytes(self) -> int:
+        tasks = self.tasks if self.stages is None else self.stages.tasks
+        return 8 * len(tasks.task) * tasks.width if tasks.constants.size and self.has_room_for_dummies else 0
+
+    @property
     def has_many_alternatives(self) -> bool:
         """Whether there are too many to give every person's share of each."""
         return len(self.people) * len(self.tasks.alternatives) > max(MOST_SHARES, 20 * len(self.tasks.task))
@@ -85,8 +97,11 @@ class ChoiceProblem(Problem):
 ProblemT = TypeVar("ProblemT", bound=ChoiceProblem)
 
 
-def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
-    """Check choice data and standardise them. `title` opens the description, as in "A mixed logit"."""
+def prepare(spec: ChoiceSpec, tables: Tables, title: str, may_be_plain: bool = False) -> ChoiceProblem:
+    """Check choice data and standardise them. `title` opens the description, as in "A mixed logit".
+
+    A model `may_be_plain` if it is a plain logit when no coefficient is random.
+    """
     table = tables["data"]
     index = Index.read(table, spec, [])
     _refuse_idle_money(spec, tables)
@@ -96,13 +111,13 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
     coding = Coding.learn(spec, table.filter(offered), index.alternatives)
     likes = np.arange(len(index.alternatives))
     tasks, rows = lay_out(index, coding, table, offered, likes)
-    deviations = tasks.deviations(tasks.attributes)
-    _refuse_unvarying(tasks, deviations, coding)
     coding = coding.standardised(
-        deviations, read_covariates(index, coding, table, offered), index.people.weights
+        _spreads_within_tasks(tasks, coding),
+        read_covariates(index, coding, table, offered),
+        index.people.weights,
     )
-    del deviations
-    np.divide(tasks.attributes, coding.scales, out=tasks.attributes)
+    np.divide(tasks.listed, coding.scales[: tasks.listed.shape[1]], out=tasks.listed)
+    tasks = replace(tasks, dummy_values=coding.dummy_values)
     chosen, stages = read_answers(index, table, offered, tasks, rows)
     covariates = read_covariates(index, coding, table, offered)
     population = coding.population(spec, index.alternatives)
@@ -117,7 +132,9 @@ def prepare(spec: ChoiceSpec, tables: Tables, title: str) -> ChoiceProblem:
         raise InputError(
             "Every coefficient is held at a `value`. Leave one to estimate.", "/model/coefficients"
         )
-    plain = fit_plain_logit(stages.tasks, stages.chosen, covariates, population)
+    is_plain = may_be_plain and not (population.random.size or population.in_money)
+    refuse_too_wide(len(tasks if is_plain else tasks.task), tasks.width, covariates.shape[1] - 1)
+    plain = fit_plain_logit(PlainChoices(stages.tasks, stages.chosen, covariates, population))
     prior = read_priors(spec, population)
     unidentified = unidentified_spreads(tasks, population)
     return ChoiceProblem(
@@ -174,24 +191,29 @@ def transfer(problem: ProblemT, tables: Tables) -> ProblemT:
 
 def lay_out(
     index: Index, coding: Coding, table: Table, offered: Mask, likes: Indices
-) -> tuple[Tasks, Indices]:
+) -> tuple[Tasks, Indices | slice]:
     """The rows on offer as tasks, and where in the table each came from."""
-    rows = np.flatnonzero(offered)
-    attributes = coding.attributes(table.filter(offered), likes[index.alternative[rows]])
-    cells = index.task[rows] * len(index.alternatives) + index.alternative[rows]
-    if (np.diff(cells) < 0).any():
-        order = np.argsort(cells, kind="stable")
-        rows, attributes = rows[order], attributes[order]
+    rows = slice(None) if index.is_in_order and offered.all() else np.flatnonzero(offered)
+    listed = coding.attributes(table.filter(offered), likes[index.alternative[rows]])
+    if not index.is_in_order:
+        order = np.argsort(index.task[rows] * len(index.alternatives) + index.alternative[rows])
+        rows, listed = np.flatnonzero(offered)[order], listed[order]
     tasks = Tasks(
-        index.alternatives, likes, index.person, index.task[rows], index.alternative[rows], attributes
+        index.alternatives,
+        likes,
+        index.person,
+        index.task[rows],
+        index.alternative[rows],
+        listed,
+        coding.constants,
+        coding.dummy_values,
     )
     return tasks, rows
 
 
 def read_covariates(index: Index, coding: Coding, table: Table, offered: Mask) -> Matrix:
-    return coding.covariates(
-        table.filter(offered), replace(index.people, of_row=index.people.of_row[offered])
-    )
+    people = index.people if offered.all() else replace(index.people, of_row=index.people.of_row[offered])
+    return coding.covariates(table.filter(offered), people)
 
 
 def refuse_empty(index: Index, tasks: Tasks, pointer: str) -> None:
@@ -222,14 +244,22 @@ def _refuse_idle_money(spec: ChoiceSpec, tables: Tables) -> None:
         )
 
 
-def _refuse_unvarying(tasks: Tasks, deviations: Matrix, coding: Coding) -> None:
-    if np.diff(tasks.starts).max() < 2:
+def _spreads_within_tasks(tasks: Tasks, coding: Coding) -> Vector:
+    """Each attribute's and dummy's standard deviation within tasks, refusing one that has none."""
+    counts = np.diff(tasks.starts)
+    if counts.max() < 2:
         raise InputError(
             "No task has more than one alternative on offer. Check that `task` is the same in all the rows "
             "that were compared with each other.",
             "/model/task",
         )
-    flat = column_sizes(deviations) <= 1e-12 * column_sizes(tasks.attributes)
+    squares, widest, largest = variation_within(tasks.listed, tasks.starts)
+    if tasks.constants.size:
+        by_alternative = np.bincount(
+            tasks.alternative, np.repeat(1.0 - 1.0 / counts, counts), len(tasks.likes)
+        )
+        squares = np.append(squares, by_alternative[tasks.constants])
+    flat = np.append(widest <= 1e-12 * largest, squares[len(widest) :] == 0)
     if flat.any():
         k = int(flat.argmax())
         name = coding.names(tasks.alternatives)[k]
@@ -244,6 +274,7 @@ def _refuse_unvarying(tasks: Tasks, deviations: Matrix, coding: Coding) -> None:
             "`mean_covariates`, or interact it with an alternative by `by_alternative`.",
             "/model/coefficients",
         )
+    return np.asarray(np.sqrt(squares / len(tasks.task)))
 
 
 def _description(title: str, tasks: Tasks, population: Population) -> str:

@@ -21,7 +21,7 @@ class Stages(NamedTuple):
 
 
 def read_answers(
-    index: Index, table: Table, offered: Mask, tasks: Tasks, rows: Indices
+    index: Index, table: Table, offered: Mask, tasks: Tasks, rows: Indices | slice
 ) -> tuple[Indices, Stages]:
     """The row that each task put first, and the stages. `rows` are the table's rows that make up `tasks`."""
     layout = index.layout
@@ -66,7 +66,7 @@ def _ranked(tasks: Tasks, ranks: Vector) -> Stages:
     left = tasks.starts[tasks.task + 1] - np.arange(len(order))
     is_first = np.arange(len(order)) == tasks.starts[tasks.task]
     heads = np.flatnonzero(np.isfinite(ranks[order]) & ((left > 1) | is_first))
-    size = 48 * int(left[heads].sum()) * tasks.attributes.shape[1]
+    size = 48 * int(left[heads].sum()) * tasks.width
     enforce("max_job_bytes", size, "bytes of memory", "Leave the lower ranks blank", "/model/rank")
     stage, firsts = np.repeat(np.arange(len(heads)), left[heads]), np.cumsum(left[heads]) - left[heads]
     rows = order[heads[stage] + np.arange(len(stage)) - firsts[stage]]
@@ -81,7 +81,8 @@ def _best_then_worst(tasks: Tasks, best: Indices, worst: Indices) -> Stages:
     order = np.argsort(stage, kind="stable")
     rows, stage, of_task = rows[order], stage[order], np.repeat(np.arange(len(tasks)), 2)
     staged = _taken(tasks, rows, stage, of_task)
-    staged = replace(staged, attributes=staged.attributes * np.where(stage % 2, -1.0, 1.0)[:, None])
+    signs = np.tile([1.0, -1.0], len(tasks))
+    staged = replace(staged, listed=staged.listed * signs[stage, None], signs=signs)
     return Stages(staged, np.flatnonzero(rows == np.column_stack([best, worst]).ravel()[stage]), of_task)
 
 
@@ -91,5 +92,5 @@ def _taken(tasks: Tasks, rows: Indices, stage: Indices, of_task: Indices) -> Tas
         person=tasks.person[of_task],
         task=stage,
         alternative=tasks.alternative[rows],
-        attributes=tasks.attributes[rows],
+        listed=tasks.listed[rows],
     )

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hicks.models.shared.choice.model.plain import less_one_row
+from hicks.models.shared.choice.model.plain import Dummies, Rows, less_one_row, utilities_of
 from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
 from hicks.tables.offers import may_be_blank
 from hicks.tables.people import People
-from hicks.tables.table import Table
+from hicks.tables.table import Table, distinct
 from schemas.errors import InputError, counted, listing
 from schemas.model import Layout, ModelSpec
 
@@ -30,22 +30,65 @@ class Tasks:
     """Of each row."""
     alternative: Indices
     """Of each row."""
-    attributes: Matrix
-    """Row x coefficient, divided by each attribute's scale. Constants are columns too."""
+    listed: Matrix
+    """Row x coefficient, for those of the table's columns, divided by each attribute's scale."""
+    constants: Indices
+    """The estimated alternatives that have a constant. Their coefficients follow the listed ones."""
+    dummy_values: Vector
+    """What each constant multiplies: one over its scale."""
+    signs: Vector | None = None
+    """-1 for a task whose utilities are turned over, as they are in `listed` already. None if none is."""
 
     def __len__(self) -> int:
         return len(self.person)
 
+    @property
+    def width(self) -> int:
+        """The number of coefficients."""
+        return int(self.listed.shape[1]) + len(self.constants)
+
+    @cached_property
+    def dummies(self) -> Dummies:
+        places = np.full(len(self.alternatives) + 1, -1)
+        places[self.constants] = np.arange(len(self.constants))
+        own = places[self.likes]
+        return Dummies(
+            np.where(own < 0, -1, own + self.listed.shape[1]), np.append(self.dummy_values, 0.0)[own]
+        )
+
+    @cached_property
+    def attributes(self) -> Matrix:
+        """Row x coefficient, with a column for each constant. The plain logit does without it, since that is
+        vast when there are many alternatives."""
+        if not self.constants.size:
+            return self.listed
+        result, (coefficient, value) = np.zeros((len(self.task), self.width)), self.dummies
+        result[:, : self.listed.shape[1]] = self.listed
+        rows = np.flatnonzero(coefficient[self.alternative] >= 0)
+        signs = 1.0 if self.signs is None else self.signs[self.task[rows]]
+        result[rows, coefficient[self.alternative[rows]]] = signs * value[self.alternative[rows]]
+        return result
+
+    @property
+    def rows(self) -> Rows:
+        """The tasks for a kernel. Stages that are turned over have no such form."""
+        assert self.signs is None
+        return Rows(self.listed, self.starts, self.person, self.alternative, self.dummies)
+
+    def utilities(self, tastes: Matrix) -> Vector:
+        """Each row's utility before its error, given person x coefficient marginal utilities."""
+        return utilities_of(self.rows, np.ascontiguousarray(tastes))
+
     @cached_property
     def starts(self) -> Indices:
         """Where each task's rows begin: task t has rows `starts[t]` to `starts[t + 1] - 1`."""
-        return np.searchsorted(self.task, np.arange(len(self) + 1))
+        return np.append(0, np.cumsum(np.bincount(self.task, minlength=len(self))))
 
     @cached_property
     def first_tasks(self) -> Indices:
         """Where each person's tasks begin: person n has tasks `first_tasks[n]` to `first_tasks[n + 1] -
         1`."""
-        return np.searchsorted(self.person, np.arange(self.person[-1] + 2))
+        return np.append(0, np.cumsum(np.bincount(self.person)))
 
     @property
     def slots(self) -> Indices:
@@ -93,17 +136,25 @@ class Index:
             raise InputError("`data` has no rows. Check the file, and `where` if it is set.", "/model/data")
         layout = spec.layout()
         people = People.read(table, layout.person or "", spec)
-        occasions = table.labels(layout.occasion) if layout.occasion else None
-        names = occasions.names if occasions else [""]
-        keys = people.of_row * len(names) + (occasions.codes if occasions else 0)
-        distinct, task = np.unique(keys, return_inverse=True)
+        names, keys, task = [""], np.arange(len(people)), people.of_row
+        if layout.occasion:
+            occasions = table.labels(layout.occasion)
+            names = occasions.names
+            keys, task = distinct(people.of_row * len(names) + occasions.codes)
         items = table.labels(layout.item or "")
         places = {name: place for place, name in enumerate(dict.fromkeys(known + items.names))}
-        alternative = np.array([places[name] for name in items.names])[items.codes]
-        person, occasion = np.divmod(distinct, len(names))
+        alternative = np.array([places[name] for name in items.names])[items.codes] if known else items.codes
+        person, occasion = np.divmod(keys, len(names))
         index = cls(layout, people, list(places), task, alternative, person, names, occasion)
         index._refuse_duplicates(table)
         return index
+
+    @cached_property
+    def is_in_order(self) -> bool:
+        """Whether the rows are sorted by task and then by alternative, with none repeated."""
+        task, alternative = self.task, self.alternative
+        goes_on = (task[1:] == task[:-1]) & (alternative[1:] > alternative[:-1])
+        return bool((goes_on | (task[1:] > task[:-1])).all())
 
     def describe(self, which: Indices) -> str:
         """Name some tasks in a message, such as "chid 17, 240, 981". The person is added wherever a task's
@@ -124,7 +175,7 @@ class Index:
             stated = ~(
                 may_be_blank(table, self.layout, available) & table.column(available).is_null().to_numpy()
             )
-            offered[stated] = (table if stated.all() else table.filter(stated)).flags(available)
+            offered[stated] = table.filter(stated).flags(available)
         return offered
 
     def chosen(self, table: Table, offered: Mask) -> Mask:
@@ -155,6 +206,8 @@ class Index:
             raise InputError(f"{count} {fault} ({self.describe(which)}). {cure}", pointer)
 
     def _refuse_duplicates(self, table: Table) -> None:
+        if self.is_in_order:
+            return
         cells = np.sort(self.task * len(self.alternatives) + self.alternative)
         task, alternative = np.divmod(cells[1:][np.diff(cells) == 0], len(self.alternatives))
         item = self.layout.item or ""

@@ -1,12 +1,52 @@
 """The logit at known marginal utilities, a task at a time. Lanes would be wasted on a single taste."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hicks.numerics.arrays import Indices, Matrix, Vector
-from hicks.numerics.compile import fast_kernel
+from hicks.numerics.compile import fast_kernel, kernel
 from hicks.numerics.simd.loop_math import loop_exp
+
+
+class Dummies(NamedTuple):
+    """Each alternative's constant."""
+
+    coefficient: Indices
+    """-1 if it has none."""
+    value: Vector
+    """What it multiplies."""
+
+
+class Rows(NamedTuple):
+    """What kernels read of `Tasks`."""
+
+    listed: Matrix
+    starts: Indices
+    person: Indices
+    alternative: Indices
+    dummies: Dummies
+
+
+@kernel
+def variation_within(values: Matrix, starts: Indices) -> tuple[Vector, Vector, Vector]:
+    """Of each column's deviations from its task's mean, the sum of squares and the largest; and its own
+    largest magnitude."""
+    width = values.shape[1]
+    squares, widest, largest, mean = np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(width)
+    for t in range(starts.size - 1):
+        first, end = starts[t], starts[t + 1]
+        mean[:] = 0.0
+        for r in range(first, end):
+            for k in range(width):
+                mean[k] += (values[r, k] - values[first, k]) / (end - first)
+        for r in range(first, end):
+            for k in range(width):
+                deviation = (values[r, k] - values[first, k]) - mean[k]
+                squares[k] += deviation * deviation
+                widest[k], largest[k] = max(widest[k], abs(deviation)), max(largest[k], abs(values[r, k]))
+    return squares, widest, largest
 
 
 @fast_kernel
@@ -48,25 +88,17 @@ def probabilities_of(values: Vector, starts: Indices, log_sums: Vector) -> Vecto
 
 
 @fast_kernel
-def expected_rows(values: Matrix, starts: Indices, probabilities: Vector) -> Matrix:
-    """Each task's rows, averaged by their probabilities."""
-    result = np.zeros((starts.size - 1, values.shape[1]))
-    for t in range(len(result)):
-        for r in range(starts[t], starts[t + 1]):
-            for k in range(values.shape[1]):
-                result[t, k] += probabilities[r] * values[r, k]
-    return result
-
-
-@fast_kernel
-def utilities_of(attributes: Matrix, starts: Indices, person: Indices, tastes: Matrix) -> Vector:
+def utilities_of(rows: Rows, tastes: Matrix) -> Vector:
     """Each row's utility before its error, given person x coefficient marginal utilities."""
-    result = np.empty(len(attributes))
+    listed, starts, person, alternative, (coefficient, dummy) = rows
+    result = np.empty(len(listed))
     for t in range(person.size):
+        n = person[t]
         for r in range(starts[t], starts[t + 1]):
-            value = 0.0
-            for k in range(attributes.shape[1]):
-                value += attributes[r, k] * tastes[person[t], k]
+            j = alternative[r]
+            value = dummy[j] * tastes[n, coefficient[j]] if coefficient[j] >= 0 else 0.0
+            for k in range(listed.shape[1]):
+                value += listed[r, k] * tastes[n, k]
             result[r] = value
     return result
 

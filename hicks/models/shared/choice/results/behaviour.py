@@ -1,15 +1,19 @@
 """All that the shared results ask of a choice model's errors."""
 
-from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.data.tasks import Tasks
 from hicks.models.shared.choice.model.protocols import Segment
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
+
+Slots = NDArray[np.signedinteger[Any]]
+"""Task x draw: the place within its task of the row that is chosen."""
 
 
 class Prediction(NamedTuple):
@@ -55,6 +59,34 @@ class Behaviour(Protocol):
 
     def given_choices(self, draw: Vector, count: int, rng: Generator) -> list[Segment]:
         """The same at one draw, as marginal utilities in segments."""
+
+
+@runtime_checkable
+class ChoosesAtOnce(Protocol):
+    """A behaviour that can simulate at many draws in one pass over the data."""
+
+    def choose_at_each(self, draws: Matrix, rng: Generator) -> Slots: ...
+
+
+def empty_slots(tasks: Tasks, count: int) -> Slots:
+    return np.empty((len(tasks), count), dtype=np.int16 if len(tasks.alternatives) < 2**15 else np.int64)
+
+
+def as_slots(tasks: Tasks, choices: Iterable[Indices], count: int) -> Slots:
+    """`count` data sets, from the chosen rows of each."""
+    result = empty_slots(tasks, count)
+    for column, rows in zip(result.T, choices, strict=True):
+        column[:] = rows - tasks.starts[:-1]
+    return result
+
+
+def simulated_choices(behaviour: Behaviour, draws: Matrix, rng: Generator) -> Slots:
+    """A data set simulated at each draw."""
+    if isinstance(behaviour, ChoosesAtOnce):
+        return behaviour.choose_at_each(draws, rng)
+    problem = behaviour.problem
+    choices = (behaviour.choose(draw, problem.mixing.sample(draw, rng), rng) for draw in draws)
+    return as_slots(problem.tasks, choices, len(draws))
 
 
 def sampled_tastes(behaviour: Behaviour, draw: Vector, count: int, rng: Generator) -> list[Segment]:

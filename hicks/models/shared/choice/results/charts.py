@@ -1,6 +1,6 @@
 """Pictures of a choice model: its shares, and how its tastes are distributed."""
 
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 from scipy.special import ndtr
@@ -11,10 +11,10 @@ from hicks.models.shared.charts import Chart, Heatmap, Plot, Series
 from hicks.models.shared.choice.model.distributions import quantile
 from hicks.models.shared.choice.model.parameters import parameter_names, parameter_values
 from hicks.models.shared.choice.model.population import Population
-from hicks.models.shared.choice.results.behaviour import Behaviour
+from hicks.models.shared.choice.results.behaviour import Behaviour, simulated_choices
 from hicks.numerics.arrays import Matrix, Vector
 
-_DRAWS = 100
+_DRAWS, _DRAWS_AT_ONCE = 100, 32
 _MOST_ALTERNATIVES = 20
 _MOST_TASTES = 12
 _BINS = 80
@@ -35,9 +35,9 @@ def _band(label: str, x: Vector, values: Matrix, points: bool = False) -> Series
 
 def _shares(behaviour: Behaviour, draws: Matrix) -> Plot:
     problem, rng = behaviour.problem, stream(0)
-    tasks, choices = problem.tasks, [problem.choices]
-    for draw in draws:
-        choices.append(behaviour.choose(draw, problem.mixing.sample(draw, rng), rng))
+    tasks, batches = problem.tasks, np.array_split(draws, len(draws) // _DRAWS_AT_ONCE + 1)
+    simulated = (tasks.starts[:-1] + x for each in batches for x in simulated_choices(behaviour, each, rng).T)
+    choices = chain([problem.choices], simulated)
     counts = np.array(
         [np.bincount(tasks.alternative[rows], minlength=len(tasks.alternatives)) for rows in choices]
     )

@@ -8,10 +8,10 @@ from numpy.random import Generator
 
 from hicks.derived.kinds.checks import Statistics
 from hicks.models.shared.choice.data.problem import ChoiceProblem
-from hicks.models.shared.choice.results.behaviour import Behaviour
-from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
+from hicks.models.shared.choice.model.plain import Rows
+from hicks.models.shared.choice.results.behaviour import Behaviour, Slots, as_slots, simulated_choices
+from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.weighted import weighted_sd
 
 MOST_OF_A_KIND = 20
 
@@ -23,68 +23,98 @@ def choice_statistics(behaviour: Behaviour) -> Statistics:
     functional form. In a panel, how much people differ tests the mixing.
     """
     problem = behaviour.problem
-    tasks = problem.tasks
-    values = tasks.attributes[:, : min(problem.population.first_constant, MOST_OF_A_KIND)]
-    lowest = _lowest(np.ascontiguousarray(values), tasks.starts)
-    common = np.argsort(-np.bincount(tasks.alternative), kind="stable")[:MOST_OF_A_KIND]
-    measure = partial(_statistics, problem, np.sort(common), tasks.deviations(values), lowest)
+    common = np.argsort(-np.bincount(problem.tasks.alternative), kind="stable")[:MOST_OF_A_KIND]
+    measure = partial(_statistics, problem, np.sort(common))
 
-    def replicate(draw: Vector, rng: Generator) -> Vector:
-        chosen = behaviour.choose(draw, problem.mixing.sample(draw, rng), rng)
-        return np.array([value for _, value in measure(chosen)])
+    def at_once(draws: Matrix, rng: Generator) -> Matrix:
+        return np.column_stack([values for _, values in measure(simulated_choices(behaviour, draws, rng))])
 
-    observed = list(measure(problem.choices))
-    return Statistics([name for name, _ in observed], np.array([value for _, value in observed]), replicate)
+    observed = list(measure(as_slots(problem.tasks, [problem.choices], 1)))
+    return Statistics(
+        [name for name, _ in observed],
+        np.concatenate([value for _, value in observed]),
+        lambda draw, rng: at_once(draw[None], rng)[0],
+        at_once,
+    )
 
 
-def _statistics(
-    problem: ChoiceProblem, shown: Indices, deviations: Matrix, lowest: Mask, chosen: Indices
-) -> Iterator[tuple[str, float]]:
-    tasks, names = problem.tasks, problem.population.names[: deviations.shape[1]]
-    weights = problem.people.weights
-    by_task = weights[tasks.person]
-    by_task /= by_task.sum()
-    shares = np.bincount(tasks.alternative[chosen], by_task, len(tasks.alternatives))
+def _statistics(problem: ChoiceProblem, shown: Indices, chosen: Slots) -> Iterator[tuple[str, Vector]]:
+    """Each statistic's name, and its value in each data set."""
+    tasks, weights, panel = problem.tasks, problem.people.weights, np.diff(problem.tasks.first_tasks)
+    names = problem.population.names[: min(problem.population.first_constant, MOST_OF_A_KIND)]
+    scales, count = problem.coding.scales[: len(names)], chosen.shape[1]
+    shares, sums = np.zeros((len(tasks.alternatives), count)), np.zeros((count, 2 * len(names)))
+    _add_chosen(tasks.rows, chosen, weights / (weights @ panel), shares, sums)
     yield from ((f"share choosing {tasks.alternatives[j]}", shares[j]) for j in shown.tolist())
-    scales, (margins, lows) = problem.coding.scales[: len(names)], _sums(deviations, lowest, chosen, by_task)
-    for name, margin, low in zip(names, scales * margins, lows, strict=True):
-        yield f"mean of the chosen {name}, less its task's mean", float(margin)
-        yield f"share choosing the lowest {name}", float(low)
-    panel = np.diff(tasks.first_tasks)
+    for k, name in enumerate(names):
+        yield f"mean of the chosen {name}, less its task's mean", scales[k] * sums[:, k]
+        yield f"share choosing the lowest {name}", sums[:, len(names) + k]
     if panel.max() == 1:
         return
-    by_person = np.add.reduceat(deviations[chosen] * scales, tasks.first_tasks[:-1]) / panel[:, None]
-    for name, column in zip(names, by_person.T, strict=True):
-        yield f"sd over people of the chosen {name}, less its task's mean", weighted_sd(column, weights)
-    cells = tasks.person * len(tasks.alternatives) + tasks.alternative[chosen]
-    cells, counts = np.unique(cells, return_counts=True)
-    same = weights[cells // len(tasks.alternatives)] @ (counts * (counts - 1))
+    squares, pairs = _between_people(tasks.rows, tasks.first_tasks, chosen, weights, len(names))
+    for name, sds in zip(names, (scales * np.sqrt(squares / weights.sum())).T, strict=True):
+        yield f"sd over people of the chosen {name}, less its task's mean", sds
     yield (
         "share of a person's pairs of tasks with the same choice",
-        float(same / (weights @ (panel * (panel - 1)) or np.nan)),
+        pairs / (weights @ (panel * (panel - 1)) or np.nan),
     )
 
 
 @kernel
-def _lowest(values: Matrix, starts: Indices) -> Mask:
-    """Whether each value is the lowest of its column within its task."""
-    result = np.empty(values.shape, dtype=np.bool_)
-    for t in range(starts.size - 1):
-        for k in range(values.shape[1]):
-            least = values[starts[t], k]
-            for r in range(starts[t] + 1, starts[t + 1]):
-                least = min(least, values[r, k])
-            for r in range(starts[t], starts[t + 1]):
-                result[r, k] = values[r, k] == least
-    return result
+def _means_and_least(listed: Matrix, first: int, end: int, result: Matrix) -> None:
+    """Fill in a task's mean of each column, less its first row; and its least value."""
+    for k in range(result.shape[1]):
+        mean, least = 0.0, listed[first, k]
+        for r in range(first + 1, end):
+            mean, least = mean + (listed[r, k] - listed[first, k]), min(least, listed[r, k])
+        result[0, k], result[1, k] = mean / (end - first), least
 
 
 @kernel
-def _sums(deviations: Matrix, lowest: Mask, chosen: Indices, weights: Vector) -> tuple[Vector, Vector]:
-    """The weighted sums of the chosen rows of both."""
-    margins, lows = np.zeros(deviations.shape[1]), np.zeros(deviations.shape[1])
-    for t in range(chosen.size):
-        for k in range(margins.size):
-            margins[k] += weights[t] * deviations[chosen[t], k]
-            lows[k] += weights[t] * lowest[chosen[t], k]
-    return margins, lows
+def _add_chosen(rows: Rows, chosen: Slots, weights: Vector, shares: Matrix, sums: Matrix) -> None:
+    """Add the weight of each choice to alternative x data set `shares`. A data set's row of `sums` gets the
+    chosen attributes less their task's mean, and then whether each is its task's lowest."""
+    listed, starts, width = rows.listed, rows.starts, sums.shape[1] // 2
+    task = np.empty((2, width))
+    for t in range(len(chosen)):
+        first, weight = starts[t], weights[rows.person[t]]
+        _means_and_least(listed, first, starts[t + 1], task)
+        for d in range(chosen.shape[1]):
+            r = first + chosen[t, d]
+            shares[rows.alternative[r], d] += weight
+            for k in range(width):
+                sums[d, k] += weight * (listed[r, k] - listed[first, k] - task[0, k])
+                sums[d, width + k] += weight * (listed[r, k] == task[1, k])
+
+
+@kernel
+def _between_people(
+    rows: Rows, first_tasks: Indices, chosen: Slots, weights: Vector, width: int
+) -> tuple[Matrix, Vector]:
+    """By data set, the weighted sum of squares of people's mean margins about their average (West 1979), and
+    the weighted number of a person's ordered pairs of tasks with the same choice."""
+    listed, starts, count = rows.listed, rows.starts, chosen.shape[1]
+    own, means, squares = np.zeros((count, width)), np.zeros((count, width)), np.zeros((count, width))
+    pairs, times, task = np.zeros(count), np.zeros((len(rows.dummies.value), count)), np.empty((2, width))
+    weighed = 0.0
+    for n in range(len(weights)):
+        if weights[n] == 0.0:
+            continue
+        own[:] = 0.0
+        for t in range(first_tasks[n], first_tasks[n + 1]):
+            _means_and_least(listed, starts[t], starts[t + 1], task)
+            for d in range(count):
+                r = starts[t] + chosen[t, d]
+                pairs[d] += 2.0 * weights[n] * times[rows.alternative[r], d]
+                times[rows.alternative[r], d] += 1.0
+                for k in range(width):
+                    own[d, k] += listed[r, k] - listed[starts[t], k] - task[0, k]
+        weighed += weights[n]
+        for d in range(count):
+            for t in range(first_tasks[n], first_tasks[n + 1]):
+                times[rows.alternative[starts[t] + chosen[t, d]], d] = 0.0
+            for k in range(width):
+                gap = own[d, k] / (first_tasks[n + 1] - first_tasks[n]) - means[d, k]
+                means[d, k] += gap * (weights[n] / weighed)
+                squares[d, k] += weights[n] * gap * gap * (1.0 - weights[n] / weighed)
+    return squares, pairs

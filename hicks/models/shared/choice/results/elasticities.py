@@ -37,9 +37,10 @@ def share_elasticities(behaviour: Behaviour, seed: int) -> Quantities:
 
 def _continuous(problem: ChoiceProblem) -> Indices:
     """The attributes whose columns hold numbers besides 0 and 1."""
-    values, columns = problem.tasks.attributes * problem.coding.scales, problem.coding.columns
+    columns = problem.coding.columns
+    values = problem.tasks.listed * problem.coding.scales[: len(columns.listed)]
     varies = ((values != 0) & (np.abs(values - 1.0) > 1e-12)).any(axis=0)
-    found = {each.column for each, x in zip(columns.listed, varies, strict=False) if x}
+    found = {each.column for each, x in zip(columns.listed, varies, strict=True) if x}
     return np.flatnonzero([each.column in found & {*columns.design.numeric} for each in columns.listed])
 
 

@@ -10,10 +10,7 @@ from hicks.numerics.arrays import Matrix, Tensor
 
 def systematic(tasks: Tasks, utilities: Tensor) -> Matrix:
     """Each row's utility before its error, as row x node."""
-    owner = tasks.person[tasks.task]
-    return np.stack(
-        [np.einsum("rk,rk->r", tasks.attributes, node[owner]) for node in utilities.swapaxes(0, 1)], 1
-    )
+    return np.column_stack([tasks.utilities(node) for node in utilities.swapaxes(0, 1)])
 
 
 def predict_with(errors: Tensor, tasks: Tasks, utilities: Tensor) -> Prediction:

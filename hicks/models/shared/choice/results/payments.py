@@ -60,9 +60,7 @@ class Payments:
             self.tasks(np.full(len(self.lowest), x * self.step)) for x in (0.0, 1e-9, 1.0)
         )
         rows = unpaid.likes[unpaid.alternative] == problem.coding.columns.opt_out
-        jumps, moves = (
-            np.abs(each.attributes - unpaid.attributes)[rows].max(axis=1) for each in (barely, paid)
-        )
+        jumps, moves = (np.abs(each.listed - unpaid.listed)[rows].max(axis=1) for each in (barely, paid))
         return bool((jumps < 1e-3 * moves).all())
 
     def restoring(self, gains: Matrix, gains_in: Callable[[Tasks], Matrix]) -> Matrix:

@@ -65,7 +65,7 @@ def _with_new_alternative(problem: ChoiceProblem, tasks: Tasks, selection: Selec
     offered = problem.index.on_offer(table)
     count = int(offered.sum())
     task = np.concatenate([tasks.task, problem.index.task[selection.rows][offered]])
-    attributes = problem.coding.attributes(table.filter(offered), np.full(count, like))
+    listed = problem.coding.attributes(table.filter(offered), np.full(count, like))
     order = np.argsort(task, kind="stable")
     return replace(
         tasks,
@@ -73,5 +73,5 @@ def _with_new_alternative(problem: ChoiceProblem, tasks: Tasks, selection: Selec
         likes=np.append(tasks.likes, like),
         task=task[order],
         alternative=np.concatenate([tasks.alternative, np.full(count, len(tasks.alternatives))])[order],
-        attributes=np.concatenate([tasks.attributes, attributes])[order],
+        listed=np.concatenate([tasks.listed, listed])[order],
     )
