@@ -41,7 +41,7 @@ def chosen(table: Table, layout: Layout, codes: Mapping[str, str] | None) -> pl.
     labels = _respelled(as_labels(column), names)
     unknown = labels.is_not_null() & ~labels.is_in(names).fill_null(True)
     if not unknown.any():
-        return (labels == items).fill_null(False).cast(pl.Int64)
+        return (labels == items).fill_null(False).cast(pl.Int8)
     if codes is None and truths.null_count() - column.null_count() < unknown.sum():
         return _as_flags(table, layout, truths)
     hint = (
@@ -57,7 +57,7 @@ def chosen(table: Table, layout: Layout, codes: Mapping[str, str] | None) -> pl.
 
 def chosen_or_none(table: Table, layout: Layout, codes: Mapping[str, str] | None) -> pl.Series:
     """The same where the opt-out's rows were added to the file's. It was chosen where nothing else was."""
-    is_out, flags = opt_out_rows(table, layout), np.zeros(len(table), dtype=np.int64)
+    is_out, flags = opt_out_rows(table, layout), np.zeros(len(table), dtype=np.int8)
     flags[~is_out] = chosen(table.filter(~is_out), layout, codes).to_numpy()
     flags[is_out & ~in_same_task(table, layout, flags > 0)] = 1
     return pl.Series(flags)
@@ -66,7 +66,7 @@ def chosen_or_none(table: Table, layout: Layout, codes: Mapping[str, str] | None
 def _as_flags(table: Table, layout: Layout, truths: pl.Series) -> pl.Series:
     """The flags as numbers, refusing other values. Only unavailable alternatives can still be blank."""
     table.filter(table.column(layout.outcome).is_not_null().to_numpy()).flags(layout.outcome)
-    return truths.fill_null(False).cast(pl.Int64)
+    return truths.fill_null(False).cast(pl.Int8)
 
 
 def _varies_within_tasks(table: Table, layout: Layout, truths: pl.Series) -> bool:

@@ -111,7 +111,8 @@ class Survey:
 
     def _stratum_means(self, totals: Matrix) -> Matrix:
         averaging = csr_array((1.0 / self._sizes[self.strata], (self.strata, np.arange(len(self)))))
-        return np.asarray((averaging @ totals)[self.strata])
+        means = np.asarray(averaging @ totals)
+        return means[self.strata] if self.is_stratified else means
 
     def deviations(self, parts: Matrix) -> Matrix:
         """Each cluster's term in the sampling error of a sum, given the people's `parts` of it.
@@ -119,7 +120,11 @@ class Survey:
         The result is cluster x column, and its squares add up to the variance.
         """
         totals = self.members @ parts
-        return np.asarray(self._factors * (totals / self.copies[:, None] - self._stratum_means(totals)))
+        means = self._stratum_means(totals)
+        totals /= self.copies[:, None]
+        totals -= means
+        totals *= self._factors
+        return np.asarray(totals)
 
     def reweighting(self, signs: Matrix) -> Matrix:
         """The relative changes in people's weights that move any sum by `signs` times its `deviations`."""

@@ -60,7 +60,7 @@ def pooling(count: int, singled: Indices) -> csr_array:
     The `singled` members have the first groups to themselves. The rest are shared out at random, with random
     signs, so that their cross products average zero.
     """
-    rng, rest = stream(0, 4), np.setdiff1d(np.arange(count), singled)
+    rng, rest = stream(0, 4), np.delete(np.arange(count), singled)
     groups = len(singled) + rng.permutation(len(rest)) % max(MOST_GROUPS - len(singled), 1)
     signs = np.append(np.ones(len(singled)), rng.choice([-1.0, 1.0], len(rest)))
     return csr_array((signs, (np.append(np.arange(len(singled)), groups), np.append(singled, rest))))
@@ -70,7 +70,9 @@ def singled_out(deviations: Matrix) -> Indices:
     """The clusters that keep a group, and so a name, of their own: all, or else those that vary the most."""
     if len(deviations) <= MOST_GROUPS:
         return np.arange(len(deviations))
-    return np.sort(np.argsort(-np.sum(deviations**2, axis=1), kind="stable")[: MOST_GROUPS // 2])
+    return np.sort(
+        np.argsort(-np.einsum("ck,ck->c", deviations, deviations), kind="stable")[: MOST_GROUPS // 2]
+    )
 
 
 def pooled_people(values: Matrix) -> Matrix:

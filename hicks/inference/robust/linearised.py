@@ -17,8 +17,10 @@ def linearised(
     `normals` whose covariance with the draws is that person's influence.
     """
     people, places = survey.people, jk.evenly(jk.DRAWS, len(normals))
-    moves = np.nan_to_num(scores * people.powers[:, None]) @ found.inverse_information
-    by_cluster, by_person = survey.deviations(moves), moves / np.sqrt(np.reshape(people.frequencies, (-1, 1)))
+    by_person = (scores if np.isfinite(scores).all() else np.nan_to_num(scores)) @ found.inverse_information
+    by_person *= people.powers[:, None]
+    by_cluster = survey.deviations(by_person)
+    by_person /= np.sqrt(np.reshape(people.frequencies, (-1, 1)))
     whitening = np.linalg.pinv(found.root, rcond=1e-10, hermitian=True)
     singled, whitened = jk.singled_out(by_cluster @ whitening), normals[places] @ whitening
     jackknife = jk.Jackknife(

@@ -23,7 +23,9 @@ def predict(tasks: Tasks, utilities: Tensor) -> Prediction:
         for node, own in zip(utilities.swapaxes(0, 1), log_sums, strict=True)
     ]
     surplus = np.add.reduceat(log_sums.T, tasks.first_tasks[:-1]) / np.diff(tasks.first_tasks)[:, None]
-    return Prediction(np.mean(probabilities, axis=0), surplus)
+    return Prediction(
+        probabilities[0] if len(probabilities) == 1 else np.mean(probabilities, axis=0), surplus
+    )
 
 
 def add_slopes(tasks: Tasks, weights: Vector, tastes: Matrix, columns: Indices, slopes: Tensor) -> None:

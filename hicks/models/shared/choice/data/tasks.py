@@ -104,6 +104,8 @@ class Tasks:
     def shares(self, probabilities: Vector) -> Matrix:
         """Average a value by row over each person's tasks, giving person x alternative."""
         panel, width = np.diff(self.first_tasks), len(self.alternatives)
+        if len(self.task) == len(self) * width and len(panel) == len(self):
+            return probabilities.reshape(-1, width)
         cells = self.person[self.task] * width + self.alternative
         totals = np.bincount(cells, probabilities, len(panel) * width)
         return np.asarray(totals.reshape(-1, width) / panel[:, None])
