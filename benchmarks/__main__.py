@@ -6,6 +6,7 @@
     python -m benchmarks calibration          simulation-based calibration and coverage
 
 A module lists its benchmarks in `BENCHMARKS`. Each is a function that takes nothing and returns figures.
+The status is 1 if any misses a target or fails. One whose peer is not installed is skipped, unless CI=true.
 """
 
 import os
@@ -20,6 +21,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.figures import Figure
+from benchmarks.peers import MissingPeerError
 
 Benchmark = Callable[[], Iterable[Figure]]
 
@@ -62,6 +64,9 @@ def main(names: list[str]) -> int:
                     flush=True,
                 )
                 all_met &= figure.met
+        except MissingPeerError as error:
+            print(f"| {title} | skipped: {error} | | | |", flush=True)
+            all_met &= os.environ.get("CI") != "true"
         except Exception:
             traceback.print_exc()
             print(f"| {title} | did not run | | | NO |", flush=True)

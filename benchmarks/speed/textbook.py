@@ -2,14 +2,13 @@
 
 import json
 import logging
-import os
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.figures import Figure, wall_clock
+from benchmarks.peers import python_with
 from tests.support.reference import reference_folder
 from tests.support.studies.textbook import EXAMPLES
 
@@ -35,7 +34,7 @@ def against_biogeme() -> Iterator[Figure]:
     Numba."""
     script, data = Path(__file__).with_name("_biogeme.py"), reference_folder() / EXAMPLES["nested"].file
     with tempfile.TemporaryDirectory() as folder:
-        command = [os.environ.get("BIOGEME_PYTHON", sys.executable), "-P", script, data]
+        command = [python_with("biogeme"), "-P", script, data]
         printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=folder).stdout
     theirs, ours = json.loads(printed.splitlines()[-1]), _seconds("nested")
     gap = abs(theirs["log_likelihood"] - EXAMPLES["nested"].fit().summary().fit["log_likelihood"])
