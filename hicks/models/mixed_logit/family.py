@@ -1,10 +1,9 @@
 """The mixed logit, as the service sees it."""
 
 from hicks.inference.intervals import POSITIVE, SHARE
-from hicks.inference.mcmc.chains import Mcmc
 from hicks.models.contract import Family
 from hicks.models.mixed_logit.data import LogitProblem, prepare, transfer, unsuited
-from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
+from hicks.models.mixed_logit.methods.hb.method import HB
 from hicks.models.mixed_logit.methods.msl import MSL
 from hicks.models.mixed_logit.results.behaviour import behaviour_of
 from hicks.models.mixed_logit.results.pointwise import pointwise
@@ -19,10 +18,7 @@ MIXED_LOGIT: Family[MixedLogitSpec, LogitProblem] = Family(
     question="Which alternative will people choose, and what are its attributes worth to them?",
     spec=MixedLogitSpec,
     prepare=prepare,
-    methods={
-        "hb": Mcmc(lambda problem, _: HierarchicalBayes(problem), warmup=300, thin=4),
-        "msl": MSL,
-    },
+    methods={"hb": HB, "msl": MSL},
     parameters=LogitProblem.parameters,
     unsuited=unsuited,
     valuer=lambda problem, changed, request: choice_valuer(behaviour_of(problem), changed, request),

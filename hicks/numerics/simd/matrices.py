@@ -9,7 +9,17 @@ import numpy as np
 
 from hicks.numerics.arrays import Indices, Matrix
 from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.simd.lanes import Blocks, Lanes, filled, keep_compact, load, store, total, zero_blocks
+from hicks.numerics.simd.lanes import (
+    Blocks,
+    Lanes,
+    filled,
+    keep_compact,
+    load,
+    square_root,
+    store,
+    total,
+    zero_blocks,
+)
 
 Rows = tuple[int, int, int, int]
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -89,6 +99,32 @@ def subtract_product(matrices: Blocks, vectors: Blocks, result: Blocks) -> None:
             s0, s1 = load(result, (b, rows[0])) - s0, load(result, (b, rows[1])) - s1
             s2, s3 = load(result, (b, rows[2])) - s2, load(result, (b, rows[3])) - s3
             _store_four(result, b, rows, (s0, s1, s2, s3))
+
+
+@kernel
+def invert_to_roots(matrices: Blocks, size: int) -> None:
+    """Replace each lane's positive definite Q, of which the lower triangle is read, by the lower triangular R
+    with R R' = Q^-1.
+
+    Q = U'U is factored from its last row up, and R is the inverse of U.
+    """
+    for b in range(matrices.shape[0]):
+        for i in range(size - 1, -1, -1):
+            for j in range(i, -1, -1):
+                rest = load(matrices, (b, i * size + j))
+                for k in range(i + 1, size):
+                    rest -= load(matrices, (b, k * size + i)) * load(matrices, (b, k * size + j))
+                entry = square_root(rest) if j == i else rest / load(matrices, (b, i * size + i))
+                store(matrices, (b, i * size + j), entry)
+        for i in range(size):
+            reciprocal = 1.0 / load(matrices, (b, i * size + i))
+            for j in range(i):
+                rest = filled(reciprocal, 0.0)
+                for k in range(j, i):
+                    rest -= load(matrices, (b, i * size + k)) * load(matrices, (b, k * size + j))
+                store(matrices, (b, i * size + j), rest * reciprocal)
+                store(matrices, (b, j * size + i), 0.0)
+            store(matrices, (b, i * size + i), reciprocal)
 
 
 @inline_kernel

@@ -14,6 +14,7 @@ from hicks.inference.mcmc.overrelaxation import relaxed_bartlett, relaxed_change
 from hicks.models.mixed_logit.methods.hb.state import Panel
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.distributions import Kind
+from hicks.models.shared.choice.model.population import Population
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.linear import cholesky
@@ -23,8 +24,14 @@ from hicks.numerics.simd.matrices import add_squares, inner_product, lower_times
 _KEPT = -0.9
 
 
+def conjugate_rows(population: Population) -> Indices:
+    """The rows of L whose coefficients depend on the population through their underlying normal alone."""
+    conjugate = np.array(population.kinds)[population.random] <= Kind.CENSORED_NORMAL
+    return np.flatnonzero(conjugate & (conjugate.all() or not population.correlated))
+
+
 class Conditionals(NamedTuple):
-    """The random coefficients that depend on the population through their underlying normal alone."""
+    """The random coefficients that have conjugate conditionals."""
 
     rows: Indices
     """Of L. Coefficient i below is row `rows[i]`."""
@@ -40,8 +47,7 @@ class Conditionals(NamedTuple):
     @classmethod
     def of(cls, problem: ChoiceProblem) -> "Conditionals":
         population, prior = problem.population, problem.prior
-        conjugate = np.array(population.kinds)[population.random] <= Kind.CENSORED_NORMAL
-        rows = np.flatnonzero(conjugate & (conjugate.all() or not population.correlated))
+        rows = conjugate_rows(population)
         terms, term_rows = np.nonzero(population.term_coefficient[:, None] == population.random[rows])
         places = population.root(np.arange(1.0, population.size + 1)).astype(np.int64) - 1
         return cls(

@@ -58,9 +58,7 @@ class HierarchicalBayes(Sampler):
         self.conditionals = Conditionals.of(problem)
         self.prior = Prior(prior.means, prior.precisions, prior.spread, *population.entries)
         self.size = len(population.random)
-        self.schedule = Schedule.of(population, len(self.conditionals.rows))
-        if is_conditional:
-            self.schedule = Schedule(1, 0, False, False)
+        self.schedule = Schedule(1, 0, False, False) if is_conditional else Schedule.of(population)
         proposals = self.size * (self.size + self.schedule.sheared) * covariates[0, 0].nbytes
         block_bytes = 1 + logit.gaps.nbytes // len(spans) + proposals
         batch = min(max(_BATCH_BYTES // block_bytes, _FEWEST_IN_BATCH), len(spans))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals, relax_population
+from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals, conjugate_rows, relax_population
 from hicks.models.mixed_logit.methods.hb.density import Prior
 from hicks.models.mixed_logit.methods.hb.interweaving import move_together, rescale_small_spreads
 from hicks.models.mixed_logit.methods.hb.loadings import LoadingTuning, move_loadings
@@ -18,10 +18,10 @@ from hicks.numerics.arrays import Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lanes import keep_compact, zero_blocks
 
-FEW = 8
+_FEW = 8
 """The most random coefficients at which people's normals follow every element of the draw."""
 
-_COEFFICIENTS_PER_CYCLE = 13
+_COEFFICIENTS_PER_CYCLE = 10
 
 
 class Schedule(NamedTuple):
@@ -34,16 +34,15 @@ class Schedule(NamedTuple):
     moves_loadings: bool
 
     @classmethod
-    def of(cls, population: Population, conjugate: int) -> "Schedule":
-        """The moves for a population of which this many coefficients have conjugate conditionals."""
+    def of(cls, population: Population) -> "Schedule":
         random = len(population.random)
-        if random <= FEW:
+        if random <= _FEW:
             return cls(1, population.size, False, False)
         if not population.correlated:
             return cls(1, population.size, True, False)
-        has_others = not conjugate or not np.isin(population.term_coefficient, population.random).all()
-        sheared = population.terms + random if has_others else 0
-        return cls(round(random / _COEFFICIENTS_PER_CYCLE) or 1, sheared, True, True)
+        is_conjugate = np.isin(population.term_coefficient, population.random[conjugate_rows(population)])
+        sheared = 0 if is_conjugate.all() else population.terms + random
+        return cls(round(random / _COEFFICIENTS_PER_CYCLE), sheared, True, True)
 
 
 @kernel

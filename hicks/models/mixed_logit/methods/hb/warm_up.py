@@ -17,7 +17,7 @@ from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, l
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lanes import WIDTH, Blocks, add_to, load, store, total, zero_blocks
-from hicks.numerics.simd.matrices import add_squares
+from hicks.numerics.simd.matrices import add_squares, invert_to_roots
 
 PERSON_STEP = 0.7
 POPULATION_STEP = 0.6
@@ -119,13 +119,14 @@ def _by_block(values: Tensor) -> Tensor:
     return values.reshape(len(values) // WIDTH, WIDTH, values[0].size).transpose(0, 2, 1)
 
 
-def _precisions(window: Window) -> Tensor:
-    """Each lane's, from its own gradients. One whose gradients overflowed starts again from the prior's."""
+def _precisions(window: Window) -> Blocks:
+    """The lower triangle of each lane's, from its own gradients, in double precision. One whose gradients
+    overflowed starts again from the prior's."""
     size, count = window.normal_scores.shape[1], window.gradient_products[-1, -1]
-    products, diagonal = _symmetric(_by_lane(window.normal_products, size, size)), np.arange(size)
-    products[~np.isfinite(products).all(axis=(1, 2))] = 0.0
-    products[:, diagonal, diagonal] *= 1.0 + 1e-4 + _SHRINKAGE / count
-    products[:, diagonal, diagonal] += _SHRINKAGE + 0.1 * count
+    is_finite = np.isfinite(window.normal_products).all(axis=1, keepdims=True)
+    products = np.where(is_finite, window.normal_products, np.float64(0.0))
+    products[:, :: size + 1] *= 1.0 + 1e-4 + _SHRINKAGE / count
+    products[:, :: size + 1] += _SHRINKAGE + 0.1 * count
     products /= count + _SHRINKAGE
     return products
 
@@ -136,17 +137,20 @@ def retune_people(state: Arrays, window: Window, people: int) -> None:
     A large precision has too many entries to learn from one window. So each is drawn toward the prior's plus
     the usual shape of a person's information, at the size of that person's own.
     """
-    precisions, count = _precisions(window), window.gradient_products[-1, -1]
-    size, traces = precisions.shape[1], np.einsum("nii->n", precisions)
-    usual = np.tensordot(np.median(traces[:people]) / traces[:people], precisions[:people], 1) / people
-    values, vectors = np.linalg.eigh(usual)
+    size, count = window.normal_scores.shape[1], window.gradient_products[-1, -1]
+    precisions, pooled = _precisions(window), size**2 / (size**2 + _POOLING * count)
+    traces = precisions[:, :: size + 1].sum(axis=1)
+    weights = np.median(traces.ravel()[:people]) / (people * traces)
+    weights.ravel()[people:] = 0.0
+    values, vectors = np.linalg.eigh(np.einsum("bel,bl->e", precisions, weights).reshape(size, size))
     excess = np.maximum(values - 1.0, 1e-6)
-    shape, pooled = vectors * (excess / excess.sum()) @ vectors.T, size**2 / (size**2 + _POOLING * count)
+    shape = vectors * (excess / excess.sum()) @ vectors.T
     precisions *= 1.0 - pooled
-    precisions += pooled * np.maximum(traces - size, 0.0)[:, None, None] * shape
-    precisions += pooled * np.eye(size)
-    state["roots"][:] = _by_block(np.linalg.cholesky(np.linalg.inv(precisions)))
-    state["steps"] = step_size.starting_from(np.full(len(precisions), PERSON_STEP))
+    precisions += pooled * np.maximum(traces - size, 0.0)[:, None, :] * shape.reshape(-1, 1)
+    precisions[:, :: size + 1] += pooled
+    invert_to_roots(precisions, size)
+    state["roots"][:] = precisions
+    state["steps"] = step_size.starting_from(np.full(traces.size, PERSON_STEP))
 
 
 def retune_population(state: Arrays, window: Window, prior: Prior, people: int) -> None:
@@ -160,7 +164,9 @@ def retune_population(state: Arrays, window: Window, prior: Prior, people: int) 
     )
     means = _by_lane(window.scores, sheared, 1) * _by_lane(window.normal_scores, 1, size) / count
     cross = (_by_lane(window.cross_products, sheared, size) - means) / count
-    slopes = cross @ np.linalg.inv(_precisions(window)) * (count / (count + _SHRINKAGE))
+    invert_to_roots(precisions := _precisions(window), size)
+    roots = _by_lane(precisions, size, size)
+    slopes = cross @ roots @ roots.swapaxes(1, 2) * (count / (count + _SHRINKAGE))
     state["shear"] += _by_block(slopes)
     by_people = _symmetric(window.score_products[:sheared, :sheared]) / count
     by_people -= np.tensordot(slopes, cross, ([0, 2], [0, 2]))
@@ -190,5 +196,5 @@ def retune_loadings(state: Arrays, count: float, prior: Prior, root: Matrix) -> 
     state["loading_step"] = step_size.starting_from(POPULATION_STEP)
 
 
-def _symmetric(lower: Tensor) -> Tensor:
-    return np.tril(lower) + np.tril(lower, -1).swapaxes(-1, -2)
+def _symmetric(lower: Matrix) -> Matrix:
+    return np.tril(lower) + np.tril(lower, -1).T

@@ -1,0 +1,26 @@
+"""`hb` as an estimation method, with the lengths that suit each problem."""
+
+import math
+from dataclasses import replace
+
+from hicks.inference.mcmc.chains import Mcmc
+from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
+from hicks.models.mixed_logit.methods.hb.sweep import Schedule
+from hicks.models.shared.choice.data.problem import ChoiceProblem
+from schemas.estimation import Estimation
+
+_WARMUP_WITHOUT_SHEAR = 150
+_COEFFICIENTS_PER_SWEEP = 8
+"""A sweep goes less far with more correlated coefficients, so a kept draw takes one for every so many."""
+
+
+class _Method(Mcmc[ChoiceProblem]):
+    def settle(self, problem: ChoiceProblem, estimation: Estimation) -> Estimation:
+        population, method = problem.population, self
+        if not Schedule.of(population).sheared:
+            thin = math.ceil(len(population.random) / _COEFFICIENTS_PER_SWEEP)
+            method = replace(self, warmup=_WARMUP_WITHOUT_SHEAR, thin=thin)
+        return Mcmc.settle(method, problem, estimation)
+
+
+HB = _Method(lambda problem, _: HierarchicalBayes(problem), warmup=300, thin=4)
