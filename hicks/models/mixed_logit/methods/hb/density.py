@@ -1,10 +1,11 @@
-"""The joint posterior of the draw and everybody's normals, and its gradient along the shear."""
+"""The joint posterior of the draw and everybody's normals, and its gradient as the normals follow."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from hicks.inference.mcmc.mixing_distributions import SpreadPrior, root_log_prior
+from hicks.models.mixed_logit.methods.hb.following import Following, follow, score_following
 from hicks.models.mixed_logit.methods.hb.likelihood import (
     Factored,
     evaluate,
@@ -16,8 +17,7 @@ from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, l
 from hicks.models.shared.choice.model.coefficients import score_elements
 from hicks.numerics.arrays import Indices, Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.simd.lanes import Blocks, add_to, filled, keep_compact, load, store, total, zero_blocks
-from hicks.numerics.simd.matrices import subtract_product
+from hicks.numerics.simd.lanes import Blocks, add_to, filled, keep_compact, load, total, zero_blocks
 
 
 class Prior(NamedTuple):
@@ -54,15 +54,21 @@ def log_prior(prior: Prior, draw: Vector, gradient: Vector) -> float:
 
 @kernel
 def score_batch(
-    panel: Panel, draw: Vector, parts: Factored, begin: int, batch: Latents, shear: Blocks, scratch: Scratch
+    panel: Panel,
+    draw: Vector,
+    parts: Factored,
+    begin: int,
+    batch: Latents,
+    following: Following,
+    scratch: Scratch,
 ) -> tuple[Blocks, Blocks]:
-    """Each person's gradient in the normals, and in the draw along the shear. Both lie in the scratch."""
+    """Each person's gradient in the normals, and in the draw as they follow. Both lie in the scratch."""
     keep_compact()
     count, structure = batch.normals.shape[0], panel.structure
     normal_scores, scores, end = scratch.normal_scores[:count], scratch.element_scores[:count], begin + count
     score_normals(structure, parts, batch, normal_scores)
     score_elements(structure, draw, panel.covariates[begin:end], batch.normals, batch.slopes, scores)
-    subtract_product(shear[begin:end], normal_scores, scores)
+    score_following(structure, following, begin, batch, normal_scores, scores)
     return normal_scores, scores
 
 
@@ -72,19 +78,6 @@ def add_blocks(blocks: Blocks, sums: Blocks) -> None:
     for b in range(blocks.shape[0]):
         for row in range(blocks.shape[1]):
             add_to(sums, (0, row), load(blocks, (b, row)))
-
-
-@kernel
-def _follow(shear: Blocks, change: Vector, normals: Blocks, result: Blocks) -> None:
-    """Write the normals as they stand after the draw has changed by this much."""
-    size = normals.shape[1]
-    for b in range(normals.shape[0]):
-        for r in range(size):
-            store(result, (b, r), load(normals, (b, r)))
-        for p in range(shear.shape[1] // max(size, 1)):
-            fall = filled(load(shear, (b, 0)), -change[p])
-            for r in range(size):
-                add_to(result, (b, r), fall * load(shear, (b, p * size + r)))
 
 
 @kernel
@@ -102,29 +95,28 @@ def log_joint(latents: Latents) -> float:
 def log_posterior(
     panel: Panel,
     prior: Prior,
+    following: Following,
     draw: Vector,
-    latents: Latents,
-    shear: Blocks,
     change: Vector,
-    trial: Latents,
+    is_reversed: bool,
+    latents: Latents,
     scratch: Scratch,
     gradient: Vector,
-) -> float:
-    """The joint log posterior at `draw`, with its gradient along the shear.
+) -> tuple[float, float]:
+    """The joint log posterior at `draw`, with its gradient as the normals follow.
 
-    The latents belong to the draw less `change`, and `trial` is given those that belong to the draw. If the
-    change is empty, the latents are taken as they are.
+    Unless `change` is empty, the normals belong to the draw less that, and the latents are first brought
+    along. The second result is the logarithm of that step's Jacobian.
     """
-    parts, sums = factored(panel.structure, draw), zero_blocks(1, draw.size, shear)
-    density, reached = log_prior(prior, draw, gradient), trial if change.size else latents
+    parts, sums = factored(panel.structure, draw), zero_blocks(1, draw.size, latents.normals)
+    density, log_volume = log_prior(prior, draw, gradient), 0.0
     for begin in range(0, len(panel.spans), panel.batch):
-        end = begin + panel.batch
-        batch = latents_of(reached, begin, end)
+        batch = latents_of(latents, begin, begin + panel.batch)
         if change.size:
-            _follow(shear[begin:end], change, latents.normals[begin:end], batch.normals)
+            log_volume += follow(following, begin, change, is_reversed, batch.normals, scratch.momenta)
             evaluate(panel, parts, begin, batch, scratch)
-        add_blocks(score_batch(panel, draw, parts, begin, batch, shear, scratch)[1], sums)
+        add_blocks(score_batch(panel, draw, parts, begin, batch, following, scratch)[1], sums)
         density += log_joint(batch)
     for p in range(draw.size):
         gradient[p] += total(load(sums, (0, p)))
-    return density
+    return density, log_volume

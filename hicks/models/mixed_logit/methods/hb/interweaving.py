@@ -2,10 +2,9 @@
 
 Given the tastes, the population is pinned down wherever choices say little about each person; given the
 standard normals, wherever they say much (Papaspiliopoulos, Roberts and Skold 2007). Here each person's
-normals follow the draw along a fixed line, e - G (draw' - draw), with G fitted in warm-up so that the
-person's own posterior is carried along. The map is a shear, so it keeps volume and any G leaves the move
-exact. It is interwoven with the conjugate conditionals (Yu and Meng 2011), and is the only move of fixed
-coefficients and of bounded distributions.
+normals follow the draw (`following`), by a map that is fitted in warm-up so that the person's own posterior is
+carried along. Its Jacobian is known, so any fit leaves the move exact. It is interwoven with the conjugate
+conditionals (Yu and Meng 2011), and is the main move of fixed coefficients and of bounded distributions.
 """
 
 import math
@@ -15,6 +14,7 @@ from numpy.random import Generator
 
 from hicks.inference.mcmc import divergences, step_size
 from hicks.models.mixed_logit.methods.hb.density import Prior, log_joint, log_posterior, log_prior
+from hicks.models.mixed_logit.methods.hb.following import Following
 from hicks.models.mixed_logit.methods.hb.leapfrog import drift_of, leaps_for, step_jitter
 from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, Tuning, accept_all, copy_blocks
@@ -22,7 +22,7 @@ from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import fast_kernel, kernel
 from hicks.numerics.simd.lanes import keep_compact
 
-_ACCEPTANCE = 0.75
+_ACCEPTANCE = 0.85
 _LONGEST_STEP = 1.5
 _ANGLE = 2.0
 _MOST_LEAPS = 8
@@ -40,10 +40,13 @@ def _fill_velocity(root: Matrix, momentum: Vector, velocity: Vector) -> None:
 
 
 @kernel
-def _drift(root: Matrix, first: int, last: int, time: float, momentum: Vector, draw: Vector) -> bool:
-    """Move the draw, bouncing elements `first` to `last - 1` off zero. False if it bounces without end."""
+def _drift(
+    root: Matrix, first: int, last: int, time: float, momentum: Vector, draw: Vector, change: Vector
+) -> bool:
+    """Move the draw, bouncing elements `first` to `last - 1` off zero, and write its `change`. False if it
+    bounces without end."""
     keep_compact()
-    velocity = np.zeros(draw.size)
+    velocity, change[:] = np.zeros(draw.size), 0.0
     for _ in range(_MOST_BOUNCES):
         _fill_velocity(root, momentum, velocity)
         wall, span = -1, time
@@ -52,6 +55,7 @@ def _drift(root: Matrix, first: int, last: int, time: float, momentum: Vector, d
                 wall, span = i, -draw[i] / velocity[i]
         for i in range(draw.size):
             draw[i] += span * velocity[i]
+            change[i] += span * velocity[i]
         if wall < 0:
             return True
         time -= span
@@ -84,30 +88,42 @@ def move_together(
     draw: Vector,
     latents: Latents,
     tuning: Tuning,
+    following: Following,
     trial: Latents,
     scratch: Scratch,
     adapting: bool,
 ) -> None:
-    """Make a Hamiltonian move of the draw, carrying everybody's normals along the shear."""
+    """Make a Hamiltonian move of the draw, carrying everybody's normals along."""
     keep_compact()
-    root, shear, change = tuning.population_root, tuning.shear, np.zeros(draw.size)
-    first, last = prior.means.size, prior.means.size + latents.normals.shape[1]
-    moved, momentum, gradient = draw.copy(), np.zeros(draw.size), np.zeros(draw.size)
-    energy = -log_posterior(panel, prior, draw, latents, shear, change[:0], trial, scratch, gradient)
+    root, first, last = tuning.population_root, prior.means.size, prior.means.size + latents.normals.shape[1]
+    moved, momentum, gradient, change = (
+        draw.copy(),
+        np.zeros(draw.size),
+        np.zeros(draw.size),
+        np.zeros(draw.size),
+    )
+    is_reversed = rng.random() < 0.5
+    energy, _ = log_posterior(
+        panel, prior, following, draw, change[:0], is_reversed, latents, scratch, gradient
+    )
+    energy = -energy
     for p in range(draw.size):
         momentum[p] = rng.standard_normal()
         energy += 0.5 * momentum[p] * momentum[p]
     step = step_size.current(tuning.population_step, 0, adapting)
     leaps = leaps_for(_ANGLE, step, _MOST_LEAPS)
     step, density = step * step_jitter(rng), -math.inf
+    copy_blocks(latents.normals, trial.normals)
     for leap in range(leaps):
         _kick(root, step if leap else 0.5 * step, gradient, momentum)
-        if not _drift(root, first, last, drift_of(step), momentum, moved):
+        if not _drift(root, first, last, drift_of(step), momentum, moved, change):
             density = -math.inf
             break
-        for p in range(draw.size):
-            change[p] = moved[p] - draw[p]
-        density = log_posterior(panel, prior, moved, latents, shear, change, trial, scratch, gradient)
+        density, log_volume = log_posterior(
+            panel, prior, following, moved, change, is_reversed, trial, scratch, gradient
+        )
+        # Taking the two orders in turn cancels their errors.
+        energy, is_reversed = energy + log_volume, not is_reversed
     energy_error = _kick(root, 0.5 * step, gradient, momentum) - density - energy
     if energy_error < rng.standard_exponential():
         accept_all(moved, trial, draw, latents)

@@ -11,16 +11,14 @@ from schemas.estimation import Estimation
 
 _WARMUP_WITHOUT_SHEAR = 150
 _COEFFICIENTS_PER_SWEEP = 8
-"""A sweep goes less far with more correlated coefficients, so a kept draw takes one for every so many."""
+"""A sweep goes less far with more random coefficients, so a kept draw takes one for every so many."""
 
 
 class _Method(Mcmc[ChoiceProblem]):
     def settle(self, problem: ChoiceProblem, estimation: Estimation) -> Estimation:
-        population, method = problem.population, self
-        if not Schedule.of(population).sheared:
-            thin = math.ceil(len(population.random) / _COEFFICIENTS_PER_SWEEP)
-            method = replace(self, warmup=_WARMUP_WITHOUT_SHEAR, thin=thin)
-        return Mcmc.settle(method, problem, estimation)
+        thin = max(self.thin, math.ceil(len(problem.population.random) / _COEFFICIENTS_PER_SWEEP))
+        warmup = self.warmup if Schedule.of(problem.population).sheared else _WARMUP_WITHOUT_SHEAR
+        return Mcmc.settle(replace(self, warmup=warmup, thin=thin), problem, estimation)
 
 
-HB = _Method(lambda problem, _: HierarchicalBayes(problem), warmup=300, thin=4)
+HB = _Method(lambda problem, _: HierarchicalBayes(problem), warmup=300, thin=2)

@@ -13,6 +13,7 @@ from hicks.inference.work import renamed
 from hicks.models.mixed_logit.methods.hb import warm_up
 from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals
 from hicks.models.mixed_logit.methods.hb.density import Prior
+from hicks.models.mixed_logit.methods.hb.following import Following, stretches_of
 from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all
 from hicks.models.mixed_logit.methods.hb.loadings import LoadingTuning
 from hicks.models.mixed_logit.methods.hb.people import free_people
@@ -34,6 +35,7 @@ _CONDITIONAL_WARMUP = 60
 _BATCH_BYTES = 500_000
 """Half of a core's second-level cache, on most processors."""
 _FEWEST_IN_BATCH = 4
+_NO_BLOCKS = np.zeros((0, 0, WIDTH), dtype=np.float32)
 _NO_LOADINGS = LoadingTuning._make(np.zeros((0, 0)) for _ in LoadingTuning._fields)
 
 
@@ -58,12 +60,12 @@ class HierarchicalBayes(Sampler):
         self.conditionals = Conditionals.of(problem)
         self.prior = Prior(prior.means, prior.precisions, prior.spread, *population.entries)
         self.size = len(population.random)
-        self.schedule = Schedule(1, 0, False, False) if is_conditional else Schedule.of(population)
+        self.schedule = Schedule(cycles=1, sheared=0) if is_conditional else Schedule.of(population)
         proposals = self.size * (self.size + self.schedule.sheared) * covariates[0, 0].nbytes
         block_bytes = 1 + logit.gaps.nbytes // len(spans) + proposals
         batch = min(max(_BATCH_BYTES // block_bytes, _FEWEST_IN_BATCH), len(spans))
         self.panel = Panel(Structure.of(population), logit, spans, covariates, len(problem.people), batch)
-        self.scaling = Scaling.of(self.panel.structure)
+        self.scaling, self.stretches = Scaling.of(self.panel.structure), stretches_of(self.panel.structure)
 
     def start(self, rng: Generator) -> Arrays:
         return self._state_at(self.problem.mixing.start(rng, 0.5))
@@ -74,9 +76,8 @@ class HierarchicalBayes(Sampler):
             self._run(state, rng, sweeps.length, moves_population=not self.is_conditional)
             return
         edges, settled = metric.window_edges(sweeps.warmup), min(_SETTLING_SWEEPS, sweeps.warmup)
-        # A chain has this move only if it had a window left in which to learn it.
-        if self.schedule.moves_loadings and "loading_step" not in state and first < max(edges, default=1):
-            state |= self._cautious_loadings()
+        if first < max(edges, default=1):
+            self._equip(state)
         stops = sorted({first, end, *(stop for stop in (settled, *edges) if first < stop < end)})
         for begin, stop in pairwise(stops):
             moves_population = begin >= settled and not self.is_conditional
@@ -143,9 +144,19 @@ class HierarchicalBayes(Sampler):
         records: bool = False,
     ) -> None:
         loadings = _part(LoadingTuning, state) if "loading_step" in state else _NO_LOADINGS
-        changing = state["draw"], _part(Latents, state), _part(Tuning, state), loadings, _part(Window, state)
-        fixed = self.panel, self.conditionals, self.prior, self.scaling, self.schedule
-        run_sweeps(rng, *fixed, *changing, count, adapting, moves_population, records)
+        stretches = self.stretches if "centres" in state else self.stretches[:0]
+        following = Following(state["shear"], state.get("centres", _NO_BLOCKS), stretches)
+        fixed = (
+            self.panel,
+            self.conditionals,
+            self.prior,
+            self.scaling,
+            self.schedule.cycles,
+            self.schedule.moves_sizes,
+        )
+        moving = state["draw"], _part(Latents, state), _part(Tuning, state), following, loadings
+        sums = _part(Window, state), state.get("normal_sums", _NO_BLOCKS)
+        run_sweeps(rng, *fixed, *moving, *sums, count, adapting, moves_population, records)
 
     def _state_at(self, draw: Vector) -> Arrays:
         """A chain's state with everybody at the population's centre, and cautious proposals."""
@@ -173,14 +184,19 @@ class HierarchicalBayes(Sampler):
         sums += [np.zeros((elements, elements)), np.zeros((elements + 1, elements + 1))]
         return dict(zip(Window._fields, sums, strict=True))
 
-    def _cautious_loadings(self) -> Arrays:
-        terms, spread = self.problem.population.terms, len(self.problem.tasks) ** -0.5
-        return LoadingTuning(
-            term_metric=spread * np.eye(terms),
-            column_metric=spread * np.eye(self.size),
-            loading_step=step_size.starting_from(warm_up.POPULATION_STEP),
-            loading_products=np.zeros((terms + self.size, terms + self.size)),
-        )._asdict()
+    def _equip(self, state: Arrays) -> None:
+        """Give a chain the parts of its state that only some models need, if it has none.
+
+        A stored chain that lacks them when its last window has closed runs on without them.
+        """
+        if self.schedule.stretches and "centres" not in state:
+            state["centres"], state["normal_sums"] = state["normals"].copy(), np.zeros_like(state["normals"])
+            state["normal_sums"] += state["normals"] * state["gradient_products"][-1, -1]
+        if self.schedule.moves_loadings and "loading_step" not in state:
+            terms, spread = self.problem.population.terms, len(self.problem.tasks) ** -0.5
+            state["term_metric"], state["column_metric"] = spread * np.eye(terms), spread * np.eye(self.size)
+            state["loading_step"] = step_size.starting_from(warm_up.POPULATION_STEP)
+            state["loading_products"] = np.zeros((terms + self.size, terms + self.size))
 
     def _retune(self, state: Arrays, is_last: bool) -> None:
         window = _part(Window, state)
@@ -189,6 +205,8 @@ class HierarchicalBayes(Sampler):
             warm_up.retune_people(state, window, self.panel.people)
         if sheared:
             warm_up.retune_population(state, window, self.prior, self.panel.people)
+        if "centres" in state:
+            state["centres"][:], state["normal_sums"][:] = state["normal_sums"] / count, 0.0
         if "loading_step" in state:
             warm_up.retune_loadings(state, count, self.prior, self.problem.population.root(state["draw"]))
         state |= self._empty_window(0 if is_last else len(self.panel.spans), sheared)

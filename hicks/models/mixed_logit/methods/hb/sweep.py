@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals, conjugate_rows, relax_population
 from hicks.models.mixed_logit.methods.hb.density import Prior
+from hicks.models.mixed_logit.methods.hb.following import Following
 from hicks.models.mixed_logit.methods.hb.interweaving import move_together, rescale_small_spreads
 from hicks.models.mixed_logit.methods.hb.loadings import LoadingTuning, move_loadings
 from hicks.models.mixed_logit.methods.hb.people import fill_steps, move_people
@@ -16,7 +17,7 @@ from hicks.models.mixed_logit.methods.hb.warm_up import Window, record, record_l
 from hicks.models.shared.choice.model.population import Population
 from hicks.numerics.arrays import Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.simd.lanes import keep_compact, zero_blocks
+from hicks.numerics.simd.lanes import Blocks, keep_compact, zero_blocks
 
 _FEW = 8
 """The most random coefficients at which people's normals follow every element of the draw."""
@@ -30,19 +31,20 @@ class Schedule(NamedTuple):
     sheared: int
     """The first elements of the draw, which `move_together` moves. Each costs a number per person and random
     coefficient."""
-    moves_sizes: bool
-    moves_loadings: bool
+    stretches: bool = False
+    moves_sizes: bool = False
+    moves_loadings: bool = False
 
     @classmethod
     def of(cls, population: Population) -> "Schedule":
         random = len(population.random)
         if random <= _FEW:
-            return cls(1, population.size, False, False)
+            return cls(1, population.size, stretches=True)
         if not population.correlated:
-            return cls(1, population.size, True, False)
+            return cls(1, population.size, moves_sizes=True)
         is_conjugate = np.isin(population.term_coefficient, population.random[conjugate_rows(population)])
         sheared = 0 if is_conjugate.all() else population.terms + random
-        return cls(round(random / _COEFFICIENTS_PER_CYCLE), sheared, True, True)
+        return cls(round(random / _COEFFICIENTS_PER_CYCLE), sheared, moves_sizes=True, moves_loadings=True)
 
 
 @kernel
@@ -52,12 +54,15 @@ def run_sweeps(
     conditionals: Conditionals,
     prior: Prior,
     scaling: Scaling,
-    schedule: Schedule,
+    cycles: int,
+    moves_sizes: bool,
     draw: Vector,
     latents: Latents,
     tuning: Tuning,
+    following: Following,
     loadings: LoadingTuning,
     window: Window,
+    normal_sums: Blocks,
     count: int,
     adapting: bool,
     moves_population: bool,
@@ -73,23 +78,23 @@ def run_sweeps(
     steps, leaps = zero_blocks(len(panel.spans), 1, panel.covariates), 0
     has_shear, has_loadings = window.scores.shape[1] > 0, loadings.column_metric.size > 0
     for _ in range(count):
-        for _ in range(schedule.cycles if moves_population else 1):
+        for _ in range(cycles if moves_population else 1):
             if latents.normals.shape[1]:
                 if adapting or not leaps:
                     leaps = fill_steps(tuning, panel.people, adapting, steps)
                 move_people(rng, panel, draw, latents, tuning, steps, leaps, trial, scratch, adapting)
             if moves_population:
                 relax_population(rng, panel, conditionals, draw, latents.normals)
-            if moves_population and schedule.moves_sizes:
+            if moves_population and moves_sizes:
                 move_sizes(rng, panel, prior, scaling, draw, latents, trial, scratch)
             if records:
-                record(panel, prior, draw, latents, tuning.shear, window, scratch)
+                record(panel, prior, draw, latents, following, window, normal_sums, scratch)
             if records and has_loadings:
                 record_loadings(panel, latents, loadings.loading_products)
         if moves_population and has_loadings:
             tally = tuning.population_tally
             move_loadings(rng, panel, prior, draw, latents, loadings, tally, trial, scratch, adapting)
         if moves_population and has_shear:
-            move_together(rng, panel, prior, draw, latents, tuning, trial, scratch, adapting)
+            move_together(rng, panel, prior, draw, latents, tuning, following, trial, scratch, adapting)
         if moves_population and prior.spread.correlated:
             rescale_small_spreads(rng, panel, prior, draw, latents, trial, scratch)

@@ -12,6 +12,7 @@ import numpy as np
 
 from hicks.inference.mcmc import metric, step_size
 from hicks.models.mixed_logit.methods.hb.density import Prior, add_blocks, log_prior, score_batch
+from hicks.models.mixed_logit.methods.hb.following import Following
 from hicks.models.mixed_logit.methods.hb.likelihood import factored, score_normals
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Scratch, latents_of
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
@@ -59,19 +60,20 @@ def record(
     prior: Prior,
     draw: Vector,
     latents: Latents,
-    shear: Blocks,
+    following: Following,
     window: Window,
+    normal_sums: Blocks,
     scratch: Scratch,
 ) -> None:
     """Add the present gradients to the window."""
-    parts, sums = factored(panel.structure, draw), zero_blocks(1, draw.size, shear)
+    parts, sums = factored(panel.structure, draw), zero_blocks(1, draw.size, latents.normals)
     sheared = window.scores.shape[1]
     window.gradient_products[-1, -1] += 1.0
     for begin in range(0, len(panel.spans), panel.batch):
         end = begin + panel.batch
         batch = latents_of(latents, begin, end)
         if sheared:
-            pulls, scores = score_batch(panel, draw, parts, begin, batch, shear, scratch)
+            pulls, scores = score_batch(panel, draw, parts, begin, batch, following, scratch)
             _add_products(scores, pulls, False, window.scores[begin:end], window.cross_products[begin:end])
             add_blocks(scores, sums)
             add_squares(scores, sheared, window.score_products)
@@ -79,6 +81,9 @@ def record(
             pulls = scratch.normal_scores[: len(batch.normals)]
             score_normals(panel.structure, parts, batch, pulls)
         _add_products(pulls, pulls, True, window.normal_scores[begin:end], window.normal_products[begin:end])
+    for b in range(len(normal_sums)):
+        for r in range(normal_sums.shape[1]):
+            add_to(normal_sums, (b, r), load(latents.normals, (b, r)))
     if sheared:
         gradient = np.zeros(draw.size)
         log_prior(prior, draw, gradient)
