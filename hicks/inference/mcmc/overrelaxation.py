@@ -14,7 +14,18 @@ from hicks.numerics.compile import inline_kernel, kernel
 from hicks.numerics.linear import cholesky, solve_lower, solve_transposed
 from hicks.numerics.simd.lanes import keep_compact
 
+_MOST_REFLECTED = 0.9
 _PLAIN_SHARE = 0.06
+
+
+@inline_kernel
+def suited(observed: float) -> float:
+    """The `kept` for a parameter of whose conditional precision the observations give this share.
+
+    The chain's autocorrelation is then 1 - observed (1 - kept). It is not let fall below zero, since a chain
+    that swings from side to side is as slow in its spread, and in every second draw.
+    """
+    return -min((1.0 - observed) / observed, _MOST_REFLECTED)
 
 
 @inline_kernel
@@ -69,12 +80,12 @@ def relaxed_chi(rng: Generator, value: float, degrees: float, kept: float) -> fl
 
 
 @kernel
-def relaxed_bartlett(rng: Generator, factor: Matrix, degrees: float, kept: float) -> Matrix:
+def relaxed_bartlett(rng: Generator, factor: Matrix, degrees: float, kept: Matrix) -> Matrix:
     """The next value of a lower triangular B, for which B'B is Wishart with the identity as its scale."""
     keep_compact()
     size, result = factor.shape[0], factor.copy()
     for i in range(size):
-        result[i, i] = relaxed_chi(rng, factor[i, i], degrees - (size - 1 - i), kept)
+        result[i, i] = relaxed_chi(rng, factor[i, i], degrees - (size - 1 - i), kept[i, i])
         for j in range(i):
-            result[i, j] = _relaxed(rng, factor[i, j], kept)
+            result[i, j] = _relaxed(rng, factor[i, j], kept[i, j])
     return result

@@ -138,6 +138,8 @@ def from_prior(design: Design, rng: Generator) -> Replication:
 
 
 PRICE = ("negative_lognormal", -0.3)
+MANY = {"price": PRICE} | {f"x{k}": ("normal", 0.0) for k in range(1, 9)}
+"""Enough random coefficients for `hb` to move the sizes and a square factor of their covariance."""
 
 
 DESIGNS = {
@@ -151,6 +153,18 @@ DESIGNS = {
         space="wtp",
     ),
     "wishart": Design({"price": PRICE, "x": ("normal", 0.5)}, spread="inverse_wishart", correlated=True),
+    "stretched": Design(
+        {
+            "price": ("fixed", -1.5),
+            "x": ("normal", 0.5),
+            "y": ("triangular", 0.5),
+            "w": ("censored_normal", 0.5),
+        },
+        shifted=("x",),
+        tasks=10,
+    ),
+    "many": Design(MANY, correlated=True, shifted=("x1",)),
+    "many mixed": Design(MANY | {"x1": ("uniform", 0.3), "w": ("fixed", 0.2)}, correlated=True, space="wtp"),
 }
 
 

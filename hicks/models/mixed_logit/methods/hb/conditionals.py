@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from hicks.inference.mcmc.mixing_distributions import SpreadPrior, conjugate_form
-from hicks.inference.mcmc.overrelaxation import relaxed_bartlett, relaxed_change, relaxed_chi
+from hicks.inference.mcmc.overrelaxation import relaxed_bartlett, relaxed_change, relaxed_chi, suited
 from hicks.models.mixed_logit.methods.hb.state import Panel
 from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.distributions import Kind
@@ -18,10 +18,10 @@ from hicks.models.shared.choice.model.population import Population
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.linear import cholesky
-from hicks.numerics.simd.lanes import Blocks, add_to, keep_compact, load, store
+from hicks.numerics.simd.lanes import Blocks, add_to, filled, keep_compact, load, store, total
 from hicks.numerics.simd.matrices import add_squares, inner_product, lower_times
 
-_KEPT = -0.9
+_LEAST_KNOWN = 0.01
 
 
 def conjugate_rows(population: Population) -> Indices:
@@ -63,6 +63,20 @@ class Conditionals(NamedTuple):
 
 
 @kernel
+def known_shares(panel: Panel, roots: Blocks) -> Vector:
+    """The share of each normal's variance that a person's choices explain on average, by the proposals."""
+    size = panel.structure.random.size
+    shares = np.ones(size)
+    for i in range(size):
+        variances = filled(load(roots, (0, 0)), 0.0)
+        for b in range(len(roots)):
+            for j in range(i * size, i * size + i + 1):
+                variances += load(panel.covariates, (b, 0)) * load(roots, (b, j)) * load(roots, (b, j))
+        shares[i] = max(1.0 - total(variances) / panel.people, _LEAST_KNOWN)
+    return shares
+
+
+@kernel
 def _divided(numerator: Matrix, denominator: Matrix) -> Matrix:
     """A B^-1, for lower triangular A and B."""
     keep_compact()
@@ -82,6 +96,7 @@ def _relax_terms(
     conditionals: Conditionals,
     inverse_root: Matrix,
     precision: Matrix,
+    kept: float,
     draw: Vector,
     normals: Blocks,
 ) -> None:
@@ -104,7 +119,7 @@ def _relax_terms(
         gradient[t] = conditionals.precisions[t] * (conditionals.means[t] - draw[terms[t]])
         for i in range(size):
             gradient[t] += inverse_root[i, rows[t]] * products[c, i]
-    change = relaxed_change(rng, information, gradient, _KEPT)
+    change = relaxed_change(rng, information, gradient, kept)
     for t in range(terms.size):
         draw[terms[t]] += change[t]
         for i in range(size):
@@ -118,7 +133,7 @@ def _relax_terms(
 
 @kernel
 def _relax_correlated(
-    rng: Generator, inverse_root: Matrix, degrees: float, diagonal: Vector, normals: Blocks
+    rng: Generator, inverse_root: Matrix, degrees: float, diagonal: Vector, kept: Matrix, normals: Blocks
 ) -> Matrix:
     """Update the normals for a new L, and give T.
 
@@ -134,7 +149,7 @@ def _relax_correlated(
             for j in range(k, i + 1):
                 scale[i, j] += weighted * inverse_root[j, k]
     bartlett = cholesky(scale)
-    transform = _divided(relaxed_bartlett(rng, bartlett, degrees, _KEPT), bartlett)
+    transform = _divided(relaxed_bartlett(rng, bartlett, degrees, kept), bartlett)
     for i in range(size):
         for j in range(i + 1):
             flat[0, i * size + j] = transform[i, j]
@@ -149,6 +164,7 @@ def _relax_independent(
     inverse_root: Matrix,
     degrees: float,
     diagonal: Vector,
+    kept: Matrix,
     normals: Blocks,
 ) -> Matrix:
     """The same for each variance alone."""
@@ -156,7 +172,7 @@ def _relax_independent(
     for i in range(rows.size):
         squares = inner_product(normals, rows[i], normals, rows[i])
         chi = np.sqrt(squares + diagonal[i] * inverse_root[i, i] * inverse_root[i, i])
-        transform[i, i] = ratio = relaxed_chi(rng, chi, degrees, _KEPT) / chi
+        transform[i, i] = ratio = relaxed_chi(rng, chi, degrees, kept[i, i]) / chi
         for b in range(normals.shape[0]):
             store(normals, (b, rows[i]), ratio * load(normals, (b, rows[i])))
     return transform
@@ -164,29 +180,31 @@ def _relax_independent(
 
 @kernel
 def relax_population(
-    rng: Generator, panel: Panel, conditionals: Conditionals, draw: Vector, normals: Blocks
+    rng: Generator, panel: Panel, conditionals: Conditionals, known: Vector, draw: Vector, normals: Blocks
 ) -> None:
     """Update the population's means and covariance, given everybody's tastes (Train 2009, 12.6.1, steps 1
-    and 2)."""
+    and 2). `known` is from `known_shares`."""
     keep_compact()
     rows, entries, size = conditionals.rows, conditionals.entries, conditionals.rows.size
     root, identity, precision = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
+    kept, surest = np.zeros((size, size)), _LEAST_KNOWN
     for i in range(size):
-        identity[i, i] = 1.0
+        identity[i, i], surest = 1.0, max(surest, known[rows[i]])
         for j in range(i + 1):
+            kept[i, j] = suited(known[rows[i]] * known[rows[j]])
             root[i, j] = draw[entries[i, j]] if entries[i, j] >= 0 else 0.0
     inverse_root = _divided(identity, root)
     for k in range(size):
         for i in range(k + 1):
             for j in range(k + 1 if inverse_root[k, i] else 0):
                 precision[i, j] += inverse_root[k, i] * inverse_root[k, j]
-    _relax_terms(rng, panel, conditionals, inverse_root, precision, draw, normals)
+    _relax_terms(rng, panel, conditionals, inverse_root, precision, suited(surest), draw, normals)
     degrees, diagonal = conjugate_form(rng, conditionals.spread, precision)
     degrees += panel.people
     if conditionals.spread.correlated:
-        transform = _relax_correlated(rng, inverse_root, degrees, diagonal, normals)
+        transform = _relax_correlated(rng, inverse_root, degrees, diagonal, kept, normals)
     else:
-        transform = _relax_independent(rng, rows, inverse_root, degrees, diagonal, normals)
+        transform = _relax_independent(rng, rows, inverse_root, degrees, diagonal, kept, normals)
     root = _divided(root, transform)
     for i in range(size):
         for j in range(i + 1):

@@ -113,7 +113,7 @@ def log_posterior(
     for begin in range(0, len(panel.spans), panel.batch):
         batch = latents_of(latents, begin, begin + panel.batch)
         if change.size:
-            log_volume += follow(following, begin, change, is_reversed, batch.normals, scratch.momenta)
+            log_volume += follow(following, begin, change, is_reversed, batch.normals)
             evaluate(panel, parts, begin, batch, scratch)
         add_blocks(score_batch(panel, draw, parts, begin, batch, following, scratch)[1], sums)
         density += log_joint(batch)

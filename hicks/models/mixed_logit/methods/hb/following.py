@@ -1,12 +1,13 @@
 """How people's normals follow a change in the draw, so that their choices stay fitted.
 
-The shear moves them along a fixed line, by -G_p for each unit of element p, and keeps volume. That carries the
-centre c of a person's posterior. But a change in L_kj also moves taste k by the person's distance e_j - c_j
-from that centre, just as a change in its location would. So the stretch moves the normals by a further
--G_k (e_j - c_j), where G_k is the shear of that location. For a normal posterior the two carry it exactly.
+The shear moves them along a fixed line, by -G_p for each unit of element p, and keeps volume. That carries
+the centre c of a person's posterior. But a change in an independent coefficient's scale s_k also moves the
+taste by the person's distance e_k - c_k from that centre, just as a change in its location would. So the
+stretch moves the normals by a further -G (e_k - c_k), where G is the shear of that location. For a normal
+posterior the two carry it exactly.
 
-Each column of L stretches by the exact flow of that linear equation. The flows do not commute, so a step is
-undone by the opposite change in the opposite order.
+Each scale stretches by the exact flow of that linear equation. The flows do not commute, so a step is undone
+by the opposite change in the opposite order.
 """
 
 from typing import NamedTuple
@@ -18,24 +19,32 @@ from hicks.models.shared.choice.model.coefficients import Structure
 from hicks.numerics.arrays import Indices, Vector
 from hicks.numerics.compile import inline_kernel, kernel
 from hicks.numerics.simd.lane_math import exp
-from hicks.numerics.simd.lanes import Blocks, Lanes, add_to, filled, if_above, load, magnitude, store, total
+from hicks.numerics.simd.lanes import (
+    Blocks,
+    Lanes,
+    add_to,
+    filled,
+    if_above,
+    keep_compact,
+    load,
+    magnitude,
+    total,
+)
 from hicks.numerics.simd.matrices import subtract_product
 
 
 class Following(NamedTuple):
     shear: Blocks
     centres: Blocks
-    stretches: Indices
-    """A row for each entry of L that stretches, by column: its element, its column, and its location's
-    element."""
+    locations: Indices
+    """The element that is each random coefficient's location, or -1. It is empty if nothing stretches."""
 
 
-def stretches_of(structure: Structure) -> Indices:
-    """Every entry of L stretches, unless its coefficient has no location."""
-    owner, factor, terms = structure.owner.tolist(), structure.factor.tolist(), structure.terms
-    locations = {owner[p]: p for p in range(terms) if factor[p] == 0}
-    rows = [(p, factor[p], locations[owner[p]]) for p in range(terms, len(owner)) if owner[p] in locations]
-    return np.array(sorted(rows, key=lambda row: row[1]), dtype=np.int64).reshape(-1, 3)
+def locations_of(structure: Structure) -> Indices:
+    elements = np.full(structure.kinds.size, -1)
+    plain = np.flatnonzero(structure.factor[: structure.terms] == 0)
+    elements[structure.owner[plain]] = plain
+    return elements[structure.random]
 
 
 @kernel
@@ -56,42 +65,30 @@ def _mean_decay(rate: Lanes) -> Lanes:
 
 
 @kernel
-def _stretch(
-    shear: Blocks, centres: Blocks, stretches: Indices, change: Vector, normals: Blocks, direction: Blocks
-) -> float:
-    """Make the stretch of one column's entries, and give the logarithm of its Jacobian."""
-    size, j = normals.shape[1], stretches[0, 1]
-    rates = filled(load(normals, (0, 0)), 0.0)
-    for e in range(len(stretches)):
-        amount, first = np.float32(change[stretches[e, 0]]), stretches[e, 2] * size
-        for b in range(normals.shape[0]):
-            for r in range(size):
-                part = amount * load(shear, (b, first + r))
-                store(direction, (b, r), load(direction, (b, r)) + part if e else part)
+def _stretch(shear: Blocks, centres: Blocks, k: int, location: int, change: float, normals: Blocks) -> float:
+    """Stretch for this change in one scale, and give the logarithm of the Jacobian."""
+    size, rates = normals.shape[1], filled(load(normals, (0, 0)), 0.0)
     for b in range(normals.shape[0]):
-        rate = load(direction, (b, j))
-        fall, rates = (load(centres, (b, j)) - load(normals, (b, j))) * _mean_decay(rate), rates + rate
+        rate = change * load(shear, (b, location * size + k))
+        fall = change * (load(centres, (b, k)) - load(normals, (b, k))) * _mean_decay(rate)
         for r in range(size):
-            add_to(normals, (b, r), fall * load(direction, (b, r)))
+            add_to(normals, (b, r), fall * load(shear, (b, location * size + r)))
+        rates += rate
     return -total(rates)
 
 
 @kernel
-def follow(
-    following: Following, begin: int, change: Vector, is_reversed: bool, normals: Blocks, spare: Blocks
-) -> float:
+def follow(following: Following, begin: int, change: Vector, is_reversed: bool, normals: Blocks) -> float:
     """Move the normals of a batch, which starts at block `begin`, and give the logarithm of the Jacobian."""
-    shear, centres, stretches = following.shear[begin:], following.centres[begin:], following.stretches
-    size, log_volume = normals.shape[1], 0.0
-    for turn in range(size + 1):
-        column = size - 1 - turn if is_reversed else turn - 1
-        first = last = 0
-        for e in range(len(stretches)):
-            first, last = first + (stretches[e, 1] < column), last + (stretches[e, 1] <= column)
-        if column < 0:
+    keep_compact()
+    shear, centres, locations = following.shear[begin:], following.centres[begin:], following.locations
+    count, log_volume = locations.size, 0.0
+    for turn in range(count + 1):
+        k = count - 1 - turn if is_reversed else turn - 1
+        if k < 0:
             _shear(shear, change, normals)
-        elif first < last:
-            log_volume += _stretch(shear, centres, stretches[first:last], change, normals, spare)
+        elif locations[k] >= 0:
+            log_volume += _stretch(shear, centres, k, locations[k], change[change.size - count + k], normals)
     return log_volume
 
 
@@ -109,9 +106,9 @@ def score_following(
     count, size = batch.normals.shape[:2]
     shear, centres = following.shear[begin : begin + count], following.centres[begin:]
     subtract_product(shear, normal_scores, scores)
-    for e in range(len(following.stretches)):
-        p, j, location = following.stretches[e, 0], following.stretches[e, 1], following.stretches[e, 2]
-        for b in range(count):
-            sheared = load(scores, (b, location)) - load(batch.slopes, (b, 3 * structure.owner[location]))
-            distance = load(batch.normals, (b, j)) - load(centres, (b, j))
-            add_to(scores, (b, p), distance * sheared - load(shear, (b, location * size + j)))
+    for k in range(following.locations.size):
+        location, scale = following.locations[k], structure.terms + k
+        for b in range(count if location >= 0 else 0):
+            sheared = load(scores, (b, location)) - load(batch.slopes, (b, 3 * structure.random[k]))
+            distance = load(batch.normals, (b, k)) - load(centres, (b, k))
+            add_to(scores, (b, scale), distance * sheared - load(shear, (b, location * size + k)))

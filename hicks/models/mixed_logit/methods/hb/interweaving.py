@@ -2,8 +2,8 @@
 
 Given the tastes, the population is pinned down wherever choices say little about each person; given the
 standard normals, wherever they say much (Papaspiliopoulos, Roberts and Skold 2007). Here each person's
-normals follow the draw (`following`), by a map that is fitted in warm-up so that the person's own posterior is
-carried along. Its Jacobian is known, so any fit leaves the move exact. It is interwoven with the conjugate
+normals follow the draw (`following`), by a map that is fitted in warm-up so that the person's own posterior
+is carried along. Its Jacobian is known, so any fit leaves the move exact. It is interwoven with the conjugate
 conditionals (Yu and Meng 2011), and is the main move of fixed coefficients and of bounded distributions.
 """
 

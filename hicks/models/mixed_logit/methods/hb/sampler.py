@@ -13,7 +13,7 @@ from hicks.inference.work import renamed
 from hicks.models.mixed_logit.methods.hb import warm_up
 from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals
 from hicks.models.mixed_logit.methods.hb.density import Prior
-from hicks.models.mixed_logit.methods.hb.following import Following, stretches_of
+from hicks.models.mixed_logit.methods.hb.following import Following, locations_of
 from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all
 from hicks.models.mixed_logit.methods.hb.loadings import LoadingTuning
 from hicks.models.mixed_logit.methods.hb.people import free_people
@@ -65,7 +65,7 @@ class HierarchicalBayes(Sampler):
         block_bytes = 1 + logit.gaps.nbytes // len(spans) + proposals
         batch = min(max(_BATCH_BYTES // block_bytes, _FEWEST_IN_BATCH), len(spans))
         self.panel = Panel(Structure.of(population), logit, spans, covariates, len(problem.people), batch)
-        self.scaling, self.stretches = Scaling.of(self.panel.structure), stretches_of(self.panel.structure)
+        self.scaling, self.locations = Scaling.of(self.panel.structure), locations_of(self.panel.structure)
 
     def start(self, rng: Generator) -> Arrays:
         return self._state_at(self.problem.mixing.start(rng, 0.5))
@@ -144,8 +144,8 @@ class HierarchicalBayes(Sampler):
         records: bool = False,
     ) -> None:
         loadings = _part(LoadingTuning, state) if "loading_step" in state else _NO_LOADINGS
-        stretches = self.stretches if "centres" in state else self.stretches[:0]
-        following = Following(state["shear"], state.get("centres", _NO_BLOCKS), stretches)
+        locations = self.locations if "centres" in state else self.locations[:0]
+        following = Following(state["shear"], state.get("centres", _NO_BLOCKS), locations)
         fixed = (
             self.panel,
             self.conditionals,
@@ -190,8 +190,8 @@ class HierarchicalBayes(Sampler):
         A stored chain that lacks them when its last window has closed runs on without them.
         """
         if self.schedule.stretches and "centres" not in state:
-            state["centres"], state["normal_sums"] = state["normals"].copy(), np.zeros_like(state["normals"])
-            state["normal_sums"] += state["normals"] * state["gradient_products"][-1, -1]
+            state["centres"] = state["normals"].copy()
+            state["normal_sums"] = state["normals"] * np.float32(state["gradient_products"][-1, -1])
         if self.schedule.moves_loadings and "loading_step" not in state:
             terms, spread = self.problem.population.terms, len(self.problem.tasks) ** -0.5
             state["term_metric"], state["column_metric"] = spread * np.eye(terms), spread * np.eye(self.size)

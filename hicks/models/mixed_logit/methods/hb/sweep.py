@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals, conjugate_rows, relax_population
+from hicks.models.mixed_logit.methods.hb.conditionals import (
+    Conditionals,
+    conjugate_rows,
+    known_shares,
+    relax_population,
+)
 from hicks.models.mixed_logit.methods.hb.density import Prior
 from hicks.models.mixed_logit.methods.hb.following import Following
 from hicks.models.mixed_logit.methods.hb.interweaving import move_together, rescale_small_spreads
@@ -14,6 +19,7 @@ from hicks.models.mixed_logit.methods.hb.people import fill_steps, move_people
 from hicks.models.mixed_logit.methods.hb.scaling import Scaling, move_sizes
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, new_latents, new_scratch
 from hicks.models.mixed_logit.methods.hb.warm_up import Window, record, record_loadings
+from hicks.models.shared.choice.model.distributions import Kind
 from hicks.models.shared.choice.model.population import Population
 from hicks.numerics.arrays import Vector
 from hicks.numerics.compile import kernel
@@ -32,6 +38,7 @@ class Schedule(NamedTuple):
     """The first elements of the draw, which `move_together` moves. Each costs a number per person and random
     coefficient."""
     stretches: bool = False
+    """It pays only where utility is about linear in independent normals."""
     moves_sizes: bool = False
     moves_loadings: bool = False
 
@@ -39,7 +46,8 @@ class Schedule(NamedTuple):
     def of(cls, population: Population) -> "Schedule":
         random = len(population.random)
         if random <= _FEW:
-            return cls(1, population.size, stretches=True)
+            is_linear = not population.in_money and Kind.LOGNORMAL not in population.kinds
+            return cls(1, population.size, stretches=is_linear and not population.correlated)
         if not population.correlated:
             return cls(1, population.size, moves_sizes=True)
         is_conjugate = np.isin(population.term_coefficient, population.random[conjugate_rows(population)])
@@ -77,6 +85,7 @@ def run_sweeps(
     scratch, trial = new_scratch(panel), new_latents(panel.structure, panel.covariates)
     steps, leaps = zero_blocks(len(panel.spans), 1, panel.covariates), 0
     has_shear, has_loadings = window.scores.shape[1] > 0, loadings.column_metric.size > 0
+    known = known_shares(panel, tuning.roots) if moves_population else draw[:0]
     for _ in range(count):
         for _ in range(cycles if moves_population else 1):
             if latents.normals.shape[1]:
@@ -84,7 +93,7 @@ def run_sweeps(
                     leaps = fill_steps(tuning, panel.people, adapting, steps)
                 move_people(rng, panel, draw, latents, tuning, steps, leaps, trial, scratch, adapting)
             if moves_population:
-                relax_population(rng, panel, conditionals, draw, latents.normals)
+                relax_population(rng, panel, conditionals, known, draw, latents.normals)
             if moves_population and moves_sizes:
                 move_sizes(rng, panel, prior, scaling, draw, latents, trial, scratch)
             if records:
