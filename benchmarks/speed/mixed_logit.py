@@ -18,6 +18,7 @@ from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_pe
 from benchmarks.studies.mixed_logit import TABLE_12_2
 from hicks.engine.fit import prepare
 from hicks.inference.mcmc.diagnostics import diagnose, standard_errors
+from hicks.models.mixed_logit.methods.hb.method import HB
 from hicks.models.mixed_logit.methods.msl import objective
 from hicks.numerics.arrays import Matrix
 from schemas.estimation import Estimation
@@ -135,7 +136,8 @@ def ten_times_the_people() -> Iterator[Figure]:
             yield Figure(f"{method}, {people:,} people: peak memory of the process", peak, "MB")
         if method == "hb":
             small, large = (
-                summary.timing.compute_seconds / (4 * (600 + summary.fit["draws"] * summary.fit["thin"]))
+                summary.timing.compute_seconds
+                / (4 * (HB.warmup + summary.fit["draws"] * summary.fit["thin"]))
                 for (summary, _), _ in runs
             )
             yield Figure("hb, 361 people: time per sweep", 1e6 * small, "us")

@@ -23,6 +23,8 @@ from hicks.numerics.simd.lanes import (
 
 Rows = tuple[int, int, int, int]
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
+Flag = bool | np.bool_
+"""A kernel passes NumPy's, since Numba compiles a callee again for each literal."""
 
 _RUN = 32
 """Blocks that are added up in the lanes' own precision, before the sum passes to double."""
@@ -58,7 +60,7 @@ def _four_from(first: int, end: int) -> Rows:
 
 
 @kernel
-def times(matrices: Blocks, is_lower: bool, vectors: Blocks, result: Blocks) -> None:
+def times(matrices: Blocks, is_lower: Flag, vectors: Blocks, result: Blocks) -> None:
     """Write A x for square A. If it `is_lower` triangular, the result may take the place of the vectors."""
     size = vectors.shape[1]
     for b in range(vectors.shape[0]):
@@ -140,7 +142,7 @@ def _load_four(vectors: Blocks, b: int, rows: Rows) -> Four:
 
 
 @kernel
-def add_products(first: Blocks, rows: Indices, second: Blocks, is_lower: bool, sums: Matrix) -> None:
+def add_products(first: Blocks, rows: Indices, second: Blocks, is_lower: Flag, sums: Matrix) -> None:
     """Add the sum over lanes of x y', where x holds these `rows` of the first and y is the second.
     With `is_lower`, entries above the diagonal are left alone."""
     height, width, tile = rows.size, second.shape[1], zero_blocks(4, 4, first)

@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from hicks.inference.mcmc.mixing_distributions import SpreadPrior, draw_covariance, root_log_prior
+from hicks.inference.mcmc.mixing_distributions import (
+    SpreadPrior,
+    draw_covariance,
+    factor_log_prior,
+    root_log_prior,
+)
 from hicks.inference.work import stream
 from tests.support.monte_carlo import (
     FALSE_ALARM,
@@ -65,3 +70,16 @@ def test_the_gradient_matches_differences(half_t, correlated):
     root_log_prior(prior, built(ROOT[free]), gradient)
     differences = optimize.approx_fprime(ROOT[free], lambda entries: density(prior, built(entries)))
     np.testing.assert_allclose(gradient[free], differences, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("half_t", [False, True])
+def test_a_rotated_factor_has_the_density_of_the_lower_one_less_its_jacobian(half_t):
+    prior, rotation = SpreadPrior(half_t, True, 4.0, SCALES), stats.ortho_group.rvs(3, random_state=1)
+
+    def of_square(entries):
+        return factor_log_prior(prior, entries.reshape(3, 3), np.zeros((3, 3)))
+
+    square, gradient = ROOT @ rotation, np.zeros((3, 3))
+    expected = density(prior, ROOT) - np.log(ROOT.diagonal()) @ [2, 1, 0]
+    assert factor_log_prior(prior, square, gradient) == pytest.approx(expected)
+    np.testing.assert_allclose(gradient.ravel(), optimize.approx_fprime(square.ravel(), of_square), atol=1e-4)

@@ -183,7 +183,7 @@ def relax_population(
     rng: Generator, panel: Panel, conditionals: Conditionals, known: Vector, draw: Vector, normals: Blocks
 ) -> None:
     """Update the population's means and covariance, given everybody's tastes (Train 2009, 12.6.1, steps 1
-    and 2). `known` is from `known_shares`."""
+    and 2). `known` is from `known_shares`. Some coefficient must be conjugate."""
     keep_compact()
     rows, entries, size = conditionals.rows, conditionals.entries, conditionals.rows.size
     root, identity, precision = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))

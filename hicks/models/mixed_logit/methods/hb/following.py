@@ -51,10 +51,10 @@ def locations_of(structure: Structure) -> Indices:
 def _shear(shear: Blocks, change: Vector, normals: Blocks) -> None:
     size = normals.shape[1]
     for p in range(shear.shape[1] // max(size, 1)):
-        fall = np.float32(-change[p])
+        fall = -change[p]
         for b in range(normals.shape[0]):
             for r in range(size):
-                add_to(normals, (b, r), fall * load(shear, (b, p * size + r)))
+                add_to(normals, (b, r), load(shear, (b, p * size + r)) * fall)
 
 
 @inline_kernel

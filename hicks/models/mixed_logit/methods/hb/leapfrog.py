@@ -7,15 +7,19 @@ allows far longer steps than equal kicks and drifts do.
 """
 
 import math
+from typing import TypeVar
 
 from numpy.random import Generator
 
 from hicks.numerics.compile import inline_kernel
+from hicks.numerics.simd.lanes import Lanes
+
+Step = TypeVar("Step", float, Lanes)
 
 
 @inline_kernel
-def drift_of(step: float) -> float:
-    """The length of the drift that goes with a kick of `step`. It takes lanes too."""
+def drift_of(step: Step) -> Step:
+    """The length of the drift that goes with a kick of `step`."""
     return step / (1.0 + 0.25 * step * step)
 
 

@@ -1,4 +1,4 @@
-"""Hierarchical Bayes: each person's tastes, the conjugate conditionals, and a move of both together."""
+"""Hierarchical Bayes: each person's tastes, the conjugate conditionals, and moves of both together."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -100,11 +100,8 @@ class HierarchicalBayes(Sampler):
         state = renamed(state, followers="shear", **names)
         state |= {name: step_size.starting_from(state[name]) for name in ("steps", "population_step")}
         # Format 1 ended its last window sooner, so a chain that is still warming up may need one again.
-        window = (
-            {}
-            if len(state["scores"])
-            else self._empty_window(len(self.panel.spans), state["scores"].shape[1])
-        )
+        blocks, sheared = state["scores"].shape[:2]
+        window = {} if blocks else self._empty_window(len(self.panel.spans), sheared)
         return state | window | _empty_tallies()
 
     def condition(self, draws: Matrix, count: int, rng: Generator) -> Iterator[Tensor]:
@@ -146,14 +143,7 @@ class HierarchicalBayes(Sampler):
         loadings = _part(LoadingTuning, state) if "loading_step" in state else _NO_LOADINGS
         locations = self.locations if "centres" in state else self.locations[:0]
         following = Following(state["shear"], state.get("centres", _NO_BLOCKS), locations)
-        fixed = (
-            self.panel,
-            self.conditionals,
-            self.prior,
-            self.scaling,
-            self.schedule.cycles,
-            self.schedule.moves_sizes,
-        )
+        fixed = self.panel, self.conditionals, self.prior, self.scaling, self.schedule
         moving = state["draw"], _part(Latents, state), _part(Tuning, state), following, loadings
         sums = _part(Window, state), state.get("normal_sums", _NO_BLOCKS)
         run_sweeps(rng, *fixed, *moving, *sums, count, adapting, moves_population, records)

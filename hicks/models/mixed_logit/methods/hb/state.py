@@ -55,6 +55,7 @@ class Tuning(NamedTuple):
     shear: Blocks
     """Row p R + r: how a person's normal r falls back when element p of the draw rises, to keep fitting."""
     population_root: Matrix
+    """A lower factor of the joint move's metric. The rows of elements that it leaves alone are zero."""
     population_step: Matrix
     tally: Vector
     population_tally: Vector

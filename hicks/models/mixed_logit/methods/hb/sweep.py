@@ -32,6 +32,12 @@ _COEFFICIENTS_PER_CYCLE = 10
 
 
 class Schedule(NamedTuple):
+    """The moves that suit a population.
+
+    With many correlated coefficients a shear for every entry of L would cost more than the likelihood, so L
+    has a move of its own. The shear then remains only for terms that have no conjugate conditional.
+    """
+
     cycles: int
     """Moves of people and conditionals, for each Hamiltonian move of the population."""
     sheared: int
@@ -52,7 +58,8 @@ class Schedule(NamedTuple):
             return cls(1, population.size, moves_sizes=True)
         is_conjugate = np.isin(population.term_coefficient, population.random[conjugate_rows(population)])
         sheared = 0 if is_conjugate.all() else population.terms + random
-        return cls(round(random / _COEFFICIENTS_PER_CYCLE), sheared, moves_sizes=True, moves_loadings=True)
+        cycles = max(round(random / _COEFFICIENTS_PER_CYCLE), 1)
+        return cls(cycles, sheared, moves_sizes=True, moves_loadings=True)
 
 
 @kernel
@@ -62,8 +69,7 @@ def run_sweeps(
     conditionals: Conditionals,
     prior: Prior,
     scaling: Scaling,
-    cycles: int,
-    moves_sizes: bool,
+    schedule: Schedule,
     draw: Vector,
     latents: Latents,
     tuning: Tuning,
@@ -87,14 +93,14 @@ def run_sweeps(
     has_shear, has_loadings = window.scores.shape[1] > 0, loadings.column_metric.size > 0
     known = known_shares(panel, tuning.roots) if moves_population else draw[:0]
     for _ in range(count):
-        for _ in range(cycles if moves_population else 1):
+        for _ in range(schedule.cycles if moves_population else 1):
             if latents.normals.shape[1]:
                 if adapting or not leaps:
                     leaps = fill_steps(tuning, panel.people, adapting, steps)
                 move_people(rng, panel, draw, latents, tuning, steps, leaps, trial, scratch, adapting)
-            if moves_population:
+            if moves_population and conditionals.rows.size:
                 relax_population(rng, panel, conditionals, known, draw, latents.normals)
-            if moves_population and moves_sizes:
+            if moves_population and schedule.moves_sizes:
                 move_sizes(rng, panel, prior, scaling, draw, latents, trial, scratch)
             if records:
                 record(panel, prior, draw, latents, following, window, normal_sums, scratch)

@@ -29,7 +29,7 @@ _POOLING = 4.0
 
 
 class Window(NamedTuple):
-    """Sums over the sweeps since the proposals last changed."""
+    """Sums over the records since the proposals last changed. Squares hold their lower triangles."""
 
     normal_scores: Blocks
     normal_products: Blocks
@@ -38,7 +38,7 @@ class Window(NamedTuple):
     score_products: Matrix
     """Summed over people too."""
     gradient_products: Matrix
-    """Of the whole gradient with a 1 appended, so the last row holds its sum and the count of sweeps."""
+    """Of the whole gradient with a 1 appended, so the last row holds its sum and the count of records."""
 
 
 @kernel
@@ -65,7 +65,7 @@ def record(
     normal_sums: Blocks,
     scratch: Scratch,
 ) -> None:
-    """Add the present gradients to the window."""
+    """Add the present gradients to the window, and the normals to their sums if those are kept."""
     parts, sums = factored(panel.structure, draw), zero_blocks(1, draw.size, latents.normals)
     sheared = window.scores.shape[1]
     window.gradient_products[-1, -1] += 1.0
@@ -196,7 +196,8 @@ def retune_loadings(state: Arrays, count: float, prior: Prior, root: Matrix) -> 
     # Either prior on W is about as sharp as one person for each coefficient.
     inverse = np.linalg.inv(root)
     of_terms, of_columns = np.diag(prior.precisions + _LEAST_PRECISION), len(root) * inverse.T @ inverse
-    state["term_metric"][:] = metric.inverse_root(information[:terms, :terms] + of_terms)
+    if terms:
+        state["term_metric"][:] = metric.inverse_root(information[:terms, :terms] + of_terms)
     state["column_metric"][:] = metric.inverse_root(information[terms:, terms:] + of_columns)
     state["loading_step"] = step_size.starting_from(POPULATION_STEP)
 
