@@ -10,15 +10,15 @@ from numpy.random import Generator
 
 from hicks.inference.work import stream
 from hicks.models.mixed_logit.data import LogitProblem
-from hicks.models.mixed_logit.methods.hb.likelihood import evaluate_all, squared_length
+from hicks.models.mixed_logit.methods.hb.likelihood import evaluate, factored, squared_length
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
-from hicks.models.mixed_logit.methods.hb.state import Panel, new_latents, new_scratch
+from hicks.models.mixed_logit.methods.hb.state import Panel, latents_of, new_latents, new_scratch
 from hicks.models.mixed_logit.methods.msl import objective
 from hicks.models.shared.choice.model.coefficients import score_normals
 from hicks.numerics.arrays import Matrix, Vector
-from hicks.numerics.compile import kernel
+from hicks.numerics.compile import inline_kernel, kernel
 from hicks.numerics.simd.lane_math import exp, log
-from hicks.numerics.simd.lanes import WIDTH, Blocks, filled, if_above, load, store, zero_blocks
+from hicks.numerics.simd.lanes import WIDTH, Blocks, Lanes, filled, if_above, load, store, zero_blocks
 from hicks.numerics.simd.matrices import lower_times
 from hicks.numerics.simd.random import fill_normal
 from schemas.estimation import Estimation
@@ -26,6 +26,25 @@ from schemas.estimation import Estimation
 _CAREFUL, _ROUGH = (128, 16, 10, 300), (24, 5, 4, 100)
 """Points per person; at each draw, sweeps that settle and sweeps that find the centre; sweeps of warm-up."""
 _NARROW, _WIDE = 1.15, 2.0
+
+
+@inline_kernel
+def _log_proposal(centres: Blocks, roots: Blocks, normals: Blocks, b: int, shocks: Blocks) -> Lanes:
+    """The mixture's log density at a block's normals, less the population's. It overwrites the shocks."""
+    size, zero = normals.shape[1], filled(load(normals, (b, 0)), 0.0)
+    shared = 0.5 * squared_length(normals, b, zero)
+    for r in range(size):
+        gap = load(normals, (b, r)) - load(centres, (b, r))
+        for c in range(r):
+            gap -= load(roots, (b, r * size + c)) * load(shocks, (b, c))
+        store(shocks, (b, r), gap / load(roots, (b, r * size + r)))
+        shared -= log(load(roots, (b, r * size + r)))
+    half = 0.5 * squared_length(shocks, b, zero)
+    narrow = shared - half / _NARROW**2 - size * math.log(_NARROW)
+    wide = shared - half / _WIDE**2 - size * math.log(_WIDE)
+    top = if_above(narrow, wide, narrow, wide)
+    top = if_above(top, 0.0, top, 0.0)
+    return top + log(0.75 * exp(narrow - top) + 0.125 * (exp(wide - top) + exp(0.0 - top)))
 
 
 @kernel
@@ -37,35 +56,24 @@ def _log_weights(
     Of every eight points, six come from a narrow normal and one from a wide one, which covers skewed tails.
     The last comes from the population, which bounds the weights wherever the normals fit badly.
     """
-    scratch, (blocks, size, _) = new_scratch(panel), centres.shape
-    trial, shocks = new_latents(panel.structure, centres), zero_blocks(blocks, size, centres)
-    result = zero_blocks(blocks, points, centres)
-    for point in range(points):
-        fill_normal(rng, trial.normals)
-        if point % 8 != 7:
-            width = _NARROW if point % 8 else _WIDE
-            lower_times(roots, trial.normals, shocks)
-            for b in range(blocks):
-                for r in range(size):
-                    store(trial.normals, (b, r), load(centres, (b, r)) + width * load(shocks, (b, r)))
-        evaluate_all(panel, draw, trial, scratch)
-        for b in range(blocks):
-            value = load(trial.log_likelihoods, (b, 0))
-            # Each proposal's log density, less the population's.
-            shared = 0.5 * squared_length(trial.normals, b, filled(value, 0.0))
-            for r in range(size):
-                gap = load(trial.normals, (b, r)) - load(centres, (b, r))
-                for c in range(r):
-                    gap -= load(roots, (b, r * size + c)) * load(shocks, (b, c))
-                store(shocks, (b, r), gap / load(roots, (b, r * size + r)))
-                shared -= log(load(roots, (b, r * size + r)))
-            half = 0.5 * squared_length(shocks, b, filled(value, 0.0))
-            narrow = shared - half / _NARROW**2 - size * math.log(_NARROW)
-            wide = shared - half / _WIDE**2 - size * math.log(_WIDE)
-            top = if_above(narrow, wide, narrow, wide)
-            top = if_above(top, 0.0, top, 0.0)
-            mixture = 0.75 * exp(narrow - top) + 0.125 * (exp(wide - top) + exp(0.0 - top))
-            store(result, (b, point), value - top - log(mixture))
+    scratch, parts = new_scratch(panel), factored(panel.structure, draw)
+    spare, result = new_latents(panel.structure, scratch.momenta), zero_blocks(len(centres), points, centres)
+    for begin in range(0, len(centres), panel.batch):
+        end = min(begin + panel.batch, len(centres))
+        trial, shocks = latents_of(spare, 0, end - begin), scratch.momenta
+        own_centres, own_roots = centres[begin:end], roots[begin:end]
+        for point in range(points):
+            fill_normal(rng, trial.normals)
+            if point % 8 != 7:
+                width = _NARROW if point % 8 else _WIDE
+                lower_times(own_roots, trial.normals, shocks)
+                for b in range(end - begin):
+                    for r in range(shocks.shape[1]):
+                        store(trial.normals, (b, r), load(own_centres, (b, r)) + width * load(shocks, (b, r)))
+            evaluate(panel, parts, begin, trial, scratch)
+            for b in range(end - begin):
+                proposal = _log_proposal(own_centres, own_roots, trial.normals, b, shocks)
+                store(result, (begin + b, point), load(trial.log_likelihoods, (b, 0)) - proposal)
     return result
 
 

@@ -18,6 +18,8 @@ from hicks.models.mixed_logit.methods.hb.loadings import log_conditional
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
 from hicks.models.mixed_logit.methods.hb.scaling import along_sizes
 from hicks.models.mixed_logit.methods.hb.state import Latents, new_scratch
+from hicks.models.mixed_logit.methods.msl import objective
+from schemas.estimation import Estimation
 from tests.support.calibration.mixed_logit import DESIGNS, from_prior
 from tests.support.commutes import reference
 from tests.support.monte_carlo import assert_same_posterior
@@ -145,6 +147,16 @@ def test_the_moves_for_many_coefficients_give_the_posterior_of_those_for_few(mon
     many = hicks.fit({"model": simulation.model, "estimation": estimation}, simulation.tables)
     assert not many.draws().equals(few.draws())
     assert_same_posterior(few, many, shift=0.2, width=0.2)
+
+
+@pytest.mark.statistical
+def test_each_persons_likelihood_is_that_of_simulation_from_the_population_in_every_batch():
+    replication = from_prior(replace(DESIGNS["wishart"], people=100), stream(5))
+    model = prepare({"model": replication.simulation.model}, replication.simulation.tables)
+    draw = replication.true_draw(model.problem)
+    expected = objective(model.problem, Estimation(simulation_draws=4096, seed=1)).evaluate(draw)[0]
+    found = model.family.pointwise(model.problem, draw[None], stream(1))[0]
+    np.testing.assert_allclose(found, expected, atol=0.25)
 
 
 def test_many_correlated_error_components_need_no_terms():

@@ -9,7 +9,6 @@ from hicks.inference.mcmc import divergences, step_size
 from hicks.models.mixed_logit.methods.hb.leapfrog import drift_of, leaps_for, step_jitter
 from hicks.models.mixed_logit.methods.hb.likelihood import (
     evaluate,
-    evaluate_all,
     factored,
     score_normals,
     squared_length,
@@ -36,7 +35,6 @@ from hicks.numerics.simd.lanes import (
     keep_compact,
     load,
     store,
-    zero_blocks,
 )
 from hicks.numerics.simd.matrices import lower_times, lower_transposed_times
 from hicks.numerics.simd.random import fill_exponential, fill_normal
@@ -136,20 +134,25 @@ def free_people(rng: Generator, panel: Panel, draw: Vector, latents: Latents) ->
     diverges. These proposals keep the normals' prior, so they are accepted by the likelihood alone.
     """
     keep_compact()
-    like, scratch = latents.normals, new_scratch(panel)
-    trial, thresholds = new_latents(panel.structure, like), zero_blocks(len(like), 1, like)
-    shocks = trial.normals
-    for kept in (0.0, 0.5, 0.8):
-        fill_normal(rng, shocks)
-        fill_exponential(rng, thresholds)
-        for b in range(shocks.shape[0]):
-            for r in range(shocks.shape[1]):
-                fresh = math.sqrt(1.0 - kept * kept) * load(shocks, (b, r)) * load(panel.covariates, (b, 0))
-                store(trial.normals, (b, r), kept * load(latents.normals, (b, r)) + fresh)
-        evaluate_all(panel, draw, trial, scratch)
-        for b in range(shocks.shape[0]):
-            gain = load(trial.log_likelihoods, (b, 0)) - load(latents.log_likelihoods, (b, 0))
-            _accept(trial, latents, b, gain + load(thresholds, (b, 0)))
+    scratch, parts = new_scratch(panel), factored(panel.structure, draw)
+    spare, thresholds = new_latents(panel.structure, scratch.momenta), scratch.thresholds
+    for begin in range(0, len(panel.spans), panel.batch):
+        batch, is_person = latents_of(latents, begin, begin + panel.batch), panel.covariates[begin:]
+        count, size = batch.normals.shape[:2]
+        trial = latents_of(spare, 0, count)
+        for kept in (0.0, 0.5, 0.8):
+            fill_normal(rng, trial.normals)
+            fill_exponential(rng, thresholds)
+            for b in range(count):
+                for r in range(size):
+                    fresh = (
+                        math.sqrt(1.0 - kept * kept) * load(trial.normals, (b, r)) * load(is_person, (b, 0))
+                    )
+                    store(trial.normals, (b, r), kept * load(batch.normals, (b, r)) + fresh)
+            evaluate(panel, parts, begin, trial, scratch)
+            for b in range(count):
+                gain = load(trial.log_likelihoods, (b, 0)) - load(batch.log_likelihoods, (b, 0))
+                _accept(trial, batch, b, gain + load(thresholds, (b, 0)))
 
 
 @inline_kernel
