@@ -69,9 +69,11 @@ def _pilot(choices: PlainChoices) -> Vector | None:
     if count < max(_LEAST_PILOT, 100 * choices.population.terms):
         return None
     try:
-        return fit_plain_logit(choices.first(count)).terms
+        pilot = fit_plain_logit(choices.first(count))
     except InputError:
         return None
+    # One that barely identifies them may lie far out, where the likelihood is flat.
+    return pilot.terms if np.linalg.eigvalsh(pilot.information).min(initial=np.inf) > 10.0 else None
 
 
 def _matching_shares(choices: PlainChoices) -> Vector:
