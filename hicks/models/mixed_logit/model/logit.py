@@ -26,6 +26,8 @@ from hicks.numerics.simd.lanes import (
 
 _ROWS_AT_ONCE = 36
 _ABSENT = -1e30
+_ROWS_TO_LAY_OUT = 4096
+"""Gaps are formed so many at a time, lest they all be held in double precision."""
 
 
 class LogitKernel(NamedTuple):
@@ -70,8 +72,8 @@ def people_in_lanes(tasks: Tasks, chosen: Indices) -> tuple[LogitKernel, Indices
 
     People of like panel length share a block, so that one long panel pads only its neighbours.
     """
-    plain, lengths = LogitKernel.of(tasks, chosen), np.diff(tasks.first_tasks)
-    widths = np.diff(plain.starts)
+    lengths, widths = np.diff(tasks.first_tasks), np.diff(tasks.starts) - 1
+    rivals = np.delete(np.arange(tasks.starts[-1]), chosen)
     order = np.lexsort((np.bincount(tasks.person, widths), lengths))[::-1]
     lane = np.argsort(order)
     firsts = np.concatenate([[0], np.cumsum(lengths[order[::WIDTH]])])
@@ -79,13 +81,18 @@ def people_in_lanes(tasks: Tasks, chosen: Indices) -> tuple[LogitKernel, Indices
     slot_widths = np.zeros(firsts[-1], dtype=np.int64)
     np.maximum.at(slot_widths, slot, widths)
     starts = np.concatenate([[0], np.cumsum(slot_widths)])
-    rows = np.repeat(starts[slot] - plain.starts[:-1], widths) + np.arange(len(plain.gaps))
-    lanes = np.repeat(lane[tasks.person] % WIDTH, widths)
-    gaps = zero_blocks(int(starts[-1]), plain.gaps.shape[1], np.zeros((0, 0, WIDTH), dtype=np.float32))
+    rows = np.repeat(starts[slot] - (np.cumsum(widths) - widths), widths) + np.arange(len(rivals))
+    lanes, taken = np.repeat(lane[tasks.person] % WIDTH, widths), np.repeat(chosen, widths)
+    attributes = tasks.attributes
+    gaps = zero_blocks(int(starts[-1]), attributes.shape[1], np.zeros((0, 0, WIDTH), dtype=np.float32))
     offsets = zero_blocks(1, len(gaps), gaps)[0]
     offsets[:] = _ABSENT
-    gaps[rows, :, lanes], offsets[rows, lanes] = plain.gaps, 0.0
-    return LogitKernel(gaps, offsets, starts, plain.widest), np.column_stack([firsts[:-1], firsts[1:]]), lane
+    offsets[rows, lanes] = 0.0
+    for first in range(0, len(rivals), _ROWS_TO_LAY_OUT):
+        part = slice(first, first + _ROWS_TO_LAY_OUT)
+        gaps[rows[part], :, lanes[part]] = attributes[rivals[part]] - attributes[taken[part]]
+    logit = LogitKernel(gaps, offsets, starts, max(int(widths.max()), 1))
+    return logit, np.column_stack([firsts[:-1], firsts[1:]]), lane
 
 
 @inline_kernel

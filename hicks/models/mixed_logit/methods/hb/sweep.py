@@ -28,7 +28,7 @@ from hicks.numerics.simd.lanes import Blocks, keep_compact, zero_blocks
 _FEW = 8
 """The most random coefficients at which people's normals follow every element of the draw."""
 
-_COEFFICIENTS_PER_CYCLE = 10
+_COEFFICIENTS_PER_CYCLE = 13
 
 
 class Schedule(NamedTuple):
