@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hicks.models.shared.choice.model.plain import Dummies, Rows, less_one_row, utilities_of
+from hicks.models.shared.choice.model.plain import Dummies, Rows, utilities_of
 from hicks.numerics.arrays import Indices, Mask, Matrix, Vector
 from hicks.tables.offers import may_be_blank
 from hicks.tables.people import People
@@ -109,10 +109,6 @@ class Tasks:
         cells = self.person[self.task] * width + self.alternative
         totals = np.bincount(cells, probabilities, len(panel) * width)
         return np.asarray(totals.reshape(-1, width) / panel[:, None])
-
-    def deviations(self, values: Matrix) -> Matrix:
-        """Each row less the mean of its task: the only variation that choices respond to."""
-        return less_one_row(np.ascontiguousarray(values), self.starts, self.starts[:-1], True)
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,20 @@ they are identified when the matrices x_k x_l' are linearly independent of each 
 covariance, which sets the scale.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hicks.models.shared.choice.data.tasks import Tasks
 from hicks.models.shared.choice.model.distributions import Kind
+from hicks.models.shared.choice.model.plain import less_one_row
 from hicks.models.shared.choice.model.population import Population
+from hicks.numerics.arrays import Tensor
 from schemas.errors import listing
 from schemas.findings import Finding, serious
 
 MOST_CORRELATED = 30
+_CELLS_AT_ONCE = 2**16
 
 
 def unidentified_spreads(tasks: Tasks, population: Population) -> list[str]:
@@ -21,18 +26,20 @@ def unidentified_spreads(tasks: Tasks, population: Population) -> list[str]:
     normal = [k for k in population.random.tolist() if population.kinds[k] == Kind.NORMAL]
     if not normal or population.in_money:
         return []
-    size, values = len(normal), tasks.deviations(tasks.attributes[:, normal])
-    first_rows = tasks.starts[tasks.first_tasks[:-1]]
-    products = np.stack(
-        [np.add.reduceat(values * column[:, None], first_rows) for column in values.T], axis=1
-    )
+    size = len(normal)
     is_full = population.correlated and size <= MOST_CORRELATED
     k, m = np.triu_indices(size) if is_full else (np.arange(size), np.arange(size))
-    gram = np.empty((len(k) + 1, len(k) + 1))
-    for row in range(len(k)):
-        one, other = products[:, k[row]], products[:, m[row]]
-        gram[row, :-1] = 0.5 * np.sum(one[:, k] * other[:, m] + one[:, m] * other[:, k], axis=0)
-    gram[-1, :-1] = gram[:-1, -1] = products[:, k, m].sum(axis=0)
+    gram = np.zeros((len(k) + 1, len(k) + 1))
+    for products in _by_person(tasks, normal):
+        if is_full:
+            flat = products.reshape(len(products), -1)
+            fourth = (flat.T @ flat).reshape(size, size, size, size)
+            one, other = k[:, None], m[:, None]
+            gram[:-1, :-1] += 0.5 * (fourth[one, k, other, m] + fourth[one, m, other, k])
+        else:
+            gram[:-1, :-1] += np.sum(products**2, axis=0)
+        gram[-1, :-1] += products[:, k, m].sum(axis=0)
+    gram[:-1, -1] = gram[-1, :-1]
     gram[-1, -1] = len(tasks.task) - len(tasks)
     norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
     sizes, directions = np.linalg.eigh(gram / np.outer(norms, norms))
@@ -42,6 +49,17 @@ def unidentified_spreads(tasks: Tasks, population: Population) -> list[str]:
         f"sd[{names[i]}]" if i == j else f"corr[{names[i]},{names[j]}]"
         for i, j in zip(k[flat], m[flat], strict=True)
     ]
+
+
+def _by_person(tasks: Tasks, columns: list[int]) -> Iterator[Tensor]:
+    """For a few people at a time, each one's sums of products of these columns, centred in each task."""
+    step = max(_CELLS_AT_ONCE // len(columns) ** 2, 1)
+    for first in range(0, len(tasks.first_tasks) - 1, step):
+        firsts = tasks.first_tasks[first : first + step + 1]
+        starts = tasks.starts[firsts[0] : firsts[-1] + 1]
+        values, starts = tasks.attributes[starts[0] : starts[-1]].take(columns, axis=1), starts - starts[0]
+        values, first_rows = less_one_row(values, starts, starts[:-1], True), starts[firsts[:-1] - firsts[0]]
+        yield np.stack([np.add.reduceat(values * x[:, None], first_rows) for x in values.T], axis=1)
 
 
 def variance_findings(unidentified: list[str]) -> list[Finding]:
