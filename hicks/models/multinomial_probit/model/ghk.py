@@ -14,15 +14,13 @@ import numpy as np
 from hicks.models.multinomial_probit.model.task_blocks import LANES, TaskBlocks
 from hicks.numerics.arrays import Matrix, Tensor, Vector
 from hicks.numerics.compile import fast_kernel
-from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO, loop_exp, loop_log, scaled_tail, tail_quantile
+from hicks.numerics.simd.loop_math import loop_exp, loop_log, scaled_tail, tail_quantile
 
 # The bound of a rival that is not on offer: beyond it lies 2e-33.
 _UNBOUNDED = 12.0
 
 # Each rival's scratch is one flat row, so that the compiler can see that its parts do not overlap.
-_BOUND, _LOG_MASS, _BEYOND, _HAZARD, _ERROR, _BY_BOUND, _BY_GHK_NORMAL, _BY_ERROR, _WIDTH = range(
-    0, 9 * LANES, LANES
-)
+_BOUND, _LOG_MASS, _BEYOND, _ERROR, _UNIFORM, _WIDTH = range(0, 6 * LANES, LANES)
 
 
 @fast_kernel
@@ -47,7 +45,7 @@ def mean_gaps(blocks: TaskBlocks, block: int, terms: Vector, deviations: Matrix,
 
 @fast_kernel
 def _bound(work: Matrix, j: int, factor: Matrix, means: Matrix, offered: Matrix) -> None:
-    """Work out rival j's upper bound b_j, with log Phi(b_j), 1 - Phi(b_j) and phi(b_j) / Phi(b_j)."""
+    """Work out rival j's upper bound b_j, with log Phi(b_j) and 1 - Phi(b_j)."""
     row, slope = work[j], -1.0 / factor[j, j]
     for t in range(LANES):
         row[_BOUND + t] = slope * means[j, t]
@@ -64,33 +62,24 @@ def _bound(work: Matrix, j: int, factor: Matrix, means: Matrix, offered: Matrix)
         row[_BOUND + t] = b
         row[_LOG_MASS + t] = loop_log(mass) + (exponent if b < 0.0 else 0.0)
         row[_BEYOND + t] = 1.0 - tail if b < 0.0 else tail
-        row[_HAZARD + t] = DENSITY_AT_ZERO * (1.0 if b < 0.0 else bell) / mass
 
 
 @fast_kernel
 def _truncate(row: Vector, ghk_normals: Vector) -> None:
-    """Map the score z_j to the truncated error e_j, with its derivatives by b_j and by z_j. Short loops
-    let the processor overlap their steps."""
+    """Map the score z_j to the truncated error e_j. Short loops let the processor overlap their steps."""
     for t in range(LANES):
         z = ghk_normals[t]
-        bell = loop_exp(-0.5 * z * z)
-        tail = bell * scaled_tail(abs(z))
+        tail = loop_exp(-0.5 * z * z) * scaled_tail(abs(z))
         u = tail if z < 0.0 else 1.0 - tail
-        row[_BY_GHK_NORMAL + t] = DENSITY_AT_ZERO * bell
-        row[_BY_BOUND + t] = u
+        row[_UNIFORM + t] = u
         row[_BEYOND + t] = (1.0 - tail if z < 0.0 else tail) + u * row[_BEYOND + t]
     for t in range(LANES):
         beyond = row[_BEYOND + t]
-        log_tail = loop_log(beyond if beyond < 0.5 else row[_BY_BOUND + t])
+        log_tail = loop_log(beyond if beyond < 0.5 else row[_UNIFORM + t])
         row[_ERROR + t] = log_tail + (0.0 if beyond < 0.5 else row[_LOG_MASS + t])
     for t in range(LANES):
         distance = tail_quantile(row[_ERROR + t])
         row[_ERROR + t] = distance if row[_BEYOND + t] < 0.5 else -distance
-    for t in range(LANES):
-        e = row[_ERROR + t]
-        stretch = loop_exp(row[_LOG_MASS + t] + 0.5 * e * e) / DENSITY_AT_ZERO
-        row[_BY_BOUND + t] *= stretch * row[_HAZARD + t]
-        row[_BY_GHK_NORMAL + t] *= stretch
 
 
 @fast_kernel
@@ -113,66 +102,7 @@ def log_weights(
 
 
 @fast_kernel
-def log_weight_gradient(
-    blocks: TaskBlocks,
-    terms: Vector,
-    deviations: Matrix,
-    factors: Tensor,
-    ghk_normals: Tensor,
-    by_ghk_normals: Tensor,
-) -> tuple[float, Vector, Matrix, Tensor]:
-    """The summed log weight, and its gradient by terms, deviations and factors. Fills `by_ghk_normals`."""
-    count, rivals, _ = ghk_normals.shape
-    means, work = np.empty((rivals, LANES)), np.empty((rivals, _WIDTH))
-    by_terms, by_deviations = np.zeros(terms.size), np.zeros(deviations.shape)
-    by_factors, total = np.zeros(factors.shape), 0.0
-    for block in range(count):
-        group = blocks.group[block]
-        mean_gaps(blocks, block, terms, deviations, means)
-        for j in range(rivals):
-            _bound(work, j, factors[group], means, blocks.offered[block])
-            if j < rivals - 1:
-                _truncate(work[j], ghk_normals[block, j])
-            for t in range(LANES):
-                total += work[j, _LOG_MASS + t]
-        _reverse(work, factors[group], means, by_factors[group], by_ghk_normals[block])
-        _through_mean_gaps(blocks, block, means, by_terms, by_deviations)
-    return total, by_terms, by_deviations, by_factors
-
-
-@fast_kernel
-def _reverse(
-    work: Matrix, factor: Matrix, by_means: Matrix, by_factor: Matrix, by_ghk_normals: Matrix
-) -> None:
-    """Carry derivatives back through one block's recursion."""
-    last = work.shape[0] - 1
-    for j in range(last):
-        for t in range(LANES):
-            work[j, _BY_ERROR + t] = 0.0
-    for j in range(last, -1, -1):
-        row, slope = work[j], -1.0 / factor[j, j]
-        if j == last:
-            for t in range(LANES):
-                by_means[j, t] = slope * row[_HAZARD + t]
-                by_ghk_normals[j, t] = 0.0
-        else:
-            for t in range(LANES):
-                by_means[j, t] = slope * (row[_HAZARD + t] + row[_BY_ERROR + t] * row[_BY_BOUND + t])
-                by_ghk_normals[j, t] = row[_BY_ERROR + t] * row[_BY_GHK_NORMAL + t]
-        total = 0.0
-        for t in range(LANES):
-            total += by_means[j, t] * row[_BOUND + t]
-        by_factor[j, j] += total
-        for i in range(j):
-            total, loading, earlier = 0.0, factor[j, i], work[i]
-            for t in range(LANES):
-                total += by_means[j, t] * earlier[_ERROR + t]
-                earlier[_BY_ERROR + t] += loading * by_means[j, t]
-            by_factor[j, i] += total
-
-
-@fast_kernel
-def _through_mean_gaps(
+def through_mean_gaps(
     blocks: TaskBlocks, block: int, by_means: Matrix, by_terms: Vector, by_deviations: Matrix
 ) -> None:
     """The transpose of `mean_gaps`."""

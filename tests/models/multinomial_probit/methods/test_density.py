@@ -4,6 +4,7 @@ from scipy import special, stats
 
 from hicks.models.multinomial_probit.methods.gibbs.conditionals import Utilities
 from hicks.models.multinomial_probit.methods.gibbs.density import gap_factors, log_density, pack, unpack
+from hicks.models.multinomial_probit.methods.gibbs.lattice import lattice_through
 from hicks.models.multinomial_probit.methods.gibbs.sampler import GibbsSampler
 from hicks.models.multinomial_probit.model.ghk import ghk_normals_from_errors, log_weights
 from hicks.models.multinomial_probit.results.pointwise import pointwise
@@ -28,22 +29,20 @@ def started(problem):
 def test_the_gradient_matches_differences(at_a_draw, covariance, correlated):
     options = {"constants": True, "mean_covariates": ["age"], "correlated": correlated}
     problem, _ = at_a_draw(covariance=covariance, coefficients=BOTH_RANDOM, **options)
-    parameterisation, point = started(problem)
-    rng, by_ghk_normals = np.random.default_rng(2), np.empty_like(point[2])
+    parameterisation, (*point, ghk_normals) = started(problem)
+    rng = np.random.default_rng(2)
+    lattice = lattice_through(rng, ghk_normals, 3)
     point[0] += 0.1 * rng.standard_normal(len(point[0]))
-    gradients = [
-        *log_density(problem.blocks, parameterisation, *point, by_ghk_normals)[1:],
-        by_ghk_normals.copy(),
-    ]
-    for part, gradient in enumerate(gradients):
-        for direction in 1e-5 * rng.standard_normal((4, *gradient.shape)):
+    for part, gradient in enumerate(log_density(problem.blocks, parameterisation, *point, lattice)[1:]):
+        for direction in 2e-3 * rng.standard_normal((4, *gradient.shape)):
             ends = [
                 [x + sign * direction if i == part else x for i, x in enumerate(point)] for sign in (1, -1)
             ]
             above, below = (
-                log_density(problem.blocks, parameterisation, *end, by_ghk_normals)[0] for end in ends
+                log_density(problem.blocks, parameterisation, *end, lattice).value for end in ends
             )
-            assert (above - below) / 2 == pytest.approx(np.sum(gradient * direction), rel=1e-4, abs=1e-9)
+            # The values are in single precision.
+            assert (above - below) / 2 == pytest.approx(np.sum(gradient * direction), rel=2e-4, abs=2e-5)
 
 
 def test_the_prior_of_a_position_is_the_stated_one_times_a_numerical_jacobian(at_a_draw):
@@ -73,9 +72,9 @@ def test_the_prior_of_a_position_is_the_stated_one_times_a_numerical_jacobian(at
         )
 
     positions = position + 0.3 * np.random.default_rng(3).standard_normal((5, len(position)))
+    lattice = lattice_through(np.random.default_rng(4), ghk_normals, 3)
     gaps = [
-        log_density(blocks, parameterisation, x, normals, ghk_normals, ghk_normals.copy())[0] - reference(x)
-        for x in positions
+        log_density(blocks, parameterisation, x, normals, lattice).value - reference(x) for x in positions
     ]
     assert np.ptp(gaps) < 1e-6
     np.testing.assert_allclose(

@@ -4,7 +4,9 @@ from scipy import optimize, stats
 
 import hicks
 from hicks.models.multinomial_probit.methods.gibbs import hamiltonian
+from hicks.models.multinomial_probit.methods.gibbs.density import gap_factors, unpack
 from hicks.models.multinomial_probit.methods.gibbs.sampler import GibbsSampler
+from hicks.models.multinomial_probit.model.ghk import log_weights
 from tests.models.multinomial_probit.references import both_below
 from tests.support.calibration.multinomial_probit import FULL, INDEPENDENT
 from tests.support.calibration.study import smoke_test_ranks
@@ -15,6 +17,16 @@ from tests.support.monte_carlo import (
 )
 from tests.support.results import by_parameter
 from tests.support.studies.multinomial_probit import against_published, detergent
+
+
+def fresh_lattices(sampler, rng, point):
+    """In place of the layers, a Metropolis step that only frees each task from its lattice."""
+    blocks, proposed = sampler.problem.blocks, rng.standard_normal(point.ghk_normals.shape)
+    terms, tastes, errors = unpack(sampler.parameterisation, point.position)
+    given = blocks, terms, point.normals @ tastes.T, gap_factors(blocks.contrasts, errors)
+    gains = log_weights(*given, proposed) - log_weights(*given, point.ghk_normals)
+    is_taken = gains > -rng.standard_exponential(gains.shape)
+    return point._replace(ghk_normals=np.where(is_taken[:, None], proposed, point.ghk_normals))
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +65,7 @@ def test_each_half_of_a_sweep_alone_gives_the_exact_posterior(tiny, monkeypatch,
             hamiltonian, "move", lambda blocks, parameterisation, state, rng, point, *_: point
         )
     else:
-        monkeypatch.setattr(GibbsSampler, "draw_conditionals", lambda self, rng, point: point)
+        monkeypatch.setattr(GibbsSampler, "draw_conditionals", fresh_lattices)
     estimation = {"seed": 1, "chains": 1, "draws": 6000, "thin": 5 if alone == "layers" else 1}
     draws = hicks.fit(job | {"estimation": estimation}, tables).draws()
     values = draws.select("beta[price]", "cov[b,c]", "cov[c,c]").to_numpy().copy()
@@ -73,7 +85,7 @@ def test_the_layers_and_the_hamiltonian_move_agree_on_random_coefficients(small,
         conditionals = hicks.fit(
             job | {"estimation": {"seed": 1, "chains": 1, "draws": 3000, "thin": 16}}, tables
         )
-    monkeypatch.setattr(GibbsSampler, "draw_conditionals", lambda self, rng, point: point)
+    monkeypatch.setattr(GibbsSampler, "draw_conditionals", fresh_lattices)
     moves = hicks.fit(job | {"estimation": {"seed": 1, "chains": 1, "draws": 3000}}, tables)
     assert_same_posterior(conditionals, moves, shift=0.45, width=0.4)
 

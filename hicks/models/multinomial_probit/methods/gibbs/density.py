@@ -1,4 +1,4 @@
-"""The joint posterior of parameters, standardised tastes and GHK normals, with its gradient.
+"""The joint posterior of parameters and standardised tastes given the tasks' lattices, with its gradient.
 
 A position holds the terms, then the free entries of the Cholesky factors of the tastes' covariance W
 and of the errors' covariance Sigma, diagonals as logs. The data pin down the overall size of the errors far
@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hicks.inference.mcmc.mixing_distributions import SpreadPrior, root_log_prior
-from hicks.models.multinomial_probit.model.ghk import log_weight_gradient
+from hicks.models.multinomial_probit.methods.gibbs.lattice import Lattice
+from hicks.models.multinomial_probit.methods.gibbs.lattice_weights import log_weight_gradient
 from hicks.models.multinomial_probit.model.task_blocks import TaskBlocks
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
@@ -33,6 +34,12 @@ class Parameterisation(NamedTuple):
     spread: SpreadPrior
     error_degrees: float
     error_scale: Matrix
+
+
+class Density(NamedTuple):
+    value: float
+    by_position: Vector
+    by_normals: Matrix
 
 
 @kernel
@@ -124,18 +131,16 @@ def log_density(
     parameterisation: Parameterisation,
     position: Vector,
     normals: Matrix,
-    ghk_normals: Tensor,
-    by_ghk_normals: Tensor,
-) -> tuple[float, Vector, Matrix]:
-    """The log posterior, with its gradient by the position and by `normals`.
+    lattice: Lattice,
+) -> Density:
+    """The log posterior, without the standard normal density of `normals`. It fills the lattice's shares.
 
-    It leaves out the standard normal densities of `normals` and `ghk_normals`, and fills `by_ghk_normals`. A
-    person's tastes deviate from their means by chol(W) normals.
+    A person's tastes deviate from their means by chol(W) normals.
     """
     terms, tastes, errors = unpack(parameterisation, position)
     factors = gap_factors(blocks.contrasts, errors)
     total, by_terms, by_deviations, by_factors = log_weight_gradient(
-        blocks, terms, product(normals, _flipped(tastes)), factors, ghk_normals, by_ghk_normals
+        blocks, terms, product(normals, _flipped(tastes)), factors, lattice
     )
     for p in range(terms.size):
         gap = terms[p] - parameterisation.means[p]
@@ -150,7 +155,7 @@ def log_density(
         total += _error_prior(parameterisation, errors, by_errors)
     gradient = np.empty(position.size)
     total += _through_unpack(parameterisation, position, by_terms, by_tastes, by_errors, gradient)
-    return total, gradient, product(by_deviations, tastes)
+    return Density(total, gradient, product(by_deviations, tastes))
 
 
 @kernel
