@@ -3,7 +3,8 @@
 Far from the optimum the curvature is the outer product of people's scores (Berndt, Hall, Hall and Hausman
 1974), which is nearly free and already has the right shape. Near it, damped BFGS updates take over (Nocedal
 and Wright 2006, procedure 18.2), because that outer product is not the Hessian of a misspecified or composite
-likelihood.
+likelihood. An objective that gives its `bend` is climbed by scoring instead: the outer product and the bend
+are trusted as they are, and for longer.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +17,10 @@ TOLERANCE = 1e-8
 MOST_EVALUATIONS = 3000
 
 _OUTER_PRODUCT_STEPS = 40
+_SCORING_STEPS, _SCORING_GAIN = 60, 1e-4
+"""Scoring gives way to BFGS after this many evaluations, or a step that gains less than this."""
 _ROUNDING = 1e-3
+_PEOPLE_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
@@ -28,14 +32,24 @@ class Evaluation:
     gradient: Vector
     scores: Matrix
     weights: Vector
+    bend: Matrix | None = None
 
     @property
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.value) and (np.abs(self.gradient) < 1e100).all())
 
+    def squares(self, scales: Vector, centre: Vector | float = 0.0) -> Matrix:
+        """The sum of the outer products of people's scores, each less `centre` and then times its scale."""
+        result = np.zeros((self.position.size, self.position.size))
+        for first in range(0, len(scales), _PEOPLE_AT_ONCE):
+            part = self.scores[first : first + _PEOPLE_AT_ONCE] - centre
+            part *= scales[first : first + _PEOPLE_AT_ONCE, None]
+            result += part.T @ part
+        return result
+
     def outer_product(self) -> Matrix:
-        centred = (self.scores - self.gradient / self.weights.sum()) * np.sqrt(self.weights)[:, None]
-        return np.asarray(centred.T @ centred)
+        product = self.squares(np.sqrt(self.weights), self.gradient / self.weights.sum())
+        return product if self.bend is None else product + self.bend
 
 
 @dataclass(frozen=True)
@@ -85,19 +99,27 @@ class Ascent:
         if max(abs(gain), abs(by_slopes)) < _ROUNDING:
             gain = by_slopes  # The gradient stays accurate after rounding has swamped the values.
         gradient_drop = self.gradient - trial.gradient
+        is_scoring = trial.bend is not None and not self.is_near
         if gain <= 0.0:
             # A wild trial says nothing about the curvature here.
-            is_local = gain > -10.0 * predicted
+            is_local = gain > -10.0 * predicted and not is_scoring
             return (
                 replace(tried, curvature=_updated(self.curvature, step, gradient_drop)) if is_local else tried
             )
-        has_slowed = bool(gain < 1.0 and length < 0.9 * self.radius)
-        is_near = self.is_near or has_slowed or self.evaluations > _OUTER_PRODUCT_STEPS
-        curvature = self.curvature if is_near else _rescaled(trial.outer_product(), step, gradient_drop)
+        if is_scoring:
+            is_near = bool(gain < _SCORING_GAIN) or self.evaluations > _SCORING_STEPS
+        else:
+            has_slowed = bool(gain < 1.0 and length < 0.9 * self.radius)
+            is_near = self.is_near or has_slowed or self.evaluations > _OUTER_PRODUCT_STEPS
+        if is_near:
+            curvature = _updated(self.curvature, step, gradient_drop)
+        elif is_scoring:
+            curvature = trial.outer_product()
+        else:
+            curvature = _updated(_rescaled(trial.outer_product(), step, gradient_drop), step, gradient_drop)
         radius = 0.5 * length if gain < 0.2 * predicted else self.radius
         if gain > 0.6 * predicted:
             radius = min(max(radius, 2.0 * length), 10.0)
-        curvature = _updated(curvature, step, gradient_drop)
         return Ascent(
             trial.position, trial.gradient, curvature, trial.value, radius, tried.evaluations, is_near
         )

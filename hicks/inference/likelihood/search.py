@@ -50,12 +50,26 @@ class Objective(Protocol):
         """What it adds to a summary's `fit`, such as the number of draws that it chose."""
         return {}
 
+    @property
+    def first_stage(self) -> int:
+        """The stage of a `Tunable` objective at which a new search begins. A stored one keeps its own."""
+        return 0
+
     def start(self, rng: Generator, number: int) -> Vector:
         """Start 0 is the best guess, and the others are scattered around it."""
 
     def evaluate(self, position: Vector) -> tuple[Vector, Matrix]:
         """Each person's unweighted log-likelihood, and its person x element derivatives. Values that are not
         finite turn the optimiser back."""
+
+    def gradient(self, position: Vector) -> Vector | None:
+        """That of the weighted log-likelihood, or None if it is no cheaper than each person's scores."""
+        return None
+
+    def bend(self, position: Vector, gradient: Vector) -> Matrix | None:
+        """The curvature that the scores' outer product misses because the coordinates bend, as a Cholesky
+        factor's do. Give it only if the two together are close to minus the Hessian."""
+        return None
 
     def information(self, position: Vector) -> Matrix | None:
         """Minus the Hessian of the weighted log-likelihood, or None if the scores must be differenced."""
@@ -83,7 +97,7 @@ class Tunable(Protocol):
 
     @property
     def tunings(self) -> int:
-        """How often, after the start."""
+        """The last stage: how often it is tuned after the start, if that is stage 0."""
 
     def tuned(self, position: Vector, stage: int) -> Objective:
         """The same objective, made accurate near this position. `stage` counts the tunings before."""
@@ -108,7 +122,7 @@ class Search:
     def start(cls, objective: Objective, rng: Generator, number: int) -> "Search":
         for attempt in (number, *[number + 1] * 10):
             position = objective.start(rng, attempt)
-            point = _evaluated(_tuned(objective, position, 0), position)
+            point = _evaluated(_tuned(objective, position, objective.first_stage), position)
             if point.is_finite:
                 return cls(
                     objective,
@@ -116,6 +130,7 @@ class Search:
                     position,
                     np.empty((0, position.size)),
                     _variability(objective, point),
+                    stage=objective.first_stage,
                 )
         raise NumericalError(
             "The likelihood is too small to compute with at every starting point. Check the data for "
@@ -197,9 +212,9 @@ class Search:
         ascent, element, sides = self.ascent, len(self.rows), []
         width = max(width, _ACROSS_KINKS) if self.objective.has_kinks else width
         for step in (width, -width):
-            beside = _evaluated(self.objective, ascent.position + step * np.eye(self.pivot.size)[element])
-            if beside.is_finite:
-                sides.append((ascent.gradient - beside.gradient) / step)
+            beside = _gradient(self.objective, ascent.position + step * np.eye(self.pivot.size)[element])
+            if beside is not None:
+                sides.append((ascent.gradient - beside) / step)
                 if not self.objective.has_kinks:  # A narrow difference is accurate from one side.
                     break
         return np.asarray(np.mean(sides, axis=0) if sides else self.variability[element])
@@ -226,9 +241,20 @@ def _evaluated(objective: Objective, position: Vector) -> Evaluation:
     weights = objective.people.powers
     with np.errstate(all="ignore"):
         values, scores = objective.evaluate(position)
-        return Evaluation(position, float(weights @ values), weights @ scores, scores, weights)
+        gradient = weights @ scores
+        bend = objective.bend(position, gradient)
+        return Evaluation(position, float(weights @ values), gradient, scores, weights, bend)
+
+
+def _gradient(objective: Objective, position: Vector) -> Vector | None:
+    """None where the log-likelihood cannot be computed."""
+    with np.errstate(all="ignore"):
+        gradient = objective.gradient(position)
+    if gradient is not None:
+        return gradient if np.isfinite(gradient).all() else None
+    point = _evaluated(objective, position)
+    return point.gradient if point.is_finite else None
 
 
 def _variability(objective: Objective, point: Evaluation) -> Matrix:
-    weighted = point.scores * (point.weights / np.sqrt(objective.people.frequencies))[:, None]
-    return np.asarray(weighted.T @ weighted)
+    return point.squares(point.weights / np.sqrt(objective.people.frequencies))

@@ -7,6 +7,7 @@ import pytest
 
 from hicks.engine.local import run
 from hicks.inference.likelihood.maximisation import Likelihood
+from hicks.inference.likelihood.optimiser import Evaluation
 from hicks.inference.likelihood.search import Objective
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
@@ -160,3 +161,28 @@ def test_an_objective_may_be_maximised_in_other_coordinates_than_its_draws():
     assert logs.estimate == pytest.approx(plain.estimate, abs=1e-4)
     assert logs.covariance == pytest.approx(plain.covariance, rel=1e-2, abs=1e-6)
     assert np.median(logs.draws[0], axis=0) == pytest.approx(plain.estimate, abs=0.02)
+
+
+def test_a_cheap_gradient_gives_the_same_hessian_without_any_scores():
+    calls = []
+
+    class Summing(Regression):
+        def evaluate(self, position):
+            calls.append("scores")
+            return super().evaluate(position)
+
+        def gradient(self, position):
+            calls.append("gradient")
+            return self.people.powers * (Y - X @ position) @ X
+
+    found = maximise(Summing(weighted=True)).covariance
+    assert calls[calls.index("gradient") :] == ["gradient"] * 3
+    np.testing.assert_allclose(found, maximise(Regression(weighted=True)).covariance, rtol=1e-5)
+
+
+def test_the_outer_product_of_many_people_is_that_of_one_multiplication():
+    rng = np.random.default_rng(1)
+    scores, weights = rng.normal(1.0, 1.0, (5000, 3)), rng.random(5000)
+    point = Evaluation(np.zeros(3), 0.0, weights @ scores, scores, weights)
+    expected = np.cov(scores.T, aweights=weights, ddof=0) * weights.sum()
+    np.testing.assert_allclose(point.outer_product(), expected, rtol=1e-10)
