@@ -9,8 +9,8 @@ from hicks.numerics.compile import kernel
 from hicks.numerics.normal import LOG_SQRT_2PI, cdf, log_cdf, log_pdf, pdf
 
 # Below this, an absolute error of 1e-15 is no longer a small relative one.
-_TAIL = 1e-7
-_STRONG = 0.8
+TAIL = 1e-7
+STRONG = 0.8
 
 
 def _rule(size: int) -> Matrix:
@@ -19,7 +19,7 @@ def _rule(size: int) -> Matrix:
     return np.array([0.5 * (nodes + 1.0), 0.5 * weights])
 
 
-_RULES = np.ascontiguousarray(np.hstack([_rule(6), _rule(9), _rule(13)]))
+RULES = np.ascontiguousarray(np.hstack([_rule(6), _rule(9), _rule(13)]))
 _TAIL_RULE = _rule(24)
 
 
@@ -33,9 +33,9 @@ def _excess(h: float, k: float, rho: float) -> float:
     top = rho / (1.0 + math.sqrt(1.0 - rho * rho))
     squares, product, total = 0.5 * (h * h + k * k), 2.0 * h * k, 0.0
     for i in range(first, last):
-        t = top * _RULES[0, i]
+        t = top * RULES[0, i]
         plus, minus = 1.0 + t * t, 1.0 - t * t
-        total += _RULES[1, i] / plus * math.exp((product * t - squares * plus) * plus / (minus * minus))
+        total += RULES[1, i] / plus * math.exp((product * t - squares * plus) * plus / (minus * minus))
     return total * top / math.pi
 
 
@@ -46,7 +46,7 @@ def bivariate_cdf(h: float, k: float, rho: float) -> float:
     A strong correlation is made weak by splitting at a value of X - Y, on each side of which only one of the
     limits binds: Phi2(h, k, rho) = Phi2(-v, h, -b) + Phi2(v, k, -b), b^2 = (1 - rho) / 2, v = (h - k) / 2b.
     """
-    if abs(rho) <= _STRONG:
+    if abs(rho) <= STRONG:
         return max(cdf(h) * cdf(k) + _excess(h, k, rho), 0.0)
     if rho < 0.0:
         h, k = min(h, k), -max(h, k)
@@ -90,7 +90,7 @@ def _log_tail(h: float, k: float, rho: float) -> float:
     h, k = min(h, k), max(h, k)
     if rho > 0.0:
         return _log_aligned(h, k, rho)
-    if rho < -_STRONG and k > rho * h:  # The integrand would have a cliff inside its range.
+    if rho < -STRONG and k > rho * h:  # The integrand would have a cliff inside its range.
         whole = log_cdf(h)
         return whole + math.log(-math.expm1(_log_aligned(h, -k, -rho) - whole))
     return _log_opposed(h, k, rho)
@@ -108,7 +108,7 @@ def bivariate_slopes(h: float, k: float, rho: float) -> tuple[float, float, floa
 def log_bivariate_cdf(h: float, k: float, rho: float) -> tuple[float, float, float, float]:
     """log Phi2 and its derivatives in h, k and rho, for |rho| < 1."""
     p = bivariate_cdf(h, k, rho)
-    if p > _TAIL:
+    if p > TAIL:
         by_h, by_k, by_rho = bivariate_slopes(h, k, rho)
         return math.log(p), by_h / p, by_k / p, by_rho / p
     value, s = _log_tail(h, k, rho), math.sqrt(1.0 - rho * rho)

@@ -2,7 +2,7 @@
 
 Both approximations work on variables `first` to `size - 1` of the upper triangle, which they overwrite. They
 fill the same part of `by_limit` and `by_covariance`, where an element off the diagonal stands for itself and
-its mirror image. One and two dimensions are exact.
+its mirror image. One and two dimensions are exact. `orthant_lanes.py` does sixteen orthants at once.
 """
 
 import math

@@ -4,7 +4,7 @@ from hicks.inference.mcmc.chains import Mcmc
 from hicks.models.contract import Family
 from hicks.models.multinomial_probit.data import ProbitProblem, prepare, transfer
 from hicks.models.multinomial_probit.methods.gibbs.sampler import GibbsSampler
-from hicks.models.multinomial_probit.methods.macml import MACML
+from hicks.models.multinomial_probit.methods.macml.objective import MACML
 from hicks.models.multinomial_probit.model.parameters import parameters
 from hicks.models.multinomial_probit.results.behaviour import ProbitBehaviour
 from hicks.models.multinomial_probit.results.charts import charts

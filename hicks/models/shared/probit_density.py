@@ -29,7 +29,7 @@ class Ordering(NamedTuple):
 
 
 @kernel
-def _stack(ordering: Ordering, s: int, t: int, cells: Indices) -> tuple[int, int]:
+def stack(ordering: Ordering, s: int, t: int, cells: Indices) -> tuple[int, int]:
     """List the (occasion, good, first consumed good) of each difference of occasions s and t, or of s alone
     if they are the same. Gives how many are known to be zero, which come first, and how many there are."""
     goods, keys, consumed, available = ordering
@@ -73,7 +73,7 @@ def log_densities(
         weight = 1.0 / (last - first - 1) if in_pairs else 1.0
         for s in range(first, last):
             for t in range(s + 1 if in_pairs else s, last if in_pairs else s + 1):
-                known, size = _stack(ordering, s, t, cells)
+                known, size = stack(ordering, s, t, cells)
                 for i in range(size):
                     o, g, m = cells[i, 0], cells[i, 1], cells[i, 2]
                     limits[i] = utilities[o, m] - utilities[o, g]

@@ -82,6 +82,25 @@ class Errors:
         roots = self.root(draws)
         return np.asarray((roots @ roots.swapaxes(1, 2))[:, *self._reported])
 
+    def bend(self, draw: Vector, gradient: Vector) -> Matrix:
+        """The downward curvature in the factor's entries of a function that is linear in the covariance.
+
+        With slope G there, its gradient by L is 2 G L, and it curves by 2 G within each column. Near a
+        singular covariance the scores vanish, and this is all the curvature that there is.
+        """
+        root, by_root = self.root(draw)[1:, 1:], self.root(gradient)[1:, 1:]
+        slope = np.zeros(root.shape)
+        for k in reversed(np.flatnonzero(root.diagonal()).tolist()):  # Back substitution for 2 G.
+            later = slice(k + 1, None)
+            slope[k, later] = slope[later, k] = (
+                by_root[later, k] - slope[later, later] @ root[later, k]
+            ) / root[k, k]
+            slope[k, k] = (by_root[k, k] - slope[k, later] @ root[later, k]) / root[k, k]
+        values, vectors = np.linalg.eigh(slope if np.isfinite(slope).all() else np.zeros(root.shape))
+        rows, columns = self.cells.T
+        falling = vectors * np.maximum(-values, 0.0) @ vectors.T
+        return np.asarray(falling[np.ix_(rows - 1, rows - 1)] * (columns[:, None] == columns))
+
     def loadings(self, draw: Vector, likes: Indices) -> Matrix:
         """The errors of a full covariance as alternative x standard normal, with the base's at zero.
 

@@ -1,0 +1,1 @@
+"""Maximum likelihood with analytic approximations to the probabilities."""
