@@ -1,7 +1,8 @@
-"""The probit against R's MNP on the detergent data, and at ten times that size."""
+"""The probit against R's MNP on the detergent data, at ten times that size, and among twenty alternatives."""
 
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,15 @@ import polars as pl
 import hicks
 from benchmarks.figures import Figure, least_ess_per_second, with_peak_memory
 from hicks.inference.mcmc.diagnostics import diagnose
+from hicks.inference.work import stream
+from hicks.numerics.arrays import Vector
 from schemas.results import Summary
 from tests.support.reference import reference_folder
-from tests.support.studies.multinomial_probit import detergent
+from tests.support.studies.multinomial_probit import detergent, many_alternatives
 
 _MNP_SWEEPS = 15_000
+_SEEDS = (1, 2, 3)
+"""R-hat is noisy, so the time to convergence varies twofold between seeds."""
 
 
 def _mnp() -> tuple[float, float]:
@@ -33,11 +38,32 @@ def _summary(model: dict[str, Any], purchases: pl.DataFrame) -> Summary:
     return hicks.fit({"model": model, "estimation": {"seed": 1}}, {model["data"]: purchases}).summary()
 
 
-def _default_job(label: str, model: dict[str, Any], copies: int) -> Iterator[Figure]:
-    summary, megabytes = with_peak_memory(_summary, model, pl.concat([pl.read_csv(model["data"])] * copies))
-    yield Figure(f"{label}: converged", summary.converged, at_least=1)
-    yield Figure(f"{label}: processor time to convergence", summary.timing.compute_seconds, "s")
-    yield Figure(f"{label}: peak memory", megabytes, "MB")
+def _timed(model: dict[str, Any], table: pl.DataFrame, **estimation: Any) -> tuple[Summary, float]:
+    """The summary of a fit, and the processor time of all of it."""
+    started = time.process_time()
+    fit = hicks.fit({"model": model, "estimation": estimation}, {model["data"]: table}, threads=1)
+    return fit.summary(), time.process_time() - started
+
+
+def _gibbs(copies: int, seed: int, intervals: str) -> tuple[bool, float]:
+    model = detergent(reference_folder()) | {"priors": "default"}
+    purchases = pl.read_csv(model["data"])
+    _timed(model, purchases, seed=1, chains=1, warmup=20, draws=8, intervals="model")  # Loads the kernels.
+    summary, seconds = _timed(model, pl.concat([purchases] * copies), seed=seed, intervals=intervals)
+    return summary.converged, seconds
+
+
+def _macml(people: int) -> tuple[bool, float, Vector]:
+    """Whether it converged, its time, and each estimate's distance from the truth in standard errors."""
+    estimation, small = (
+        {"method": "macml", "seed": 1, "intervals": "model"},
+        many_alternatives(stream(1), 500, 8),
+    )
+    _timed(small.model, small.tables["data"], **estimation)  # Loads the kernels.
+    simulation = many_alternatives(stream(2), people, 20)
+    summary, seconds = _timed(simulation.model, simulation.tables["data"], **estimation)
+    gaps = [(row["estimate"] - simulation.truth[row["parameter"]]) / row["sd"] for row in summary.rows]
+    return summary.converged, seconds, np.array(gaps)
 
 
 def against_mnp() -> Iterator[Figure]:
@@ -50,10 +76,40 @@ def against_mnp() -> Iterator[Figure]:
     yield Figure("ratio to MNP", ours * seconds / size, "x", at_least=10)
 
 
+def ten_times_detergent() -> Iterator[Figure]:
+    """The time to convergence with `model` intervals, averaged over seeds."""
+    means = []
+    for label, copies in (("detergent", 1), ("ten copies", 10)):
+        runs, megabytes = zip(
+            *(with_peak_memory(_gibbs, copies, seed, "model") for seed in _SEEDS), strict=True
+        )
+        converged, seconds = np.transpose(runs)
+        means.append(seconds.mean())
+        yield Figure(f"{label}: seeds that converged", converged.sum(), at_least=len(_SEEDS))
+        yield Figure(
+            f"{label}: processor time, from {seconds.min():.1f} to {seconds.max():.1f}", means[-1], "s"
+        )
+        yield Figure(f"{label}: peak memory", max(megabytes), "MB")
+    yield Figure("ten copies against one", means[1] / means[0], "x", at_most=15)
+
+
 def default_jobs() -> Iterator[Figure]:
-    model = detergent(reference_folder()) | {"priors": "default"}
-    yield from _default_job("detergent", model, 1)
-    yield from _default_job("ten copies of detergent", model, 10)
+    for label, copies in (("detergent", 1), ("ten copies", 10)):
+        (converged, seconds), megabytes = with_peak_memory(_gibbs, copies, 1, "robust")
+        yield Figure(f"{label}: converged", converged, at_least=1)
+        yield Figure(f"{label}: processor time with robust intervals", seconds, "s")
+        yield Figure(f"{label}: peak memory", megabytes, "MB")
 
 
-BENCHMARKS = [against_mnp, default_jobs]
+def twenty_alternatives() -> Iterator[Figure]:
+    """`macml` on 100,000 choices with a full covariance. The 211 estimates are strongly correlated, so their
+    gaps from the truth vary more between samples than independent ones would."""
+    (converged, seconds, gaps), megabytes = with_peak_memory(_macml, 100_000)
+    yield Figure("converged", converged, at_least=1)
+    yield Figure("processor time with standard errors", seconds, "s", at_most=240)
+    yield Figure("peak memory", megabytes, "MB")
+    yield Figure("root mean square gap from the truth", np.sqrt(np.mean(gaps**2)), "se", at_most=1.5)
+    yield Figure("largest gap from the truth", np.abs(gaps).max(), "se", at_most=4.5)
+
+
+BENCHMARKS = [against_mnp, ten_times_detergent, default_jobs, twenty_alternatives]
