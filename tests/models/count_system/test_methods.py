@@ -4,7 +4,7 @@ import pytest
 
 import hicks
 from tests.models.count_system.designs import system
-from tests.support.calibration.count_system import misprinted_degrees, study
+from tests.support.calibration.count_system import every_pair_moved, misprinted_degrees, study
 from tests.support.calibration.study import adjusted, rank_p_values, smoke_test_ranks
 from tests.support.monte_carlo import (
     assert_near,
@@ -32,20 +32,21 @@ def test_the_papers_experiment_recovers_table_1_and_the_correlations():
 def test_the_methods_agree_with_a_two_category_site_and_missing_counts(priors):
     simulation = system(120)
     data = simulation.tables["data"].with_columns(pl.when(pl.int_range(pl.len()) % 11 > 0).then("trips"))
-    collapsed, gibbs = (
-        hicks.fit(
-            {
-                "model": simulation.model | {"priors": priors},
-                "estimation": {"seed": 1, "chains": 2} | settings,
-            },
-            simulation.tables | {"data": data},
-            threads=1,
+    with every_pair_moved():
+        collapsed, gibbs = (
+            hicks.fit(
+                {
+                    "model": simulation.model | {"priors": priors},
+                    "estimation": {"seed": 1, "chains": 2} | settings,
+                },
+                simulation.tables | {"data": data},
+                threads=1,
+            )
+            for settings in (
+                {"draws": 2000, "thin": 2},
+                {"method": "gibbs", "warmup": 500, "draws": 2000, "thin": 16},
+            )
         )
-        for settings in (
-            {"draws": 2000, "thin": 2},
-            {"method": "gibbs", "warmup": 500, "draws": 2000, "thin": 16},
-        )
-    )
     assert_same_posterior(collapsed, gibbs, shift=0.35, width=0.25)
 
 

@@ -7,7 +7,7 @@ from hicks.models.count_system.methods.collapsed.sampler import Collapsed
 from hicks.models.count_system.methods.collapsed.site_density import log_density, position_of, store_position
 from hicks.models.count_system.methods.state import state_of
 from hicks.models.count_system.model.ordinal import Responses, add_errors, log_likelihood
-from hicks.models.count_system.model.products import add_combination, project
+from hicks.models.count_system.model.products import add_combination, project, two_combinations
 from tests.models.count_system.designs import prepared
 from tests.support.monte_carlo import (
     FALSE_ALARM,
@@ -31,6 +31,8 @@ def test_the_products_are_right_for_any_number_of_rows(rows):
     project(matrix, vector, products)
     assert total == pytest.approx(vector + weights @ matrix, rel=1e-5)
     assert products == pytest.approx([*(matrix @ vector), -1.0], rel=1e-5)
+    both = rng.random((2, rows))
+    assert two_combinations(matrix, both) == pytest.approx(both @ matrix, rel=1e-5)
 
 
 @pytest.mark.parametrize("mean", [-60.0, -7.0, -0.5, 0.0, 0.75, 9.0, 60.0])

@@ -13,6 +13,7 @@ from scipy.stats import invgamma, invwishart
 
 from hicks.models.count_system.data.problem import CountProblem
 from hicks.models.count_system.methods.base import CountSampler
+from hicks.models.count_system.methods.collapsed import pair_moves
 from hicks.models.count_system.model.parameters import Pieces
 from hicks.models.count_system.simulate import Demand, simulate, with_sites
 from hicks.numerics.arrays import Matrix, Vector
@@ -127,3 +128,8 @@ def misprinted_degrees() -> AbstractContextManager[Any]:
     """Eq. 38 as printed: the prior's degrees of freedom plus the number of sites, not of people."""
     printed = property(lambda sampler: sampler.problem.prior.corr_degrees + len(sampler.problem.sites))
     return mock.patch.object(CountSampler, "covariance_degrees", printed)
+
+
+def every_pair_moved() -> AbstractContextManager[Any]:
+    """Count every pair of sites as slow, which in a small sample none is."""
+    return mock.patch.object(pair_moves, "_FEW_SHARED", np.inf)

@@ -5,7 +5,7 @@ People are the last axis so that these loops vectorise, and four rows go at once
 
 import numpy as np
 
-from hicks.numerics.arrays import Singles, Vector
+from hicks.numerics.arrays import Matrix, Singles, Vector
 from hicks.numerics.compile import fast_kernel
 
 
@@ -23,6 +23,25 @@ def add_combination(rows: Singles, weights: Vector, total: Singles) -> None:
         a, first = np.float32(weights[k]), rows[k]
         for i in range(total.size):
             total[i] += a * first[i]
+
+
+@fast_kernel
+def two_combinations(rows: Singles, weights: Matrix) -> Singles:
+    """`weights @ rows` for two rows of weights, in one pass over `rows`."""
+    totals, padded = np.zeros((2, rows.shape[1]), np.float32), np.zeros((2, len(rows) + 3), np.float32)
+    for k in range(len(rows)):
+        padded[0, k], padded[1, k] = weights[0, k], weights[1, k]
+    one, two, last = totals[0], totals[1], len(rows) - 1
+    for k in range(0, len(rows), 4):
+        a, b, c, d = padded[0, k], padded[0, k + 1], padded[0, k + 2], padded[0, k + 3]
+        e, f, g, h = padded[1, k], padded[1, k + 1], padded[1, k + 2], padded[1, k + 3]
+        first, second = rows[k], rows[min(k + 1, last)]
+        third, fourth = rows[min(k + 2, last)], rows[min(k + 3, last)]
+        for i in range(one.size):
+            w, x, y, z = first[i], second[i], third[i], fourth[i]
+            one[i] += a * w + b * x + c * y + d * z
+            two[i] += e * w + f * x + g * y + h * z
+    return totals
 
 
 @fast_kernel

@@ -1,5 +1,7 @@
 """The default sampler. It has the paper's posterior, and mixes where nearly every count is zero."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.random import Generator
 
@@ -7,15 +9,17 @@ from hicks.inference.mcmc import divergences, metric, step_size
 from hicks.inference.mcmc.chains import Sweeps
 from hicks.models.count_system.methods.base import CountSampler
 from hicks.models.count_system.methods.collapsed.hamiltonian import curvature, shear
+from hicks.models.count_system.methods.collapsed.pair_moves import move_pairs, slow_pairs
 from hicks.models.count_system.methods.collapsed.site_moves import move_sites
 from hicks.models.count_system.methods.conditionals import draw_coefficients, draw_covariance
 from hicks.models.count_system.methods.hierarchy import draw_hierarchy
 from hicks.models.count_system.methods.state import State, state_of
-from hicks.numerics.arrays import Arrays
+from hicks.numerics.arrays import Arrays, Indices
 from hicks.numerics.linear import inverse
 from schemas.findings import Finding
 
 _FIRST_STEP = 0.3
+_SWEEPS_PER_PAIR = 4
 
 
 class Collapsed(CountSampler):
@@ -34,6 +38,7 @@ class Collapsed(CountSampler):
         for sweep in range(sweeps.first, sweeps.first + sweeps.length):
             adapting = sweep < sweeps.warmup
             move_sites(rng, observed, prior, current, state["axes"], state["steps"], state["tally"], adapting)
+            move_pairs(rng, observed, prior, current, self._pairs[sweep % _SWEEPS_PER_PAIR])
             if sweep % self._joint_period == 0:
                 draw_coefficients(rng, observed, self.cross_products, current)
                 draw_covariance(rng, observed, prior, self.covariance_degrees, current)
@@ -48,6 +53,12 @@ class Collapsed(CountSampler):
 
     def upgraded(self, state: Arrays, version: int) -> Arrays:
         return {"tally": divergences.empty_tally()} | super().upgraded(state, version)
+
+    @cached_property
+    def _pairs(self) -> list[Indices]:
+        """The slow pairs of sites, shared out among successive sweeps."""
+        pairs = slow_pairs(self.problem.observed)
+        return [pairs[turn::_SWEEPS_PER_PAIR].copy() for turn in range(_SWEEPS_PER_PAIR)]
 
     @property
     def _joint_period(self) -> int:
