@@ -1,64 +1,45 @@
 """Coverage of the repeated nested logit's intervals: in both stages, on site, and under calibration."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
+from benchmarks.calibration.samples import held
 from benchmarks.figures import Figure
 from hicks.inference.work import stream
-from tests.support.calibration.study import REPLICATIONS, SIGNIFICANCE
 from tests.support.results import pick, value
 from tests.support.studies.repeated_logit import OCCASIONS, design, replication
 
 PEOPLE = 1000
 
 
-def _replicated(replicate: Callable[[int], dict[str, Any]], count: int) -> list[dict[str, Any]]:
-    return [replicate(number) for number in range(count)]
-
-
-def _coverage(
-    replicate: Callable[[int], dict[str, Any]], count: int = REPLICATIONS, should_hold: bool = True
-) -> Iterator[Figure]:
-    """A null interval counts as a miss."""
-    found = _replicated(replicate, count)
-    floor = 100.0 * stats.binom.ppf(SIGNIFICANCE / len(found[0]), count, 0.95) / count
-    for name in found[0]:
-        pairs = [each[name] for each in found]
-        hits = [row["lower"] is not None and row["lower"] <= truth <= row["upper"] for row, truth in pairs]
-        ratio = np.median([row["estimate"] / truth for row, truth in pairs])
-        what = f"{name} (median estimate over truth: {ratio:.3f})"
-        yield Figure(what, 100.0 * float(np.mean(hits)), "%", at_least=floor if should_hold else None)
-
-
 def nests() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("nests", number, PEOPLE))
+    return held(lambda number: replication("nests", number, PEOPLE))
 
 
 def classes() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("classes", number, PEOPLE), 100)
+    return held(lambda number: replication("classes", number, PEOPLE), 100)
 
 
 def instruments() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("instruments", number, PEOPLE))
+    return held(lambda number: replication("instruments", number, PEOPLE))
 
 
 def instruments_left_out() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("instruments", number, PEOPLE, 64, instruments=[]), 40, False)
+    return held(lambda number: replication("instruments", number, PEOPLE, 64, instruments=[]), 40, False)
 
 
 def on_site() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("on_site", number, PEOPLE))
+    return held(lambda number: replication("on_site", number, PEOPLE))
 
 
 def on_site_classes() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("on_site classes", number, PEOPLE), 100)
+    return held(lambda number: replication("on_site classes", number, PEOPLE), 100)
 
 
 def on_site_left_out() -> Iterator[Figure]:
-    return _coverage(lambda number: replication("on_site", number, PEOPLE, 64, on_site=False), 40, False)
+    return held(lambda number: replication("on_site", number, PEOPLE, 64, on_site=False), 40, False)
 
 
 def calibrated() -> Iterator[Figure]:
@@ -76,7 +57,7 @@ def calibrated() -> Iterator[Figure]:
             for name, x in options.items()
         }
 
-    return _coverage(replicate, 100)
+    return held(replicate, 100)
 
 
 BENCHMARKS = [

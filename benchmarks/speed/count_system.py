@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 import hicks
 from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_peak_memory
+from benchmarks.scaling import ten_times
 from hicks.models.contract import Simulation
 from hicks.models.count_system.simulate import Demand, simulate, with_sites
 from hicks.report.estimation import estimation_report
@@ -146,15 +147,8 @@ def iowa_size() -> Iterator[Figure]:
     yield Figure("collapsed over gibbs", fast / slow, "times", at_least=20)
 
 
-def _large_job() -> Summary:
-    _compile()
-    return _fit(iowa(10 * PEOPLE), chains=2, warmup=100, draws=50, thin=4).summary()
-
-
 def ten_times_the_people() -> Iterator[Figure]:
-    summary, megabytes = with_peak_memory(_large_job)
-    yield Figure("38,590 people: one sweep", 1000.0 * summary.timing.compute_seconds / (2 * 300), "ms")
-    yield Figure("38,590 people: peak memory", megabytes, "MB")
+    return ten_times("count_system", iowa, PEOPLE)
 
 
 BENCHMARKS = [iowa_size, ten_times_the_people]

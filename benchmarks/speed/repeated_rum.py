@@ -10,6 +10,7 @@ import numpy as np
 import hicks
 from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_peak_memory
 from benchmarks.lakes import iowa_like
+from benchmarks.scaling import ten_times
 from hicks.engine.estimation import Model
 from hicks.engine.fit import prepare
 from hicks.inference.mcmc.chains import Sweeps
@@ -95,17 +96,8 @@ def against_gibbs() -> Iterator[Figure]:
     yield Figure("ratio", fast / slow, "x", at_least=100)
 
 
-def _ten_times() -> float:
-    _compile()
-    simulation = iowa_like(38_590)
-    job = {"model": simulation.model, "estimation": {"seed": 1, "chains": 1, "warmup": 6, "draws": 8}}
-    return hicks.fit(job, simulation.tables).summary().timing.compute_seconds
-
-
 def ten_times_the_people() -> Iterator[Figure]:
-    seconds, megabytes = with_peak_memory(_ten_times)
-    yield Figure("38,590 x 130 x 52: one chain's start and first 14 sweeps", seconds, "s")
-    yield Figure("peak memory, with the simulated table of 5 million rows", megabytes, "MB")
+    return ten_times("repeated_rum", iowa_like, 3859)
 
 
 def florida() -> Iterator[Figure]:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.base import Column, Label, Positive, Strict
-from schemas.families.trips import SiteSpec, refuse_on_site
+from schemas.families.trips import SiteSpec
 from schemas.model import SURVEY_FIELDS, Layout
 
 Count = Annotated[int, Field(ge=1, le=10**9)]
@@ -74,7 +74,12 @@ class CountSystemSpec(SiteSpec):
             raise ValueError("`cross_price` sums the other sites' prices. Name the `price` column.")
         if self.site_mean_price and self.price is None:
             raise ValueError("`site_mean_price` is the mean of a price. Name the `price` column.")
-        refuse_on_site(self)
+        if self.on_site:
+            raise ValueError(
+                "`count_system` cannot correct for sampling at the sites. That takes each person's expected "
+                "trips, and this model pools the highest counts without saying how high they are. Use the "
+                "family `repeated_logit` or `repeated_rum`, which take `on_site`."
+            )
         if not isinstance(self.priors, str) and self.priors.cut_gap and self.priors.covariance_scale:
             raise ValueError("`cut_gap` and `covariance_scale` both set the cutpoints' prior. Keep one.")
         columns = [self.person, self.site, self.count, self.price, *self.attributes, *self.person_covariates]

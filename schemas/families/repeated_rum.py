@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from schemas.base import Strict
-from schemas.families.trips import TripSpec, refuse_on_site
+from schemas.errors import InputError
+from schemas.families.trips import TripSpec
 
 Centre = Annotated[float, Field(ge=-100, le=100)]
 Size = Annotated[float, Field(ge=1e-9, le=1e6)]
@@ -39,10 +40,14 @@ class RepeatedRumSpec(TripSpec):
     priors: Literal["default", "paper"] | RepeatedRumPriors = "default"
     """`paper` is section 3.2 of Abidoye, Herriges and Tobias (2010), in the data's own units."""
 
-    @model_validator(mode="after")
-    def _is_not_on_site(self) -> Self:
-        refuse_on_site(self)
-        return self
+    def for_method(self, method: str) -> Self:
+        if method == "gibbs" and self.on_site:
+            raise InputError(
+                "`gibbs` cannot correct for sampling at the sites, since its steps are then not conjugate. "
+                "Use the method `collapsed`.",
+                "/estimation/method",
+            )
+        return super().for_method(method)
 
     @property
     def _needs_mean_price(self) -> bool:

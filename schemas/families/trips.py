@@ -56,14 +56,6 @@ class SiteSpec(ModelSpec):
         return super().datasets() | {role: name for role, name in tables.items() if name is not None}
 
 
-def refuse_on_site(spec: SiteSpec) -> None:
-    if spec.on_site:
-        raise ValueError(
-            f"`{spec.family}` cannot correct for sampling at the sites, and would overstate demand. Use the "
-            "family `repeated_logit`, which takes `on_site`."
-        )
-
-
 class TripSpec(SiteSpec):
     """A season's trips to many sites. `data` has one row for each person and site available to them."""
 

@@ -13,5 +13,7 @@ Equation numbers are those of the working paper.
     mu, n        an alternative's mean utility, and how often it was chosen
     F, lambda    the distribution function of the largest utility; the normal density over Phi
 
+A sample that is taken on site divides each person's likelihood by their chance of a trip (`model.on_site`).
+
 A draw holds the coefficients, and then sigma2_phi and sigma2_alpha.
 """

@@ -30,10 +30,6 @@ REFUSALS = {
     "a shift that is constant": ({"mean_covariates": ["one"], "derived": {"one": "1"}}, "collinear"),
     "non-visitors on site": ({"on_site": True}, "Count the trip on which they were met"),
     "no second trip on site": ({"on_site": True, "derived": {"trips": "site == 'Bass'"}}, "a second trip"),
-    "on site in the paper's model": (
-        {"family": "repeated_rum", "on_site": True},
-        "Use the family `repeated_logit`",
-    ),
 }
 
 

@@ -10,6 +10,7 @@ from hicks.models.repeated_rum.data.problem import TripProblem
 from hicks.models.repeated_rum.simulate import World, simulate
 from hicks.numerics.arrays import Vector
 from tests.support.calibration.study import Replication, Study
+from tests.support.studies.on_site import met_on_site
 
 PEOPLE, OCCASIONS = 30, 6
 
@@ -31,7 +32,7 @@ PRIORS = {
 }
 
 
-def _replicate(constants: bool, rng: Generator) -> Replication:
+def _replicate(constants: bool, on_site: bool, rng: Generator) -> Replication:
     means = [PRIORS["intercept_mean"], 0.0, PRIORS["beta_mean"], 0.0]
     sds = [PRIORS[f"{name}_sd"] for name in ("intercept", "alpha0", "beta", "gamma")]
     intercept, slope, beta, gamma = coefficients = rng.normal(means, sds)
@@ -50,7 +51,7 @@ def _replicate(constants: bool, rng: Generator) -> Replication:
         person_covariates={"age": (rng.normal(0.5, 1.0, PEOPLE), gamma)},
         site_covariates={"quality": (QUALITY, slope)},
     )
-    simulation = simulate(world, rng)
+    simulation = met_on_site(world, rng) if on_site else simulate(world, rng)
     changes = [{"remove": ["B"]}, {"column": "quality", "add": 0.5}]
     simulation = replace(
         simulation,
@@ -72,6 +73,8 @@ def _replicate(constants: bool, rng: Generator) -> Replication:
     return Replication(simulation, true_draw)
 
 
-def study(method: str, constants: bool = True) -> Study:
+def study(method: str, constants: bool = True, on_site: bool = False) -> Study:
     sweeps = {"warmup": 40, "thin": 3} if method == "collapsed" else {"warmup": 200, "thin": 25}
-    return Study(partial(_replicate, constants), {"method": method, "chains": 1, "draws": 39, **sweeps})
+    return Study(
+        partial(_replicate, constants, on_site), {"method": method, "chains": 1, "draws": 39, **sweeps}
+    )

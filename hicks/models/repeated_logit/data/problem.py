@@ -10,6 +10,7 @@ from hicks.models.repeated_logit.data.second_stage import SecondStage
 from hicks.models.repeated_logit.model.layout import Layout, with_ones
 from hicks.models.shared.choice.model.classes import Classes
 from hicks.models.shared.choice.model.nests import Links, Nests
+from hicks.models.shared.trips import on_site
 from hicks.models.shared.trips.problem import SeasonProblem, read_season
 from hicks.numerics.arrays import Indices, Mask, Vector
 from hicks.tables.design import refuse_collinear
@@ -89,16 +90,11 @@ def _with_price_from_zero(season: SeasonProblem, data: Table) -> SeasonProblem:
 
 def _refuse_uninformative(season: SeasonProblem) -> None:
     totals, people, column = season.trips.sum(axis=1), season.people, season.spec.trips
-    if season.spec.on_site and (absent := np.flatnonzero(totals < 1.0 - 1e-9)).size:
+    if season.spec.on_site:
+        on_site.refuse_uninformative(season)
+    if not people.weights @ totals > 1e-9:
         raise InputError(
-            f"With `on_site` everybody has taken a trip, but `{column}` adds up to less than 1 for "
-            f"{people.describe(absent)}. Count the trip on which they were met, or drop them with `where`.",
-            "/model/on_site",
-        )
-    if not people.weights @ (totals - season.spec.on_site) > 1e-9:
-        whose = "a second trip" if season.spec.on_site else "a trip"
-        raise InputError(
-            f"Nobody with any weight took {whose}, so how often people go cannot be estimated. Check that "
+            "Nobody with any weight took a trip, so how often people go cannot be estimated. Check that "
             f"`{column}` counts the whole season's trips.",
             "/model/trips",
         )
@@ -173,7 +169,6 @@ def _findings(spec: RepeatedLogitSpec, sites: list[str], visited: Mask) -> list[
 def _described(spec: RepeatedLogitSpec, nests: Nests) -> str:
     parts = [f" The sites are in the nests {listing(nests.lambda_names, 20)}."] if spec.nests else []
     parts += [f" People are of {spec.classes} latent classes."] if (spec.classes or 1) > 1 else []
-    parts += [" They were met at the sites, which the likelihood allows for."] if spec.on_site else []
     if spec.site_constants and spec.site_covariates:
         how = f", with {listing(spec.excluded_instruments, 20)} as instruments" if spec.instruments else ""
         parts.append(f" A second stage regresses the constants on {listing(spec.site_covariates, 20)}{how}.")

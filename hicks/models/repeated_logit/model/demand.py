@@ -9,6 +9,7 @@ from scipy.special import logsumexp, softmax
 from hicks.models.repeated_logit.data.problem import LogitProblem
 from hicks.models.repeated_logit.model.kernels import OUT_OF_REACH, Choosers, predict
 from hicks.models.shared.trips.covariates import Covariates
+from hicks.models.shared.trips.on_site import Met
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.simd.lanes import WIDTH
 from hicks.numerics.threads import map_blocks
@@ -124,9 +125,10 @@ class Season:
             return np.asarray(np.log(self.shares) + np.column_stack([c.log_going for c in self.classes]))
 
     @property
-    def met_shares(self) -> Matrix:
-        """The `shares` of somebody who is met on site."""
-        return np.asarray(softmax(self.log_going, axis=1))
+    def met(self) -> Met:
+        """The same people, had they been met on site."""
+        joint, going = self.log_going, np.exp(np.column_stack([each.log_going for each in self.classes]))
+        return Met(logsumexp(joint, axis=1), going, softmax(joint, axis=1))
 
     @property
     def prices(self) -> Matrix:
@@ -137,7 +139,10 @@ class Season:
         own, overall = zip(*(each.slopes() for each in self.classes), strict=True)
         return self.summed([*own]), self.summed([*overall])
 
-    def rarity(self) -> Vector:
-        """In proportion to one over each person's expected trips, which undoes sampling on site."""
-        logs = np.log(self.occasions[:, 0]) + logsumexp(self.log_going, axis=1)
-        return np.asarray(np.exp(np.maximum(logs.min() - logs, -600.0)))
+    def trips_when_met(self) -> Matrix:
+        """The expected trips of somebody who is met on site, as person x site."""
+        trips, met = np.zeros(self.classes[0].chances.shape), self.met
+        for each, going, shares in zip(self.classes, met.going.T, met.shares.T, strict=True):
+            scales = shares * (1.0 + (self.occasions[:, 0] - 1.0) * going) / np.maximum(going, 1e-300)
+            trips += scales[:, None] * each.chances
+        return trips

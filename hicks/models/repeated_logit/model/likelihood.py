@@ -9,6 +9,7 @@ from hicks.models.repeated_logit.data.problem import LogitProblem
 from hicks.models.repeated_logit.model.demand import block_of, choosers_of
 from hicks.models.repeated_logit.model.kernels import Choosers, Slopes, score
 from hicks.models.repeated_logit.model.layout import with_ones
+from hicks.models.shared.trips.on_site import log_selection
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.threads import map_blocks
 
@@ -18,7 +19,7 @@ def log_likelihoods(problem: LogitProblem, draw: Vector) -> tuple[Vector, Matrix
     logs, scores, _ = _over_classes(problem, draw, of_any_trip=False)
     if problem.spec.on_site:
         going, slopes, _ = _over_classes(problem, draw, of_any_trip=True)
-        logs += np.log(1.0 - problem.stays / problem.covariates.occasions) - going
+        logs += log_selection(problem, problem.stays, going)
         scores -= slopes
     return logs, scores
 

@@ -28,7 +28,7 @@ def _replicate(problem: LogitProblem, draw: Vector, rng: Generator) -> Matrix:
     Somebody who is met on site has taken that trip, and chooses as usual on the other occasions.
     """
     season, met = Season.at(problem, draw), int(problem.spec.on_site)
-    bounds = (season.met_shares if met else season.shares).cumsum(axis=1)[:, :-1]
+    bounds = (season.met.shares if met else season.shares).cumsum(axis=1)[:, :-1]
     drawn = (rng.random((len(bounds), 1)) > bounds).sum(axis=1)
     chances, going = season.classes[0].chances, season.classes[0].log_going
     for c, each in enumerate(season.classes[1:], start=1):

@@ -11,6 +11,7 @@ from hicks.models.repeated_logit.data.problem import LogitProblem
 from hicks.models.repeated_logit.model.demand import Season, choosers_of
 from hicks.models.repeated_logit.model.likelihood import memberships
 from hicks.models.shared.money import money_per_util
+from hicks.models.shared.trips.on_site import rarity
 from hicks.models.shared.trips.tables import Response, trip_elasticities, wtp_per_trip
 from hicks.numerics.arrays import Matrix, Vector
 
@@ -20,7 +21,7 @@ def _cost(problem: LogitProblem) -> float:
 
 
 def _in_population(problem: LogitProblem, season: Season, weights: Vector) -> Vector:
-    return weights * season.rarity() if problem.spec.on_site else weights
+    return weights * rarity(problem, season.met.log_chances) if problem.spec.on_site else weights
 
 
 def willingness_to_pay(problem: LogitProblem, seed: int) -> Quantities:

@@ -11,14 +11,15 @@ from hicks.models.contract import Travel
 from hicks.models.repeated_logit.data.problem import LogitProblem
 from hicks.models.repeated_logit.model.demand import Season
 from hicks.models.repeated_logit.model.likelihood import memberships
-from hicks.models.repeated_logit.results import on_site
 from hicks.models.shared.money import money_per_util
 from hicks.models.shared.sites.assessment import SITE_FEATURES, AtDraw, Solved, quality_findings
+from hicks.models.shared.trips import on_site
 from hicks.models.shared.trips.welfare import World, assessment, occasion_findings, valuation
 from hicks.numerics.arrays import Vector
 from hicks.welfare.counterfactual import Counterfactual
 from hicks.welfare.outcomes import Valuation, Valuer
 from schemas.errors import InputError, listing
+from schemas.findings import Finding
 from schemas.scenarios import WelfareRequest
 
 FEATURES = SITE_FEATURES | {"conditional"}
@@ -26,7 +27,7 @@ FEATURES = SITE_FEATURES | {"conditional"}
 
 def valuer(problem: LogitProblem, counterfactual: Counterfactual, request: WelfareRequest) -> Valuer:
     """Check a scenario, and return what values it at each draw."""
-    is_on_site = problem.spec.on_site and request.data is None
+    is_on_site = on_site.applies(problem, request)
     if request.conditional and (problem.layout.classes is None or is_on_site):
         raise InputError(
             "`conditional` learns each person's class from their trips, which takes `classes` and a sample "
@@ -48,7 +49,7 @@ def valuer(problem: LogitProblem, counterfactual: Counterfactual, request: Welfa
 
 def travel(problem: LogitProblem, draw: Vector) -> Travel:
     season, weights = Season.at(problem, draw), problem.people.weights
-    expected = on_site.trips_when_met(season) if problem.spec.on_site else season.trips
+    expected = season.trips_when_met() if problem.spec.on_site else season.trips
     trips = weights[:, None] * season.occasions * np.exp(season.log_going)
     mean = np.sum(trips * season.prices) / trips.sum() / problem.coding.attribute_scaling.scales[0]
     name = f"`{problem.names[0]}`" if np.ptp(season.prices) == 0 else "the average trip's price coefficient"
@@ -66,11 +67,13 @@ def travel(problem: LogitProblem, draw: Vector) -> Travel:
 def _at_draw(
     problem: LogitProblem, request: WelfareRequest, draw: Vector, rng: Generator
 ) -> AtDraw[World, Season]:
-    shares, factors, flags = memberships(problem, draw) if request.conditional else None, None, []
-    if problem.spec.on_site and request.data is None:
-        sampled = Season.at(problem, draw)
-        factors, flags = sampled.rarity(), on_site.weight_flags(problem, sampled)
-        flags += [] if request.calibrate else on_site.avidity_flags(problem, sampled)
+    shares, factors, flags = (
+        memberships(problem, draw) if request.conditional else None,
+        None,
+        list[Finding](),
+    )
+    if on_site.applies(problem, request):
+        factors, flags = on_site.reweighting(problem, request, Season.at(problem, draw).met)
 
     def respond(world: World, shifts: Vector) -> Season:
         shifts = shifts + world.quality @ draw[problem.layout.alpha0]

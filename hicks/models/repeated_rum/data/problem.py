@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hicks.models.repeated_rum.model.priors import Prior, coded_prior, stated_priors
+from hicks.models.shared.trips import on_site
 from hicks.models.shared.trips.problem import SeasonProblem, of_others, read_season
 from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.tables.table import Tables
@@ -56,6 +57,8 @@ def prepare(spec: RepeatedRumSpec, tables: Tables) -> TripProblem:
     """Check the trips and their covariates, and lay them out by person and site."""
     stated = stated_priors(spec)
     season = read_season(spec, tables, has_whole_trips=True, centred=stated.intercept_sd is None)
+    if spec.on_site:
+        on_site.refuse_uninformative(season)
     groups = [
         [f"alpha[{site}]" for site in season.sites.sites if spec.site_constants],
         season.sites.names,

@@ -50,7 +50,8 @@ class Gibbs(Sampler):
             going = average - utilities[:, -1]
             self._draw_coefficients(state["draw"], utilities[:, :-1] - average[:, None], going, rng)
             self._draw_phi(state, going, rng)
-            regression.draw_variances(self.problem, state["draw"], state["phi"], rng)
+            regression.draw_sigma2_phi(self.problem, state["draw"], state["phi"], rng)
+            regression.draw_sigma2_alpha(self.problem, state["draw"], rng)
 
     def position(self, state: Arrays) -> Vector:
         return state["draw"]

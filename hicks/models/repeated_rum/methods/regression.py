@@ -56,10 +56,14 @@ def site_information(problem: TripProblem, shares: Matrix, weights: Vector) -> M
     )
 
 
-def draw_variances(problem: TripProblem, draw: Vector, phi: Vector, rng: Generator) -> None:
-    """Draw sigma2_alpha and sigma2_phi in place (eqs. 25 and 26)."""
+def draw_sigma2_phi(problem: TripProblem, draw: Vector, phi: Vector, rng: Generator) -> None:
+    """Draw sigma2_phi in place (eq. 26), for a sample of the whole population."""
     shape, scale = problem.prior.sigma2_phi
     draw[SIGMA2_PHI] = draw_inverse_gamma(rng, shape + 0.5 * len(phi), scale + 0.5 * float(phi @ phi))
+
+
+def draw_sigma2_alpha(problem: TripProblem, draw: Vector, rng: Generator) -> None:
+    """Draw sigma2_alpha in place (eq. 25), if there are site constants."""
     if problem.site_constants:
         alpha, alpha0 = draw[problem.layout.alpha], draw[problem.layout.alpha0]
         draw[SIGMA2_ALPHA] = hierarchy.draw_variance(

@@ -17,7 +17,7 @@ from hicks.models.repeated_rum.model.utilities import SiteUtilities
 from hicks.numerics.arrays import Matrix, Singles, Vector
 from hicks.numerics.compile import fast_kernel, kernel
 from hicks.numerics.simd.lane_math import exp
-from hicks.numerics.simd.lanes import WIDTH, Blocks, load, store, total
+from hicks.numerics.simd.lanes import WIDTH, Blocks, load, total
 from hicks.numerics.simd.loop_math import (
     DENSITY_AT_ZERO,
     loop_cdf,
@@ -97,11 +97,10 @@ class Demand:
 def _sites_log_cdf(table: Blocks, gaps: Singles) -> Blocks:
     people, sites = gaps.shape
     result = np.empty((people, _BLOCKS, WIDTH), dtype=np.float32)
-    rows, rests = np.empty(sites, dtype=np.int64), np.empty(sites, dtype=np.float32)
+    located = quadrature.room_for(sites)
     for i in range(people):
-        quadrature.locate_sites(gaps, i, _CEILING, rows, rests)
-        for block in range(_BLOCKS):
-            store(result, (i, block), quadrature.sites_log_cdf(table, rows, rests, block))
+        quadrature.locate_sites(gaps, i, _CEILING, math.inf, located)
+        quadrature.sites_log_cdf(table, located, sites, 0, _BLOCKS, result[i])
     return result
 
 
@@ -109,12 +108,14 @@ def _sites_log_cdf(table: Blocks, gaps: Singles) -> Blocks:
 def _hazard_integrals(table: Blocks, gaps: Singles, weights: Blocks) -> Matrix:
     people, sites = gaps.shape
     result = np.empty((people, sites))
-    rows, rests = np.empty(sites, dtype=np.int64), np.empty(sites, dtype=np.float32)
+    located = quadrature.room_for(sites)
     for i in range(people):
-        quadrature.locate_sites(gaps, i, _CEILING, rows, rests)
+        quadrature.locate_sites(gaps, i, _CEILING, math.inf, located)
         for j in range(sites):
-            integral = quadrature.weighted_hazard(table, rows[j], rests[j], weights, i * _BLOCKS, _BLOCKS)
-            result[i, j] = SPACING * integral
+            row, rest = located.rows[j], located.rests[j]
+            result[i, j] = SPACING * quadrature.weighted_hazard(
+                table, row, rest, weights, i * _BLOCKS, _BLOCKS
+            )
     return result
 
 

@@ -5,12 +5,15 @@ descends from a ceiling in blocks of 16 nodes. Since the nodes are evenly spaced
 whole block is one row of a table: a cubic in how far mu_j lies from the row's own value.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import erfcx, log_ndtr
 
-from hicks.numerics.arrays import Indices, Singles
-from hicks.numerics.compile import inline_kernel
-from hicks.numerics.simd.lanes import WIDTH, Blocks, Lanes, load, total
+from hicks.numerics.arrays import Singles
+from hicks.numerics.compile import fast_kernel, inline_kernel
+from hicks.numerics.simd.lanes import WIDTH, Blocks, Lanes, filled, load, store, total
 
 SPACING = 0.4
 BLOCK_SPAN = WIDTH * SPACING
@@ -51,11 +54,31 @@ def locate(depth: float) -> tuple[int, float]:
     return _ROW_OF_ZERO + row, depth - row * _ROW_SPACING
 
 
+class Located(NamedTuple):
+    """Room for one person's sites: which they are, their rows, and what is left over."""
+
+    sites: NDArray[np.uint32]
+    rows: NDArray[np.int32]
+    rests: Singles
+
+
 @inline_kernel
-def locate_sites(gaps: Singles, i: int, depth: float, rows: Indices, rests: Singles) -> None:
-    """Locate person i's sites, the best of which lies `depth` below the ceiling."""
-    for j in range(rows.size):
-        rows[j], rests[j] = locate(depth + gaps[i, j])
+def room_for(sites: int) -> Located:
+    return Located(np.empty(sites, np.uint32), np.empty(sites, np.int32), np.empty(sites, np.float32))
+
+
+@fast_kernel
+def locate_sites(gaps: Singles, i: int, depth: float, widest: float, located: Located) -> int:
+    """Locate person i's sites, the best of which lies `depth` below the ceiling, and say how many there are.
+    Those whose gap is above `widest` are left out."""
+    sites, rows, rests = located
+    count, limit = np.uint64(0), np.float32(widest)
+    for j in range(gaps.shape[1]):
+        sites[count], rests[count] = j, gaps[i, j]
+        count += np.uint64(not gaps[i, j] > limit)
+    for n in range(np.int64(count)):
+        rows[n], rests[n] = locate(depth + rests[n])
+    return int(np.int64(count))
 
 
 @inline_kernel
@@ -84,12 +107,20 @@ def argument(table: Blocks, row: int, rest: float, block: int) -> Lanes:
 
 
 @inline_kernel
-def sites_log_cdf(table: Blocks, rows: Indices, rests: Singles, block: int) -> Lanes:
-    """The logarithm of F over the sites alone, at a block of nodes."""
-    result = log_cdf(table, rows[0], rests[0], block)
-    for j in range(1, rows.size):
-        result += log_cdf(table, rows[j], rests[j], block)
-    return result
+def sites_log_cdf(table: Blocks, located: Located, sites: int, first: int, count: int, out: Blocks) -> int:
+    """Write the logarithm of F over so many located sites alone, for the blocks from `first` up to `count`.
+
+    They go two at a time, so `first` must be even. Returns the block after the last that was written.
+    """
+    _, rows, rests = located
+    for block in range(first, count, 2):
+        upper = lower = filled(load(table, (0, 0)), 0.0)
+        for n in range(sites):
+            upper += log_cdf(table, rows[n], rests[n], block)
+            lower += log_cdf(table, rows[n], rests[n], block + 1)
+        store(out, block, upper)
+        store(out, block + 1, lower)
+    return count + count % 2
 
 
 @inline_kernel

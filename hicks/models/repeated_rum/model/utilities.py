@@ -1,7 +1,9 @@
 """The mean utility of each site to each person, and derivatives through it."""
 
 import math
-from typing import NamedTuple
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +18,8 @@ SHARPNESS = 2.0
 """A logit with utilities multiplied by this shares out trips much as the model does."""
 
 
-class SiteUtilities(NamedTuple):
+@dataclass
+class SiteUtilities:
     """The sites' mean utilities, measured down from each person's best so that single precision serves
     whatever their level."""
 
@@ -30,9 +33,20 @@ class SiteUtilities(NamedTuple):
 
     def inclusive(self) -> tuple[Vector, Singles]:
         """A smooth maximum over each person's sites, and its derivatives, which are like shares of trips."""
+        excess, shares = self._smoothed
+        return self.top + excess, shares
+
+    def raised(self, shift: float) -> "SiteUtilities":
+        """The same with every site better by so much. What is known of the gaps is kept."""
+        raised = copy(self)
+        raised.top = self.top + shift
+        return raised
+
+    @cached_property
+    def _smoothed(self) -> tuple[Vector, Singles]:
         shares = self.gaps * np.float32(-SHARPNESS)
         np.exp(shares, out=shares)
-        return self.top + np.log(_normalise(shares)) / SHARPNESS, shares
+        return np.log(_normalise(shares)) / SHARPNESS, shares
 
 
 @fast_kernel

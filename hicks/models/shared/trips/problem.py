@@ -134,8 +134,7 @@ def _findings(spec: TripSpec, grid: Grid, trips: Matrix) -> list[Finding]:
     if trips.any(axis=1).all() and len(trips) > 30 and not spec.on_site:
         text = (
             "Everybody took a trip. If only visitors were sampled, demand and welfare are overstated: the "
-            "model assumes a sample of the whole population. If they were met at the sites, set `on_site`, "
-            "with the family `repeated_logit`."
+            "model assumes a sample of the whole population. If they were met at the sites, set `on_site`."
         )
         findings.append(serious("visitors_only", text))
     return findings
@@ -161,10 +160,11 @@ def _price_findings(data: Table, column: str, trips: Vector) -> list[Finding]:
 def _described(spec: TripSpec, people: int, counts: dict[str, int]) -> str:
     occasions = f"{spec.occasions:,}" if isinstance(spec.occasions, int) else f"their `{spec.occasions}`"
     quality = "Each site has its own constant" if spec.site_constants else "There are no site constants"
+    met = " People were met at the sites, which the likelihood allows for." if spec.on_site else ""
     model = "nested logit" if spec.family == "repeated_logit" else "random-utility"
     return (
         f"A repeated {model} model of {counted(counts['n_trips'], 'trip')} to "
         f"{counted(counts['n_sites'], 'site')} by {counted(people, 'person', 'people')}, of whom "
         f"{people - counts['n_visitors']:,} took none. On each of {occasions} occasions a person stays at "
-        f"home or visits one site, at the cost `{spec.price}`. {quality}."
+        f"home or visits one site, at the cost `{spec.price}`. {quality}.{met}"
     )

@@ -10,6 +10,7 @@ from hicks.models.shared.money import WRONG_SIGN
 from hicks.models.shared.sites.assessment import Assessment, Solved
 from hicks.models.shared.sites.calibration import POINTER, Targets
 from hicks.models.shared.sites.matching import Response
+from hicks.models.shared.trips import on_site
 from hicks.models.shared.trips.covariates import Covariates
 from hicks.models.shared.trips.problem import SeasonProblem
 from hicks.numerics.arrays import Mask, Matrix
@@ -52,8 +53,8 @@ def assessment(
     problem: SeasonProblem, counterfactual: Counterfactual, request: WelfareRequest
 ) -> Assessment[World]:
     """Check a scenario and the request's `calibrate`."""
-    weights, is_on_site = problem.people.weights, problem.spec.on_site and request.data is None
-    trips = problem.trips if problem.is_observed and not is_on_site else None
+    weights = problem.people.weights
+    trips = problem.trips if problem.is_observed and not on_site.applies(problem, request) else None
     targets = Targets.read(request, problem.sites.sites, trips, weights)
     most = problem.covariates.occasions.max()
     if targets is not None and targets.reported is None and np.nansum(targets.means) >= most:

@@ -6,8 +6,8 @@ other, which is free, is an ordered probit on it:
 
     free latent = index + rho held + sqrt(1 - rho^2) e,     e ~ N(0, 1)
 
-`index` is its mean and `held` the kept latent's error, both given the other sites and over their sds. With the
-ridges fixed, the prior is proportional to |R|^-power exp(-sum_m ridge_m omega_mm / 2).
+`index` is its mean and `held` the kept latent's error, both given the other sites and over their sds. With
+the ridges fixed, the prior is proportional to |R|^-power exp(-sum_m ridge_m omega_mm / 2).
 """
 
 import math

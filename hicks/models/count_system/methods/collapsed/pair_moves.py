@@ -91,7 +91,7 @@ def _peak(pair: Pair) -> float:
 
 @kernel
 def _changes(rng: Generator, pair: Pair, zeros: Zeros, old: float, new: float) -> Singles:
-    """How each free error changes with rho. Those of zeros keep their ranks, and the rest are drawn afresh."""
+    """How each free error changes with rho. Those of zeros keep their ranks; the rest are drawn afresh."""
     old_root, new_root, free = math.sqrt(1.0 - old * old), math.sqrt(1.0 - new * new), pair.latents.free
     changes = _unbounded_changes(pair.latents, new_root / old_root, old, new)
     before, after = np.empty_like(zeros.means), np.empty_like(zeros.means)

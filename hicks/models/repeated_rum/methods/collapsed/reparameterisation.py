@@ -20,6 +20,7 @@ from hicks.models.repeated_rum.data.problem import TripProblem
 from hicks.models.repeated_rum.methods import regression
 from hicks.models.repeated_rum.model.demand import Demand
 from hicks.models.repeated_rum.model.likelihood import score
+from hicks.models.repeated_rum.model.on_site import Going
 from hicks.models.repeated_rum.model.parameters import SIGMA2_ALPHA, SIGMA2_PHI, Tastes
 from hicks.models.repeated_rum.model.utilities import SiteUtilities, chain_rule
 from hicks.numerics.arrays import Matrix, Vector
@@ -78,10 +79,18 @@ class Reparameterised:
         means = problem.covariates.traits @ draw[problem.layout.gamma]
         centres, stretches = self._centres_and_stretches(self.position, sites.inclusive()[0], means)
         self.residuals = (home_utilities - centres) / stretches
+        self._latest = self.position, sites
 
-    def home_utilities(self, position: Vector, sites: SiteUtilities) -> Vector:
+    def sites(self, position: Vector) -> SiteUtilities:
+        """The sites' utilities at a position. The latest are kept, since a move mostly ends there."""
+        if not np.array_equal(position, self._latest[0]):
+            tastes = Tastes.of(self.problem, position)
+            self._latest = position, SiteUtilities.of(self.problem.covariates, tastes.alpha, tastes.beta)
+        return self._latest[1]
+
+    def home_utilities(self, position: Vector) -> Vector:
         means = self.problem.covariates.traits @ position[self.problem.layout.gamma]
-        centres, stretches = self._centres_and_stretches(position, sites.inclusive()[0], means)
+        centres, stretches = self._centres_and_stretches(position, self.sites(position).inclusive()[0], means)
         return centres + stretches * self.residuals
 
     def __call__(self, position: Vector) -> tuple[float, Vector]:
@@ -89,10 +98,8 @@ class Reparameterised:
         if not (np.abs(position).max() < _EXTREME and abs(position[-1]) < 30.0):
             return -math.inf, np.zeros_like(position)
         problem, covariates, log_sigma = self.problem, self.problem.covariates, float(position[-1])
-        tastes = Tastes.of(problem, position)
-        sites = SiteUtilities.of(covariates, tastes.alpha, tastes.beta)
+        sites, means = self.sites(position), covariates.traits @ position[problem.layout.gamma]
         inclusive, shares = sites.inclusive()
-        means = covariates.traits @ tastes.gamma
         centres, stretches = self._centres_and_stretches(position, inclusive, means)
         deviations = stretches * self.residuals
         home_utilities = centres + deviations
@@ -107,11 +114,18 @@ class Reparameterised:
         log_prior = -0.5 * (squares + float(departure @ restoring)) - power * log_sigma
 
         by_home_utility = by_home + precision * phi
+        by_mean = by_home_utility * self.slack - precision * phi
         gradient = np.empty(len(position))
+        gradient[-1] = squares - power + by_home_utility @ (self.tilts + self.slack * deviations)
+        if problem.spec.on_site:
+            going = Going.of(sites, means, 1.0 / precision)
+            log_likelihood -= going.logs.sum()
+            by_site -= going.by_site
+            by_mean -= going.by_home
+            gradient[-1] -= going.by_log_sigma.sum()
         sums = chain_rule(by_site, by_home_utility * self.weights, shares, covariates.attributes)
         gradient[:-1] = regression.by_coefficient(problem, *sums) - restoring
-        gradient[problem.layout.gamma] += (by_home_utility * self.slack - precision * phi) @ covariates.traits
-        gradient[-1] = squares - power + by_home_utility @ (self.tilts + self.slack * deviations)
+        gradient[problem.layout.gamma] += by_mean @ covariates.traits
         return log_likelihood + log_prior, gradient
 
     def precision(self, information: Matrix) -> Matrix:
@@ -131,7 +145,10 @@ class Reparameterised:
 def approximate_information(problem: TripProblem, anchors: Anchors, sites: SiteUtilities) -> Matrix:
     """The information in the trips about a position: in which sites people pick, and in how often they go."""
     inclusive, shares = sites.inclusive()
-    design, weights = regression.going_design(problem, shares.astype(np.float64)), anchors.weights
+    weights, by_log_sigma = anchors.weights, np.zeros(len(inclusive))
+    if problem.spec.on_site:
+        weights, by_log_sigma = _when_met(anchors, sites)
+    design = np.column_stack([regression.going_design(problem, shares.astype(np.float64)), by_log_sigma])
     demand = Demand(sites, inclusive + anchors.lead, 0.0)
     chances = demand.probabilities() + 1e-30
     # Were each site a binary choice of its own, this would be the information about its utility.
@@ -142,9 +159,22 @@ def approximate_information(problem: TripProblem, anchors: Anchors, sites: SiteU
     information[:-1, :-1] = regression.site_information(
         problem, binary / totals[:, None], totals * as_observed
     )
-    information[:-1, :-1] += (design.T * (weights / anchors.sigma2_phi)) @ design
+    information += (design.T * (weights / anchors.sigma2_phi)) @ design
     # Where the trips show little spread, sigma_phi rests against its prior, whose curvature grows steeply
     # toward zero. A step that suits the average curvature would diverge there, so it counts several times.
     shape, scale = problem.prior.sigma2_phi
-    information[-1, -1] = 2.0 * weights @ weights + 4.0 * shape + 12.0 * scale / anchors.sigma2_phi[0] + 1.0
+    information[-1, -1] += 2.0 * weights @ weights + 4.0 * shape + 12.0 * scale / anchors.sigma2_phi[0] + 1.0
     return information
+
+
+def _when_met(anchors: Anchors, sites: SiteUtilities) -> tuple[Vector, Vector]:
+    """For a sample taken on site, what is left of each person's w, and how far a rise in log sigma_phi moves
+    their h as a rise in the sites' level would.
+
+    Being met says nothing, so the curvature of log P(trip) is taken from that of the trips. And the more
+    people differ, the keener are those who are met, which ties sigma_phi to the level.
+    """
+    means, variance = sites.inclusive()[0] + anchors.lead + anchors.phi, float(anchors.sigma2_phi[0])
+    below, above = (Going.of(sites, means + step, variance).by_home for step in (-0.25, 0.25))
+    weights = np.maximum(anchors.weights - variance * (below - above) / 0.5, 0.02 * anchors.weights)
+    return weights, -variance * (below + above)

@@ -19,6 +19,7 @@ from hicks.models.repeated_rum.methods.collapsed.reparameterisation import (
 )
 from hicks.models.repeated_rum.methods.collapsed.spread import move_spread
 from hicks.models.repeated_rum.model.home_utilities import pick
+from hicks.models.repeated_rum.model.on_site import Going
 from hicks.models.repeated_rum.model.parameters import SIGMA2_PHI, Tastes
 from hicks.models.repeated_rum.model.utilities import SHARPNESS, SiteUtilities
 from hicks.numerics.arrays import Arrays, Vector
@@ -41,10 +42,10 @@ class Collapsed(Sampler):
     def start(self, rng: Generator) -> Arrays:
         """Newton steps from a rough guess to the bulk of the posterior, then a random jump away from it."""
         state = self._guess(rng)
-        sites = self._sites(state["draw"])
+        sites = self._move_people(state, self._sites(state["draw"]), rng)
         for climb in range(_MOST_CLIMBS):
-            sites = self._move_people(state, sites, rng)
             self._learn(state, sites, rate=0.4, metric=True)
+            sites = self._move_people(state, sites, rng)
             density = self._density(state, sites)
             log_density, gradient = density(density.position)
             step = state["nuts_factor"] @ (gradient @ state["nuts_factor"])
@@ -58,15 +59,15 @@ class Collapsed(Sampler):
         return state
 
     def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
-        sites = self._sites(state["draw"])
         for sweep in range(sweeps.first, sweeps.first + sweeps.length):
-            sites = self._move_people(state, sites, rng)
+            sites = self._sites(state["draw"])
             if sweep < 0.8 * sweeps.warmup:
                 self._learn(state, sites, rate=3.0 / (sweep + 12), metric=sweep % _SWEEPS_PER_METRIC == 0)
+            sites = self._move_people(state, sites, rng)
             density = self._density(state, sites)
             duration = 0.5 * math.pi if sweep % _SWEEPS_PER_NUTS else None
             position = NUTS.move(state, rng, density, density.position, sweep, sweeps.warmup, duration)
-            sites = self._settle(state, density, position)
+            self._settle(state, density, position)
 
     def position(self, state: Arrays) -> Vector:
         return state["draw"]
@@ -109,14 +110,25 @@ class Collapsed(Sampler):
         guesses = anchors.guesses(sites.inclusive()[0], means)
         nodes, logs = lattices(sites, problem.choices, state["home_utilities"], guesses, anchors.sds, rng)
         intercept, variance = draw[layout.alpha0.start], draw[SIGMA2_PHI]
-        spread = move_spread(nodes - means[:, None], logs, intercept, variance, problem.prior, rng)
+
+        def going(shift: float, sigma2_phi: float) -> Going:
+            return Going.of(sites, means - shift, sigma2_phi)
+
+        selection = going if problem.spec.on_site else None
+        spread = move_spread(nodes - means[:, None], logs, intercept, variance, problem.prior, selection, rng)
         shift = spread.position[0]
         draw[: layout.alpha0.start + 1] += shift
         state["home_utilities"] = pick(nodes, spread.weights, rng) + shift
-        regression.draw_variances(problem, draw, means - state["home_utilities"], rng)
-        return sites._replace(top=sites.top + shift)
+        if problem.spec.on_site:  # The chance of being met rests on sigma2_phi, which is then not conjugate.
+            draw[SIGMA2_PHI] = math.exp(2.0 * spread.position[1])
+        else:
+            regression.draw_sigma2_phi(problem, draw, means - state["home_utilities"], rng)
+        regression.draw_sigma2_alpha(problem, draw, rng)
+        return sites.raised(shift)
 
     def _learn(self, state: Arrays, sites: SiteUtilities, rate: float, metric: bool) -> None:
+        """Bring the anchors up to date. Each h must be drawn again before the next Hamiltonian move: anchors
+        that have just seen it would push the parameters aside, by more sds the more people there are."""
         means, variance = self._means(state), state["draw"][SIGMA2_PHI]
         slopes, curvatures = derivatives(sites, self.problem.choices, state["home_utilities"])
         # A Newton step from a draw of h lands near its mean, and is far less noisy than the draw.
@@ -148,6 +160,5 @@ class Collapsed(Sampler):
 
     def _settle(self, state: Arrays, density: Reparameterised, position: Vector) -> SiteUtilities:
         state["draw"][:SIGMA2_PHI], state["draw"][SIGMA2_PHI] = position[:-1], math.exp(2.0 * position[-1])
-        sites = self._sites(state["draw"])
-        state["home_utilities"] = density.home_utilities(position, sites)
-        return sites
+        state["home_utilities"] = density.home_utilities(position)
+        return density.sites(position)
