@@ -11,6 +11,7 @@ import hicks
 from hicks.engine.comparison import assess, compare
 from hicks.engine.fit import prepare
 from hicks.inference.work import stream
+from hicks.models.repeated_logit.model.information import information
 from hicks.models.repeated_logit.model.likelihood import log_likelihoods
 from hicks.models.repeated_logit.results.left_out import left_out
 from tests.contract.cases import full_fit
@@ -80,6 +81,24 @@ def test_the_likelihood_and_its_scores_with_every_option(on_site, constants):
     for element, step in enumerate(1e-6 * np.eye(len(draw))[: scores.shape[1]]):
         up, down = (log_likelihoods(problem, draw + sign * step)[0] for sign in (1, -1))
         np.testing.assert_allclose(scores[:, element], (up - down) / 2e-6, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("on_site", [False, True])
+@pytest.mark.parametrize("options", [{}, EVERYTHING])
+def test_the_information_is_the_slope_of_the_weighted_scores(on_site, options):
+    data = DATA.filter(pl.int_range(pl.len()) % 11 != 10).with_columns(
+        trips=pl.col("trips") * (pl.col("site") != "Eagle"), weight=1.0 + pl.col("person") % 3
+    )
+    data = data.filter(pl.col("trips").sum().over("person") >= 1) if on_site else data
+    spec = EXAMPLE.model | options | {"on_site": on_site, "weight": "weight"}
+    problem = prepare({"model": spec}, {"data": data, "sites": SITES}).problem
+    position = np.sin(np.arange(problem.layout.alpha.stop)) * 0.4 - 0.3
+    rows = [
+        problem.people.powers
+        @ (log_likelihoods(problem, position - step)[1] - log_likelihoods(problem, position + step)[1])
+        for step in 1e-5 * np.eye(len(position))
+    ]
+    np.testing.assert_allclose(information(problem, position), np.array(rows) / 2e-5, rtol=1e-4, atol=0.02)
 
 
 def test_the_florida_trips_give_the_values_that_another_program_found(reference_data):

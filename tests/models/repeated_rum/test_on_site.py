@@ -151,6 +151,14 @@ def test_averages_and_elasticities_weight_people_by_one_over_their_expected_trip
             value(fit, **{option: True})
 
 
+def test_a_population_that_is_mostly_unseen_is_a_serious_finding():
+    _, model, draw, _ = sampled()
+    remote = draw - 3.0 * (np.arange(len(draw)) < 6)
+    for each, is_flagged in (draw, False), (remote, True):
+        findings = value(fit_at(model, np.tile(each, (16, 1)))).findings
+        assert ("on_site_unseen" in [finding.code for finding in findings]) == is_flagged
+
+
 @pytest.mark.parametrize(
     ("change", "method", "cure"),
     [

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from hicks.inference.likelihood.search import Objective
 from hicks.models.repeated_logit.data.problem import LogitProblem
 from hicks.models.repeated_logit.model.demand import Season
+from hicks.models.repeated_logit.model.information import information
 from hicks.models.repeated_logit.model.likelihood import log_likelihoods
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.tables.people import People
@@ -53,6 +54,13 @@ class FirstStage(Objective):
 
     def evaluate(self, position: Vector) -> tuple[Vector, Matrix]:
         return log_likelihoods(self.problem, position)
+
+    def information(self, position: Vector) -> Matrix | None:
+        if not self.problem.site_constants:
+            return None
+        with np.errstate(all="ignore"):
+            found = information(self.problem, position)
+        return found if np.isfinite(found).all() else None
 
     def to_draw(self, positions: Matrix) -> Matrix:
         """Add alpha0 as the regression of each position's own constants."""

@@ -10,7 +10,7 @@ from hicks.models.repeated_logit.data.problem import LogitProblem
 from hicks.models.repeated_logit.model.kernels import OUT_OF_REACH, Choosers, predict
 from hicks.models.shared.trips.covariates import Covariates
 from hicks.models.shared.trips.on_site import Met
-from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.arrays import Indices, Matrix, Vector
 from hicks.numerics.simd.lanes import WIDTH
 from hicks.numerics.threads import map_blocks
 
@@ -59,10 +59,27 @@ class Occasion:
         map_blocks(fill, people, block_of(sites))
         return cls(choosers, chances, access, going)
 
+    @property
+    def nest_of_site(self) -> Indices:
+        links = self.choosers.links
+        return np.repeat(links.nest, np.diff(links.first_links))[np.argsort(links.slot)][:-1]
+
+    @property
+    def nests(self) -> list[tuple[Indices, float]]:
+        """Each nest's sites and lambda."""
+        nest = self.nest_of_site
+        return [(np.flatnonzero(nest == m), float(self.choosers.lambdas[m])) for m in np.unique(nest)]
+
+    def within(self, sites: Indices) -> tuple[Matrix, Vector]:
+        """Each site's share of the trips to these sites, and the probability of such a trip."""
+        shares = self.chances.take(sites, axis=1)
+        chance = shares.sum(axis=1)
+        shares /= np.maximum(chance, 1e-300)[:, None]
+        return shares, chance
+
     def slopes(self) -> tuple[Matrix, Matrix]:
         """The derivatives in each site's utility of its own probability, and of that of any trip."""
-        links, chances = self.choosers.links, self.chances
-        nest = np.repeat(links.nest, np.diff(links.first_links))[np.argsort(links.slot)][:-1]
+        nest, chances = self.nest_of_site, self.chances
         by_nest = chances @ (nest[:, None] == np.arange(nest.max() + 1))
         within, sharpness = chances / np.maximum(by_nest[:, nest], 1e-300), 1.0 / self.choosers.lambdas[nest]
         own = chances * (sharpness + (1.0 - sharpness) * within - chances)

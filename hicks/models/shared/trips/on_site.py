@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from hicks.models.shared.trips.problem import SeasonProblem
 from hicks.numerics.arrays import Matrix, Vector
@@ -18,6 +19,7 @@ from schemas.scenarios import WelfareRequest
 FEWEST_EFFECTIVE = 20
 MOST_DISPERSION = 1.3
 """Of the variance of people's trips over the model's, besides what chance allows."""
+LEAST_PARTICIPATION = 0.2
 
 MISSING_PEOPLE = caution(
     "on_site_population",
@@ -35,6 +37,12 @@ _TOO_AVID = serious(
     "on_site_avidity",
     "people differ in how often they go more than the model allows, so sampling on site is only partly "
     "undone and averages and totals are too large; quote the values per trip, or `calibrate` to counts",
+)
+_MOSTLY_UNSEEN = serious(
+    "on_site_unseen",
+    f"by the model under {LEAST_PARTICIPATION:.0%} of people ever go, and nobody who was met can show how many "
+    "never do, so averages per person and totals may be far too small; quote the values per trip, or "
+    "`calibrate` to counts",
 )
 
 
@@ -90,7 +98,15 @@ def reweighting(problem: SeasonProblem, request: WelfareRequest, met: Met) -> tu
     flags = [_FEW_STAND_FOR_MOST] if effective < FEWEST_EFFECTIVE else []
     if not request.calibrate and _is_too_dispersed(problem, met):
         flags.append(_TOO_AVID)
+    if not request.calibrate and _log_participation(problem, met) < math.log(LEAST_PARTICIPATION):
+        flags.append(_MOSTLY_UNSEEN)
     return factors, flags
+
+
+def _log_participation(problem: SeasonProblem, met: Met) -> float:
+    """Of the people whom the sample stands for. Somebody with N trips stands for 1 / N visitors."""
+    weights, log_trips = problem.people.weights, np.log(problem.covariates.occasions) + met.log_chances
+    return float(math.log(weights @ (1.0 / problem.trips.sum(axis=1))) - logsumexp(-log_trips, b=weights))
 
 
 def _is_too_dispersed(problem: SeasonProblem, met: Met) -> bool:
