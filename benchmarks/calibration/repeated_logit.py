@@ -35,7 +35,7 @@ def on_site() -> Iterator[Figure]:
 
 
 def on_site_classes() -> Iterator[Figure]:
-    return held(lambda number: replication("on_site classes", number, PEOPLE), 100)
+    return held(lambda number: replication("on_site classes", number, PEOPLE))
 
 
 def on_site_left_out() -> Iterator[Figure]:

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
+import polars as pl
 
 import hicks
 from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_peak_memory
@@ -19,6 +20,7 @@ from hicks.inference.stopwatch import thread_seconds
 from hicks.inference.work import stream
 from hicks.models.repeated_rum.methods.collapsed.sampler import Collapsed
 from hicks.models.repeated_rum.methods.gibbs import Gibbs
+from hicks.models.repeated_rum.simulate import World, simulate
 from hicks.numerics.arrays import Matrix
 from tests.support.reference import reference_folder
 from tests.support.studies.repeated_rum import fit_florida
@@ -111,4 +113,22 @@ def florida() -> Iterator[Figure]:
         yield Figure(f"seed {seed}: from the file to the summary", fitting.seconds, "s", at_most=30)
 
 
-BENCHMARKS = [florida, iowa, against_gibbs, ten_times_the_people]
+def oversampled_visitors() -> Iterator[Figure]:
+    """A survey that keeps one non-visitor in five. People hardly differ, so sigma2_phi rests against its
+    prior, where trajectories are the likeliest to diverge."""
+    rng = stream(6)
+    world = World(list("ABCD"), np.full(4, -2.8), {"cost": (rng.uniform(5, 60, (6000, 4)), -0.027)}, 0.0, 10)
+    simulation = simulate(world, rng)
+    goes = pl.col("trips").sum().over("person") > 0
+    data = simulation.tables["data"].filter(goes | (pl.col("person") % 5 == 0))
+    tables = simulation.tables | {"data": data.with_columns(weight=pl.when(goes).then(1).otherwise(5))}
+    job = {"model": simulation.model | {"weight": "weight"}, "estimation": {"seed": 1}}
+    summary = hicks.fit(job, tables).summary()
+    yield Figure("converged", summary.converged, at_least=1)
+    diverged = [
+        found for found in summary.findings if found.code == "divergences" and found.severity != "note"
+    ]
+    yield Figure("1% or more of trajectories diverged", bool(diverged), at_most=0)
+
+
+BENCHMARKS = [florida, oversampled_visitors, iowa, against_gibbs, ten_times_the_people]

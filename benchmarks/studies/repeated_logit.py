@@ -51,20 +51,24 @@ def florida() -> Iterator[Figure]:
 
 def florida_on_site() -> Iterator[Figure]:
     """Five samples of 1,000 of the same people, drawn in proportion to their trips."""
-    model = florida_model(reference_folder()) | {"family": "repeated_logit", "on_site": True}
+    model = florida_model(reference_folder()) | {"on_site": True}
     data = pl.read_csv(model["data"])
     ids, totals = data.group_by("person_id", maintain_order=True).agg(pl.sum("trips")).to_numpy().T
-    found, warned = [], 0
-    for number in range(5):
-        met = pl.DataFrame({"person_id": stream(number).choice(ids, 1000, p=totals / totals.sum())})
-        sample = met.with_row_index().join(data, on="person_id").with_columns(person_id="index")
-        fit = hicks.fit({"model": model, "estimation": {"seed": 1}}, {model["data"]: sample})
-        results = value(fit, {"remove": [31]})
-        found.append([pick(results, measure)["estimate"] for measure in MEASURES])
-        warned += "on_site_avidity" in [finding.code for finding in results.findings]
-    for measure, values in zip(MEASURES, np.transpose(found), strict=True):
-        yield Figure(f"{measure} ({values.min():.2f} to {values.max():.2f})", float(np.median(values)))
-    yield Figure("samples with the serious finding", warned, at_least=5)
+    for family, run in {"repeated_logit": {}, "repeated_rum": {"chains": 1, "draws": 200}}.items():
+        found, warned = [], 0
+        for number in range(5):
+            met = pl.DataFrame({"person_id": stream(number).choice(ids, 1000, p=totals / totals.sum())})
+            sample = met.with_row_index().join(data, on="person_id").with_columns(person_id="index")
+            job = {"model": model | {"family": family}, "estimation": {"seed": 1} | run}
+            results = value(hicks.fit(job, {model["data"]: sample}), {"remove": [31]})
+            found.append([pick(results, measure)["estimate"] for measure in MEASURES])
+            warned += any(
+                finding.code in ("on_site_avidity", "on_site_unseen") for finding in results.findings
+            )
+        for measure, values in zip(MEASURES, np.transpose(found), strict=True):
+            what = f"{family}: {measure} ({values.min():.2f} to {values.max():.2f})"
+            yield Figure(what, float(np.median(values)))
+        yield Figure(f"{family}: samples with a serious finding on the averages", warned, at_least=5)
 
 
 BENCHMARKS = [florida, florida_on_site]

@@ -17,6 +17,8 @@ _VARIANTS: dict[str, list[dict[str, object]]] = {
     "mixed_logit": [_FIXED | _NESTS, _FIXED | {"classes": 2}, _FIXED | _NESTS | {"classes": 2}]
 }
 """Changes to a family's example that reach other kernels."""
+_ON_SITE = {"on_site": True, "derived": {"trips": "trips + 1"}, "occasions": 100}
+"""Turns the example of `repeated_rum` into a sample of visitors, whose likelihood has a kernel of its own."""
 
 
 def warm(name: str) -> None:
@@ -28,6 +30,8 @@ def warm(name: str) -> None:
         fitted = fit({"model": example.model, "estimation": estimation}, example.tables, threads=1)
     if family.pointwise is not None:
         family.pointwise(fitted._model.problem, fitted._posterior.thinned(2), stream(0))
+    if name == "repeated_rum":
+        fit({"model": example.model | _ON_SITE, "estimation": estimation}, example.tables, threads=1)
     fitted.welfare(example.welfare | {"draws": 8})
     for table in ("checks", "individuals", "elasticities"):
         with suppress(InputError):

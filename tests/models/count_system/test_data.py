@@ -117,6 +117,7 @@ def test_bad_input_is_refused_with_its_place(data, model, message, pointer):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
+        ({"on_site": True}, "pools the highest counts"),
         ({"price": None}, "Name the `price` column"),
         ({"sites": None}, "Give it a table"),
         ({"attributes": ["cost"]}, "`cost` has two places"),

@@ -74,14 +74,27 @@ class Coast:
         chances = np.array([each for each, _ in self.demand(people=people)])[kinds, np.arange(len(people))]
         return rng.multinomial(OCCASIONS, np.column_stack([chances, 1.0 - chances.sum(axis=1)]))[:, :-1]
 
+    def met(self, size: int, rng: Generator) -> tuple[Indices, Indices]:
+        """People who were away on an occasion picked at random, and their trips.
+
+        Each is drawn afresh. Resampling a pool would meet its keenest members twice, which no standard error
+        allows for.
+        """
+        people, trips = np.empty(0, dtype=np.int64), np.empty((0, len(self.alpha)), dtype=np.int64)
+        while len(people) < size:
+            candidates = rng.integers(len(self.age), size=5 * size)
+            seasons = self.trips(candidates, rng)
+            is_met = rng.integers(OCCASIONS, size=len(seasons)) < seasons.sum(axis=1)
+            people, trips = np.append(people, candidates[is_met]), np.vstack([trips, seasons[is_met]])
+        return people[:size], trips[:size]
+
     def sample(self, size: int, rng: Generator) -> dict[str, pl.DataFrame]:
-        """A survey of homes, or if the model is `on_site`, of the people who took trips picked at random."""
-        is_on_site = self.model.get("on_site", False)
-        people = rng.integers(len(self.age), size=size * (30 if is_on_site else 1))
-        trips = self.trips(people, rng)
-        if is_on_site:
-            met = rng.choice(len(people), size, p=trips.sum(axis=1) / trips.sum())
-            people, trips = people[met], trips[met]
+        """A survey of homes, or if the model is `on_site`, of people who were met there."""
+        if self.model.get("on_site", False):
+            people, trips = self.met(size, rng)
+        else:
+            people = rng.integers(len(self.age), size=size)
+            trips = self.trips(people, rng)
         ids = {"person": np.arange(size)[:, None], "site": np.arange(len(self.alpha))}
         data = long_table(trips.shape, **ids, trips=trips, cost=self.cost[people], age=self.age[people, None])
         return {"data": data, "sites": self.sites}

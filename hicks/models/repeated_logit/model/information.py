@@ -1,7 +1,7 @@
 """Minus the Hessian of the weighted log-likelihood.
 
-The site constants are most of the elements, and their block has a closed form. With q_m the shares within nest
-m, Q_m the nest's probability and N_m the trips to it, one class has
+The site constants are most of the elements, and their block has a closed form. With q_m the shares within
+nest m, Q_m the nest's probability and N_m the trips to it, one class has
 
     -ln L'' = sum_m N_m (1 - lambda_m) / lambda_m^2 (diag q_m - q_m q_m') + T S''
     S''     = sum_m Q_m ((diag q_m - q_m q_m') / lambda_m + q_m q_m') - P P'

@@ -164,7 +164,7 @@ def _log_likelihoods(
 
 @inline_kernel
 def _blocks(table: Blocks) -> Blocks:
-    return zero_blocks(1, MOST_BLOCKS, table)[0]
+    return zero_blocks(1, MOST_BLOCKS, table).reshape(MOST_BLOCKS, WIDTH)
 
 
 @inline_kernel

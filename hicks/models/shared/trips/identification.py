@@ -49,8 +49,9 @@ def refuse_unidentified(
 def _split_by_site(covariates: Covariates) -> tuple[Matrix, Matrix]:
     """A square root of the covariates' scatter within sites, and their means by site."""
     roots, means = [], []
-    for site, rows in enumerate(covariates.available.T):
-        values = np.hstack([covariates.attributes[:, rows, site].T, covariates.traits[rows]])
-        means.append(values.mean(axis=0))
-        roots.append(np.linalg.qr(values - means[-1], mode="r"))
+    by_site = np.ascontiguousarray(np.moveaxis(covariates.attributes, -1, 0))
+    for attributes, rows in zip(by_site, np.ascontiguousarray(covariates.available.T), strict=True):
+        values = np.vstack([attributes, covariates.traits.T]).compress(rows, axis=1)
+        means.append(values.mean(axis=1))
+        roots.append(np.linalg.qr(values.T - means[-1], mode="r"))
     return np.asarray(np.linalg.qr(np.vstack(roots), mode="r")), np.array(means)

@@ -40,8 +40,8 @@ _TOO_AVID = serious(
 )
 _MOSTLY_UNSEEN = serious(
     "on_site_unseen",
-    f"by the model under {LEAST_PARTICIPATION:.0%} of people ever go, and nobody who was met can show how many "
-    "never do, so averages per person and totals may be far too small; quote the values per trip, or "
+    f"by the model under {LEAST_PARTICIPATION:.0%} of people ever go, and nobody who was met can show how "
+    "many never do, so averages per person and totals may be far too small; quote the values per trip, or "
     "`calibrate` to counts",
 )
 

@@ -34,10 +34,10 @@ class Latents(NamedTuple):
     """Each person's two latents."""
 
     holds_first: Mask
-    index: Singles
+    means: Singles
     held: Singles
     free: Singles
-    """The free latent's error."""
+    """The free latent's `index`, the kept latent's error, and the free one's."""
 
 
 class Pair(NamedTuple):
@@ -89,7 +89,7 @@ def pair_of(observed: Observed, prior: Prior, state: State, omega: Matrix, sites
         )
     first, second = responses_at(observed, sites[0]), responses_at(observed, sites[1])
     latents = _sorted_out(first, second, values, two_combinations(state.residuals, loadings))
-    shared, bounds = _set_apart(first, second, scaled(state.cuts[sites[1]], 1.0 / sds[1]), latents.index)
+    shared, bounds = _set_apart(first, second, scaled(state.cuts[sites[1]], 1.0 / sds[1]), latents.means)
     return Pair(
         sds, loadings, 0.5 * (prior.corr_degrees + count + 1.0), squares, product, latents, shared, bounds
     )
@@ -141,7 +141,7 @@ def _set_apart(first: Responses, second: Responses, cuts: Vector, index: Singles
 @kernel
 def zeros_within(latents: Latents, reach: float, one_rho: float, other_rho: float) -> Zeros:
     """The zeros whose free latent has its mean within `reach` sds of the threshold, at either rho."""
-    index, held, is_near = latents.index, latents.held, _is_near(latents, reach, one_rho, other_rho)
+    index, held, is_near = latents.means, latents.held, _is_near(latents, reach, one_rho, other_rho)
     people, count = np.empty(index.size, np.int64), 0
     for i in range(index.size):
         people[np.uint64(count)] = i
@@ -154,7 +154,7 @@ def zeros_within(latents: Latents, reach: float, one_rho: float, other_rho: floa
 
 @fast_kernel
 def _is_near(latents: Latents, reach: float, one_rho: float, other_rho: float) -> Mask:
-    index, held, a, b = latents.index, latents.held, np.float32(one_rho), np.float32(other_rho)
+    index, held, a, b = latents.means, latents.held, np.float32(one_rho), np.float32(other_rho)
     floor_a, floor_b = (
         np.float32(-reach * math.sqrt(1.0 - a * a)),
         np.float32(-reach * math.sqrt(1.0 - b * b)),
@@ -181,7 +181,7 @@ def log_density(pair: Pair, zeros: Zeros, z: float) -> float:
     rho, root = math.tanh(z), 1.0 / math.cosh(z)
     total = 2.0 * (1.0 - pair.power) * math.log(root) - (0.5 * pair.squares - rho * pair.product) / root**2
     index = index_at(zeros, rho)
-    total += lowest_terms(index, np.empty_like(index), np.bool_(True))
+    total += lowest_terms(index, np.empty_like(index), True)
     lower, upper = np.empty(pair.shared.size), np.empty(pair.shared.size)
     for n in range(lower.size):
         mean = rho * pair.latents.held[pair.shared[n]]

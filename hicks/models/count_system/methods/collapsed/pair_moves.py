@@ -46,7 +46,7 @@ def slow_pairs(observed: Observed) -> Indices:
     visitors = np.minimum(shared[first, first], shared[second, second])
     known = (shared[first, second] + _PRIOR_VISITORS) / np.maximum(visitors, 1.0)
     slowest = np.argsort(known, kind="stable")[: _MOST_PAIRS_PER_SITE * len(visits)]
-    return np.column_stack([first, second])[slowest[known[slowest] < _FEW_SHARED]]
+    return np.asarray(np.column_stack([first, second])[slowest[known[slowest] < _FEW_SHARED]])
 
 
 @kernel

@@ -65,7 +65,9 @@ def move_spread(
         information += np.diag([prior.precisions[0], 4.0 * scale * precision + 1.0])
         log_density += log_prior - len(weights) * log_sigma
         centre = position + np.linalg.solve(information, slopes).clip(-1.0, 1.0)
-        return Spread(position, float(log_density), weights, centre, np.linalg.cholesky(information))
+        return Spread(
+            position, float(log_density), weights, centre, np.asarray(np.linalg.cholesky(information))
+        )
 
     here = at(np.array([0.0, 0.5 * math.log(variance)]))
     there = at(here.centre + np.linalg.solve(here.root.T, rng.standard_normal(2)))
