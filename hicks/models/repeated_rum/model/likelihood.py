@@ -67,10 +67,8 @@ def _score(
         home = home_utilities[i] - top[i]
         if starts[i] == starts[i + 1]:
             home = min(home, _CERTAIN)
-        ceiling, floor = (
-            max(home, 0.0) + _REACH,
-            _floor(home, _lowest_visited(gaps, i, starts, visited), stays[i]),
-        )
+        ceiling = max(home, 0.0) + _REACH
+        floor = _floor(home, _lowest_visited(gaps, i, starts, visited), stays[i])
         count = _blocks_needed(ceiling, floor)
         if count > MOST_BLOCKS:
             return -math.inf, np.zeros_like(by_site), np.zeros_like(by_home)
@@ -122,12 +120,8 @@ def _log_likelihoods(
 ) -> Matrix:
     """Do the work of `log_likelihoods`, person by person."""
     results = np.zeros(home_utilities.shape)
-    located, of_sites, log_f, w = (
-        quadrature.room_for(gaps.shape[1]),
-        _blocks(table),
-        _blocks(table),
-        _blocks(table),
-    )
+    located = quadrature.room_for(gaps.shape[1])
+    of_sites, log_f, w = _blocks(table), _blocks(table), _blocks(table)
     for i in range(len(home_utilities)):
         lowest = _lowest_visited(gaps, i, starts, visited)
         widest = _BENEATH - _floor(home_utilities[i, 0] - top[i], lowest, stays[i])

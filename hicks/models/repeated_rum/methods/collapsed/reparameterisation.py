@@ -171,7 +171,7 @@ def _when_met(anchors: Anchors, sites: SiteUtilities) -> tuple[Vector, Vector]:
     """For a sample taken on site, what is left of each person's w, and how far a rise in log sigma_phi moves
     their h as a rise in the sites' level would.
 
-    Being met says nothing, so the curvature of log P(trip) is taken from that of the trips. And the more
+    The trip on which they were met says nothing, so the curvature of log P(trip) is subtracted. And the more
     people differ, the keener are those who are met, which ties sigma_phi to the level.
     """
     means, variance = sites.inclusive()[0] + anchors.lead + anchors.phi, float(anchors.sigma2_phi[0])

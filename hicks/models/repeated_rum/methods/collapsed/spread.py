@@ -2,8 +2,8 @@
 
 Given each h, sigma_phi is known far better than the trips say, above all where most people never go. So it
 is moved while each h may be any node of that person's lattice. Adding d to every constant, to the intercept
-and to every h leaves the likelihood at the nodes as it is, so only priors need computing, and
-on site the chance of a trip.
+and to every h leaves the likelihood at the nodes as it is, so only the priors need computing and, for a
+sample taken on site, the chance of a trip.
 """
 
 import math
@@ -65,9 +65,8 @@ def move_spread(
         information += np.diag([prior.precisions[0], 4.0 * scale * precision + 1.0])
         log_density += log_prior - len(weights) * log_sigma
         centre = position + np.linalg.solve(information, slopes).clip(-1.0, 1.0)
-        return Spread(
-            position, float(log_density), weights, centre, np.asarray(np.linalg.cholesky(information))
-        )
+        root: Matrix = np.linalg.cholesky(information).astype(np.float64)
+        return Spread(position, float(log_density), weights, centre, root)
 
     here = at(np.array([0.0, 0.5 * math.log(variance)]))
     there = at(here.centre + np.linalg.solve(here.root.T, rng.standard_normal(2)))
@@ -99,11 +98,9 @@ def _summed_out(
         mass = mean = square = 0.0
         for m in range(nodes):
             gap = departures[i, m] + shift
-            mass, mean, square = (
-                mass + weights[i, m],
-                mean + weights[i, m] * gap,
-                square + weights[i, m] * gap * gap,
-            )
+            mass += weights[i, m]
+            mean += weights[i, m] * gap
+            square += weights[i, m] * gap * gap
         scores[0, i], scores[1, i] = -precision * mean / mass, precision * square / mass - 1.0
         result += math.log(mass)
     return weights, result, scores
