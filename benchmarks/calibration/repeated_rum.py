@@ -24,7 +24,7 @@ def collapsed_on_site() -> Iterator[Figure]:
 
 def on_site_coverage() -> Iterator[Figure]:
     """Against the population from which the people were met."""
-    return held(replication, 100)
+    return held(replication, 50)
 
 
 def on_site_left_out() -> Iterator[Figure]:
