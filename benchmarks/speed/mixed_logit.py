@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import hicks
 from benchmarks.figures import Figure, least_ess_per_second, wall_clock, with_peak_memory
+from benchmarks.peers import rscript_with
 from benchmarks.studies.mixed_logit import TABLE_12_2
 from hicks.engine.fit import prepare
 from hicks.inference.mcmc.diagnostics import diagnose, standard_errors
@@ -39,7 +40,7 @@ def _bayesm() -> tuple[Matrix, float]:
     data = reference_folder() / "electricity" / "electricity_long.csv"
     with tempfile.TemporaryDirectory() as folder:
         draws = Path(folder) / "draws.csv"
-        command = ["Rscript", Path(__file__).with_suffix(".R"), data, str(BAYESM_SWEEPS), draws]
+        command = [rscript_with("bayesm"), Path(__file__).with_suffix(".R"), data, str(BAYESM_SWEEPS), draws]
         printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         return pl.read_csv(draws).to_numpy()[BAYESM_WARMUP // 10 :], float(printed.split()[-1])
 

@@ -12,6 +12,7 @@ import polars as pl
 
 import hicks
 from benchmarks.figures import Figure, least_ess_per_second, with_peak_memory
+from benchmarks.peers import rscript_with
 from hicks.inference.mcmc.diagnostics import diagnose
 from hicks.inference.work import stream
 from hicks.numerics.arrays import Vector
@@ -29,7 +30,7 @@ def _mnp() -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "draws.csv"
         arguments = [Path(__file__).with_suffix(".R"), reference_folder() / "detergent", _MNP_SWEEPS, output]
-        seconds = float(subprocess.check_output(["Rscript", *map(str, arguments)], text=True))
+        seconds = float(subprocess.check_output([rscript_with("MNP"), *map(str, arguments)], text=True))
         draws = pl.read_csv(output, infer_schema_length=None).to_numpy().reshape(2, _MNP_SWEEPS, -1)
     return float(np.nanmin(diagnose(draws).ess_bulk)), seconds
 

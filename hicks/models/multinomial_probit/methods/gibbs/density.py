@@ -18,6 +18,7 @@ from hicks.models.multinomial_probit.model.task_blocks import TaskBlocks
 from hicks.numerics.arrays import Indices, Matrix, Tensor, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.linear import cholesky, inverse
+from hicks.numerics.simd.dense import transposed
 
 
 class Parameterisation(NamedTuple):
@@ -99,17 +100,8 @@ def product(left: Matrix, right: Matrix) -> Matrix:
 
 
 @kernel
-def _flipped(matrix: Matrix) -> Matrix:
-    result = np.empty((matrix.shape[1], matrix.shape[0]))
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            result[j, i] = matrix[i, j]
-    return result
-
-
-@kernel
 def _precision(factor: Matrix) -> Matrix:
-    return inverse(product(factor, _flipped(factor)))
+    return inverse(product(factor, transposed(factor)))
 
 
 @kernel
@@ -118,7 +110,7 @@ def gap_factors(contrasts: Tensor, errors: Matrix) -> Tensor:
     factors = np.empty(contrasts.shape)
     for group in range(len(contrasts)):
         root = product(contrasts[group], errors)
-        factor = cholesky(product(root, _flipped(root)))
+        factor = cholesky(product(root, transposed(root)))
         for i in range(len(factor)):
             for j in range(len(factor)):
                 factors[group, i, j] = factor[i, j]
@@ -140,7 +132,7 @@ def log_density(
     terms, tastes, errors = unpack(parameterisation, position)
     factors = gap_factors(blocks.contrasts, errors)
     total, by_terms, by_deviations, by_factors = log_weight_gradient(
-        blocks, terms, product(normals, _flipped(tastes)), factors, lattice
+        blocks, terms, product(normals, transposed(tastes)), factors, lattice
     )
     for p in range(terms.size):
         gap = terms[p] - parameterisation.means[p]
@@ -148,7 +140,7 @@ def log_density(
         by_terms[p] -= parameterisation.precisions[p] * gap
     by_tastes, by_errors = np.empty(tastes.shape), np.zeros(errors.shape)
     total += root_log_prior(parameterisation.spread, tastes, by_tastes)
-    _add(by_tastes, 1.0, product(_flipped(by_deviations), normals))
+    _add(by_tastes, 1.0, product(transposed(by_deviations), normals))
     if len(parameterisation.error_cells):
         for group in range(len(factors)):
             _through_cholesky(blocks.contrasts[group], errors, factors[group], by_factors[group], by_errors)
@@ -163,12 +155,12 @@ def _through_cholesky(
     contrast: Matrix, errors: Matrix, factor: Matrix, by_factor: Matrix, by_errors: Matrix
 ) -> None:
     """Add the gradient that passes back through one of the `gap_factors` (Murray 2016)."""
-    inner = product(_flipped(factor), by_factor)
+    inner = product(transposed(factor), by_factor)
     for i in range(len(inner)):
         for j in range(i):
             inner[j, i] = inner[i, j]
-    whitened = product(product(_flipped(factor), _precision(factor)), contrast)
-    _add(by_errors, 1.0, product(_flipped(whitened), product(inner, product(whitened, errors))))
+    whitened = product(product(transposed(factor), _precision(factor)), contrast)
+    _add(by_errors, 1.0, product(transposed(whitened), product(inner, product(whitened, errors))))
 
 
 @kernel
