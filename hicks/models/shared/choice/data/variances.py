@@ -32,8 +32,8 @@ def unidentified_spreads(tasks: Tasks, population: Population) -> list[str]:
     gram = np.zeros((len(k) + 1, len(k) + 1))
     for products in _by_person(tasks, normal):
         if is_full:
-            flat = products.reshape(len(products), -1)
-            fourth = (flat.T @ flat).reshape(size, size, size, size)
+            cells = products.reshape(len(products), -1)
+            fourth = (cells.T @ cells).reshape(size, size, size, size)
             one, other = k[:, None], m[:, None]
             gram[:-1, :-1] += 0.5 * (fourth[one, k, other, m] + fourth[one, m, other, k])
         else:
