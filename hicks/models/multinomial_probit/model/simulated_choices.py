@@ -10,7 +10,7 @@ from hicks.numerics.quasi_random import shifted_normals
 from hicks.numerics.simd.loop_math import DENSITY_AT_ZERO, loop_exp
 
 _POOL = 2**13
-_FEWEST_DRAWS, _FEWEST_TASTES = 64, 16
+_FEWEST_DRAWS = 64
 _DRAWS_IN_ALL = 2**19
 
 
@@ -34,15 +34,6 @@ def responses(
     sds = np.linalg.norm(unexplained, axis=1)
     _add_responses(*arrays, errors, expected, sds, count, columns, weights, result)
     return result
-
-
-def enough_for_totals(tasks: Tasks, utilities: Tensor) -> Tensor:
-    """As many of each person's taste draws as a sum over all tasks needs, when each takes a run of errors.
-
-    They are Sobol points, so the first 2^k are as evenly spread as all of them.
-    """
-    wanted = max(_DRAWS_IN_ALL // (len(tasks) * _FEWEST_DRAWS), _FEWEST_TASTES)
-    return np.ascontiguousarray(utilities[:, : 1 << (wanted - 1).bit_length()])
 
 
 def _errors(tasks: Tasks, utilities: Tensor, loadings: Matrix, seed: int) -> tuple[Matrix, int]:

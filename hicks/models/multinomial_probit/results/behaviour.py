@@ -39,7 +39,6 @@ class ProbitBehaviour:
         tasks, errors, utilities = self.problem.tasks, self.problem.errors, np.ascontiguousarray(utilities)
         if errors.is_full:
             loadings = errors.loadings(draw, tasks.likes)
-            utilities = simulated_choices.enough_for_totals(tasks, utilities)
             probabilities, _ = simulated_choices.predict(tasks, utilities, loadings, seed)
             slopes = simulated_choices.responses(tasks, utilities, loadings, columns, weights, seed)
         else:
