@@ -66,7 +66,7 @@ def test_each_half_of_a_sweep_alone_gives_the_exact_posterior(tiny, monkeypatch,
         )
     else:
         monkeypatch.setattr(GibbsSampler, "draw_conditionals", fresh_lattices)
-    estimation = {"seed": 1, "chains": 1, "draws": 6000, "thin": 25 if alone == "layers" else 2}
+    estimation = {"seed": 1, "chains": 1, "draws": 6000, "thin": 15 if alone == "layers" else 2}
     draws = hicks.fit(job | {"estimation": estimation}, tables).draws()
     values = draws.select("beta[price]", "cov[b,c]", "cov[c,c]").to_numpy().copy()
     values[:, 2] = np.log(values[:, 2])
