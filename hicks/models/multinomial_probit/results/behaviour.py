@@ -48,7 +48,7 @@ class ProbitBehaviour:
 
     def choose(self, draw: Vector, utilities: Matrix, rng: Generator) -> Indices:
         tasks, errors = self.problem.tasks, self.problem.errors
-        values = np.einsum("rk,rk->r", tasks.attributes, utilities[tasks.person[tasks.task]])
+        values = tasks.utilities(utilities)
         if errors.is_full:
             loadings = errors.loadings(draw, tasks.likes)
             drawn = rng.standard_normal((len(tasks), loadings.shape[1])) @ loadings.T
