@@ -26,6 +26,11 @@ ProblemT = TypeVar("ProblemT")
 FEWEST_DRAWS = 8
 MOST_STORED_DRAWS = 2000
 
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 3.0
+_MOST_GROWTH_FOR_RHAT = 1.5
+"""The largest R-hat rests on a few chain means and is mostly chance, so it forecasts the length poorly."""
+_MARGIN = 1.1
+
 
 class Sweeps(NamedTuple):
     """Sweeps `first` to `first + length - 1` of a chain. Those numbered below `warmup` may adapt."""
@@ -206,11 +211,11 @@ class Chains:
         length, thin, chains = posterior.draws.shape[1], posterior.thin, posterior.chains
         sampled = length * thin
         shortfall = float(diagnostics.shortfall(self.settings.target_ess).max())
-        wanted = self.settings.draws or math.ceil(length * min(max(1.1 * shortfall, 1.25), 3.0))
+        wanted = self.settings.draws or math.ceil(length * growth(diagnostics, self.settings.target_ess))
         most = max(MOST_STORED_DRAWS, 4 * self.settings.target_ess // self.settings.chains)
         while self.settings.draws is None and wanted > most:
             wanted, thin, chains = math.ceil(wanted / 2), 2 * thin, [chain[1::2] for chain in chains]
-        share = 0.99 if self.settings.draws else 0.7 if shortfall < 3.0 else 0.25
+        share = 0.99 if self.settings.draws else 0.7 if shortfall < _MOST_GROWTH else 0.25
         following = Round(
             units=last.units,
             goal={"from": sampled, "sweeps": wanted * thin, "thin": thin},
@@ -230,6 +235,14 @@ class Chains:
             f"The chains have not converged (R-hat < {RHAT_LIMIT}, ESS >= {self.settings.target_ess}) for "
             f"{listing(worst)}. Extend the job before relying on these results."
         )
+
+
+def growth(diagnostics: Diagnostics, target_ess: float) -> float:
+    """How many times longer the next round makes chains that have not converged."""
+    by_ess = target_ess / np.nanmin(diagnostics.ess, initial=target_ess).clip(min=1.0)
+    by_either = diagnostics.shortfall(target_ess).max()
+    wanted = max(_MARGIN * by_ess, min(_MARGIN * by_either, _MOST_GROWTH_FOR_RHAT))
+    return float(np.clip(wanted, _LEAST_GROWTH, _MOST_GROWTH))
 
 
 def _joined(units: list[Finished], carried: Arrays | None) -> list[Matrix]:

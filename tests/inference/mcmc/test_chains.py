@@ -6,7 +6,8 @@ from scipy import stats
 
 from hicks.engine.local import run
 from hicks.inference.likelihood.sandwich import delta_method
-from hicks.inference.mcmc.chains import MOST_STORED_DRAWS, Mcmc, Sampler
+from hicks.inference.mcmc.chains import MOST_STORED_DRAWS, Mcmc, Sampler, growth
+from hicks.inference.mcmc.diagnostics import Diagnostics
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
 from hicks.inference.summary import Parameters
@@ -62,6 +63,15 @@ def test_slow_chains_run_until_converged_and_are_thinned_to_a_bound():
 def test_thinning_as_chains_grow_keeps_the_draws_that_thinning_from_the_start_would():
     grown = sample(0.98)
     assert np.array_equal(sample(0.98, draws=grown.draws.shape[1], thin=grown.thin).draws, grown.draws)
+
+
+@pytest.mark.parametrize(
+    ("rhat", "ess", "expected"),
+    [(1.0, 200, 2.2), (1.0, 399, 1.25), (1.0, 0, 3), (1.012, 900, 1.32), (1.03, 900, 1.5), (1.5, 10, 3)],
+)
+def test_chains_grow_as_their_ess_asks_but_by_half_at_most_for_rhat(rhat, ess, expected):
+    diagnostics = Diagnostics(np.array([rhat, np.nan]), np.array([ess, np.nan]), np.array([5000, np.nan]))
+    assert growth(diagnostics, 400) == pytest.approx(expected)
 
 
 def test_slices_of_one_step_change_nothing():
