@@ -8,7 +8,7 @@ from numpy.random import Generator
 from hicks.inference.mcmc.conjugate import draw_inverse_gamma, draw_inverse_wishart
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.simd.dense import inverse_and_log_volume, product, transposed
+from hicks.numerics.simd.dense import inverse_and_log_volume, transposed
 from hicks.numerics.simd.lanes import keep_compact
 
 
@@ -121,14 +121,14 @@ def factor_log_prior(prior: SpreadPrior, factor: Matrix, gradient: Matrix) -> fl
     keep_compact()
     (inverse, log_volume), exponent = inverse_and_log_volume(factor), 1.0 - _power(prior)
     turned, total = transposed(inverse), exponent * log_volume
-    weights = product(turned, inverse)
+    weights = turned @ inverse
     for k in range(len(factor)):
         density, slope = _of_precision(prior, k, weights[k, k])
         total += density
         for i in range(len(factor)):
             weights[i, k] *= slope
         weights[k, k] += exponent
-    slopes = product(weights, turned)
+    slopes = weights @ turned
     for i in range(len(factor)):
         for j in range(len(factor)):
             gradient[i, j] = slopes[i, j]

@@ -1,4 +1,4 @@
-"""Products and inverses of small dense matrices, by operations on whole rows, which vectorise."""
+"""Transposes and inverses of small dense matrices, by operations on whole rows, which vectorise."""
 
 import math
 
@@ -13,17 +13,6 @@ from hicks.numerics.simd.lanes import keep_compact
 def _add_row(share: float, source: Matrix, k: int, target: Matrix, i: int) -> None:
     for j in range(source.shape[1]):
         target[i, j] += share * source[k, j]
-
-
-@kernel
-def product(first: Matrix, second: Matrix) -> Matrix:
-    keep_compact()
-    result = np.zeros((first.shape[0], second.shape[1]))
-    for i in range(first.shape[0]):
-        for k in range(first.shape[1]):
-            if first[i, k]:
-                _add_row(first[i, k], second, k, result, i)
-    return result
 
 
 @kernel

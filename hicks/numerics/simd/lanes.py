@@ -210,6 +210,12 @@ def store(array: Blocks, index: int | tuple[int, ...], value: Lanes | float) -> 
     raise NotImplementedError
 
 
+def prefetch(array: Blocks, index: int | tuple[int, ...]) -> None:
+    """Start to bring the lanes `array[index]` into the cache. An index past the array's end does no harm, and
+    one that names a single element does nothing."""
+    raise NotImplementedError
+
+
 def keep_compact() -> None:
     """Ask LLVM not to unroll or vectorise this kernel's loops, which would only slow compiling when they are
     short. A kernel that loads or stores lanes has asked already."""
@@ -255,6 +261,9 @@ type_callable(load)(
 type_callable(store)(
     lambda _: lambda array, index, value: types.none if _spare_axes(array, index) == 1 else None
 )
+type_callable(prefetch)(
+    lambda _: lambda array, index: types.none if _spare_axes(array, index) in (0, 1) else None
+)
 
 
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -271,6 +280,18 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    if not _spare_axes(*signature.args):
+        return context.get_dummy_value()
+    address, whole = _address(context, builder, signature, values), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, whole, whole, whole])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    for_reading, second_level, of_data = whole(0), whole(2), whole(1)
+    builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), for_reading, second_level, of_data])
+    return context.get_dummy_value()
+
+
+lower_builtin(prefetch, types.Array, types.Any)(_prefetch)
 lower_builtin(load, types.Array, types.Any)(_load)
 lower_builtin(store, types.Array, types.Any, types.Any)(_store)
 

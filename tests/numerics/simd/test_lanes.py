@@ -7,7 +7,7 @@ from hicks.numerics.compile import kernel
 from hicks.numerics.quasi_random import shifted_normals
 from hicks.numerics.simd import lane_math
 from hicks.numerics.simd.lane_math import exp, log, log_normal_cdf
-from hicks.numerics.simd.lanes import WIDTH, load, store, total, zero_blocks
+from hicks.numerics.simd.lanes import WIDTH, load, prefetch, store, total, zero_blocks
 from hicks.numerics.simd.random import fill_exponential, fill_normal
 from tests.support.monte_carlo import (
     FALSE_ALARM,
@@ -41,6 +41,22 @@ def test_functions_of_lanes_agree_with_scipy(dtype, limit, error):
     np.testing.assert_allclose(log_cdfs, special.log_ndtr(exact), rtol=error, atol=error)
     np.testing.assert_allclose(quantiles[near], exact[near], atol=max(10 * error, 1e-8))
     assert summed == pytest.approx(np.sum(exact[:, 3:4] * exact / 2), rel=1e-6)
+
+
+@kernel
+def sum_with_prefetch(values, ahead):
+    summed = 0.0
+    for row in range(len(values)):
+        prefetch(values, row + ahead)
+        prefetch(values, (row, ahead))
+        summed += total(load(values, row))
+    return summed
+
+
+@pytest.mark.parametrize("ahead", [1, 2**40])
+def test_prefetching_changes_nothing_even_far_past_the_end(ahead):
+    values = np.arange(3.0 * WIDTH).reshape(3, WIDTH)
+    assert sum_with_prefetch(values, ahead) == values.sum()
 
 
 def test_the_exponential_passes_nan_on_and_stays_finite():

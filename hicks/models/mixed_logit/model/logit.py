@@ -19,6 +19,7 @@ from hicks.numerics.simd.lanes import (
     is_single,
     load,
     power_of_two,
+    prefetch,
     store,
     total,
     zero_blocks,
@@ -127,13 +128,19 @@ def _subtract_expected_gaps(
     gaps: Blocks, probabilities: Blocks, begin: int, end: int, gradient: Blocks, b: int
 ) -> None:
     """Subtract the probability-weighted attribute gaps from the gradient, three coefficients at a time so
-    that their sums overlap."""
-    last = gradient.shape[1] - 1
+    that their sums overlap.
+
+    These rows are in the cache by now, so memory is free to bring as many of the next.
+    """
+    last, ahead = gradient.shape[1] - 1, 0
     for k0 in range(0, last + 1, 3):
         k1, k2 = min(k0 + 1, last), min(k0 + 2, last)
         g0, g1, g2 = load(gradient, (b, k0)), load(gradient, (b, k1)), load(gradient, (b, k2))
         for row in range(begin, end):
-            probability = load(probabilities, (0, row - begin))
+            prefetch(gaps, (end, ahead))
+            prefetch(gaps, (end, ahead + 1))
+            prefetch(gaps, (end, ahead + 2))
+            probability, ahead = load(probabilities, (0, row - begin)), ahead + 3
             g0 -= probability * load(gaps, (row, k0))
             g1 -= probability * load(gaps, (row, k1))
             g2 -= probability * load(gaps, (row, k2))

@@ -25,7 +25,7 @@ from hicks.models.shared.choice.model.population import LEAST_SCALE
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import kernel
 from hicks.numerics.linear import cholesky, solve_lower
-from hicks.numerics.simd.dense import product, transposed
+from hicks.numerics.simd.dense import transposed
 from hicks.numerics.simd.lanes import keep_compact
 from hicks.numerics.simd.matrices import add_products, inner_product, times, total_of
 
@@ -99,7 +99,7 @@ def _add_through(first: Matrix, second: Matrix, time: float, source: Vector, tar
     terms, size = len(first), len(second)
     for matrix, begin, width in ((first, 0, 1), (second, terms, size)):
         end = begin + len(matrix) * width
-        change = product(matrix, source[begin:end].reshape(len(matrix), width)).reshape(-1)
+        change = (matrix @ source[begin:end].reshape(len(matrix), width)).reshape(-1)
         for p in range(change.size):
             target[begin + p] += time * change[p]
 
@@ -111,7 +111,7 @@ def _accept(prior: Prior, position: Vector, trial: Latents, draw: Vector, latent
     terms, size = prior.means.size, prior.spread.scales.size
     loadings, moved = position[terms:].reshape(size, size), position[: draw.size].copy()
     columns, rotation = transposed(loadings), np.zeros((1, size * size), dtype=np.float32)
-    root = cholesky(product(loadings, columns))
+    root = cholesky(loadings @ columns)
     if not root[-1, -1] > 0.0:
         return
     for j in range(size):
