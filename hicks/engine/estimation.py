@@ -16,6 +16,7 @@ from hicks.engine.survey_findings import WEIGHTS_LEFT_OUT, interval_findings, we
 from hicks.engine.weighting import copies_people, estimation_work, refuse_too_many_copies
 from hicks.inference.intervals import as_rows
 from hicks.inference.mcmc.chains import Mcmc
+from hicks.inference.mcmc.prior_sensitivity import prior_findings
 from hicks.inference.method import Labelling
 from hicks.inference.posterior import Posterior
 from hicks.inference.robust import jackknife
@@ -203,7 +204,7 @@ class Model:
             return verdict
         parameters = self._parameters(Posterior.from_arrays(verdict.carried))
         posterior = parameters.posterior
-        doubts = parameters.doubts() + self._misfits(posterior)
+        doubts = parameters.doubts() + self._misfits(posterior) + self._prior_findings(posterior)
         doubts += far_trip_findings(self.request, self.family, self.tables, self.problem, posterior)
         posterior = replace(posterior, findings=posterior.findings + doubts)
         summary = self._summary(posterior, parameters)
@@ -222,6 +223,13 @@ class Model:
             return []
         statistics = offer(self.problem)
         return failed_checks(statistics, statistics.replicates(draws, stream(self.seed, 7)))
+
+    def _prior_findings(self, posterior: Posterior) -> list[Finding]:
+        if posterior.estimate is not None or not posterior.converged:
+            return []
+        sampled = replace(posterior, corrected=None)  # Corrected draws can leave the prior's support.
+        slopes = self.family.prior_slopes(self.problem, np.concatenate(sampled.draws))
+        return prior_findings(self.problem.names, self.labelling.by_chain(sampled), slopes) if slopes else []
 
     def _parameters(self, posterior: Posterior) -> Parameters:
         robustness = Robustness(self.survey, posterior.jackknife) if self.is_robust else None

@@ -130,6 +130,9 @@ class Family(Generic[SpecT, ProblemT]):
     left_out: Callable[[ProblemT, Vector], tuple[Vector, Vector]] | None = None
     """For a likelihood method that is compared with a sampler: each person's log-likelihood at the estimate,
     and at the estimate without them."""
+    prior_slopes: Callable[[ProblemT, Matrix], Mapping[str, Vector]] = lambda problem, draws: {}
+    """For each field of `priors` that could decide a result: the derivative of each draw's log prior in that
+    field's logarithm, up to a constant."""
     travel: Callable[[ProblemT, Vector], Travel | None] = lambda problem, draw: None
     """For a model of trips, what the search for far ones needs."""
     transfer: Callable[[ProblemT, Tables], ProblemT]

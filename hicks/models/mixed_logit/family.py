@@ -27,6 +27,7 @@ MIXED_LOGIT: Family[MixedLogitSpec, LogitProblem] = Family(
     example=example,
     tables=choice_tables(behaviour_of),
     pointwise=pointwise,
+    prior_slopes=lambda problem, draws: problem.prior.slopes(problem.population, draws),
     transfer=transfer,
     ranges={"lambda": POSITIVE, "allocation": SHARE, "class_share": SHARE},
 )

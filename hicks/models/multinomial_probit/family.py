@@ -32,5 +32,6 @@ MULTINOMIAL_PROBIT = Family[MultinomialProbitSpec, ProbitProblem](
     example=example,
     tables=choice_tables(ProbitBehaviour),
     pointwise=pointwise,
+    prior_slopes=lambda problem, draws: problem.prior.slopes(problem.population, draws),
     transfer=transfer,
 )

@@ -1,19 +1,21 @@
 """The priors of a choice model, in standardised units."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hicks.inference.mcmc.mixing_distributions import SpreadPrior
+from hicks.inference.mcmc.mixing_distributions import SpreadPrior, root_log_prior
 from hicks.models.shared.choice.model.distributions import Kind
 from hicks.models.shared.choice.model.population import Population
-from hicks.numerics.arrays import Vector
+from hicks.numerics.arrays import Matrix, Vector
 from schemas.errors import InputError, suggestion
 from schemas.families.choice import ChoicePriors, ChoiceSpec
 
 # The prior sd of a location and the half-t scale of a spread, by what the coefficient measures.
 _DEFAULTS = {"utility": (10.0, 2.5), "money": (50.0, 10.0), "logarithm": (2.5, 1.0)}
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,21 @@ class Priors:
     spread: SpreadPrior
     stated: dict[str, Any]
     """As JSON, in the units that the spec stated them in."""
+
+    def slopes(self, population: Population, draws: Matrix) -> dict[str, Vector]:
+        """The derivative of each draw's log prior in the logarithms of `degrees` and of `scale`, up to
+        constants."""
+        spread, size = self.spread, len(population.random)
+        if not size:
+            return {}
+        nudged = {
+            "degrees": spread._replace(degrees=spread.degrees * math.exp(_NUDGE)),
+            "scale": spread._replace(scales=spread.scales * math.exp(_NUDGE)),
+        }
+        unused, priors = np.empty((size, size)), [spread, *nudged.values()]
+        roots = map(population.root, draws)
+        densities = np.array([[root_log_prior(prior, root, unused) for prior in priors] for root in roots]).T
+        return dict(zip(nudged, (densities[1:] - densities[0]) / _NUDGE, strict=True))
 
 
 def read_priors(spec: ChoiceSpec, population: Population) -> Priors:
