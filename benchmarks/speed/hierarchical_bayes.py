@@ -78,10 +78,22 @@ def _columns(rows: list[Any], *keys: str) -> Vector:
     return np.array([[row[key] for row in rows] for key in keys])
 
 
-def _recovery(summary: Summary, size: int) -> Figure:
-    means, sds = _columns([row for row in summary.rows if row["parameter"].startswith("mean[")], "mean", "sd")
-    gap = np.abs((means - _means(size)) / sds).max()
-    return Figure("largest gap from the true means", gap, "posterior sd", at_most=4.5)
+def _mean_rows(summary: Summary) -> list[Any]:
+    return [row for row in summary.rows if row["parameter"].startswith("mean[")]
+
+
+def _largest_gap(summary: Summary, truth: Vector) -> float:
+    means, sds = _columns(_mean_rows(summary), "mean", "sd")
+    return float(np.abs((means - truth) / sds).max())
+
+
+def _agreement(rows: list[Any], earlier: dict[str, Any]) -> Figure:
+    theirs = {row["parameter"]: row for row in earlier["summary"]["rows"]}
+    ours, others = (
+        _columns(each, "mean", "mcse") for each in (rows, [theirs[row["parameter"]] for row in rows])
+    )
+    gap = np.abs((ours[0] - others[0]) / np.hypot(ours[1], others[1])).max()
+    return Figure(f"largest gap from the posterior means of {EARLIER}", gap, "Monte Carlo se", at_most=4.5)
 
 
 def _earlier(case: Case) -> dict[str, Any]:
@@ -111,27 +123,31 @@ def twenty_coefficients() -> Iterator[Figure]:
     yield Figure("hb, to convergence", seconds, "s")
     yield Figure("hb is faster by", earlier["seconds"] / seconds, "x", at_least=3)
     yield Figure("hb, with robust intervals", _to_convergence(*_timed(case, "robust")), "s")
-    theirs = {row["parameter"]: row for row in earlier["summary"]["rows"]}
-    ours, others = (
-        _columns(rows, "mean", "mcse")
-        for rows in (summary.rows, [theirs[row["parameter"]] for row in summary.rows])
-    )
-    gap = np.abs((ours[0] - others[0]) / np.hypot(ours[1], others[1])).max()
-    yield Figure("largest gap between posterior means", gap, "Monte Carlo se", at_most=4.5)
+    yield _agreement(summary.rows, earlier)
 
 
 def forty_coefficients() -> Iterator[Figure]:
-    summary, seconds = _timed_survey(1000, 40, "model")
+    """Here the prior sets the coefficients' common size, so the posterior is not centred on the truth. It
+    must match one chain of the earlier commit's sampler, have the true ratios, and warn of its prior."""
+    (request, table), truth = _survey(1000, 40), _means(40)
+    summary, seconds = _timed((request, table), "model")
     yield Figure("hb, to convergence", _to_convergence(summary, seconds), "s", at_most=300)
-    yield _recovery(summary, 40)
-    yield Figure("hb, with robust intervals", _to_convergence(*_timed_survey(1000, 40, "robust")), "s")
+    one_chain = request | {"estimation": {"seed": 1, "chains": 1, "draws": 300}}
+    yield _agreement(_mean_rows(summary), _earlier((one_chain, table)))
+    size = float(_columns(_mean_rows(summary), "mean")[0] @ truth / (truth @ truth))
+    yield Figure("common size of the means, where the truth is 1", size)
+    yield Figure("largest gap from the true means", _largest_gap(summary, truth), "posterior sd")
+    yield Figure("the same at that size", _largest_gap(summary, size * truth), "posterior sd", at_most=4.5)
+    codes = [finding.code for finding in summary.findings]
+    yield Figure("the summary warns of the prior", "sensitive_to_prior" in codes, at_least=1)
+    yield Figure("hb, with robust intervals", _to_convergence(*_timed((request, table), "robust")), "s")
 
 
 def thirty_thousand_people() -> Iterator[Figure]:
     (summary, seconds), peak = with_peak_memory(_timed_survey, 30_000, 10, "model")
     yield Figure("hb, to convergence", _to_convergence(summary, seconds), "s", at_most=180)
     yield Figure("peak memory of the process", peak, "MB", at_most=1000)
-    yield _recovery(summary, 10)
+    yield Figure("largest gap from the true means", _largest_gap(summary, _means(10)), "sd", at_most=4.5)
     (summary, seconds), peak = with_peak_memory(_timed_survey, 30_000, 10, "robust")
     yield Figure("hb, with robust intervals", _to_convergence(summary, seconds), "s")
     yield Figure("hb, with robust intervals: peak memory of the process", peak, "MB")
