@@ -26,6 +26,8 @@ _LEAST_PRECISION = 0.01
 
 _SHRINKAGE = 2.0
 _POOLING = 4.0
+_BLOCKS_AT_ONCE = 32
+"""People's precisions are formed so many blocks at a time, lest they all be held in double precision."""
 
 
 class Window(NamedTuple):
@@ -124,12 +126,12 @@ def _by_block(values: Tensor) -> Tensor:
     return values.reshape(len(values) // WIDTH, WIDTH, values[0].size).transpose(0, 2, 1)
 
 
-def _precisions(window: Window) -> Blocks:
-    """The lower triangle of each lane's, from its own gradients, in double precision. One whose gradients
-    overflowed starts again from the prior's."""
+def _precisions(window: Window, blocks: slice = slice(None)) -> Blocks:
+    """The lower triangle of each lane's in these blocks, from its own gradients, in double precision. One
+    whose gradients overflowed starts again from the prior's."""
     size, count = window.normal_scores.shape[1], window.gradient_products[-1, -1]
-    is_finite = np.isfinite(window.normal_products).all(axis=1, keepdims=True)
-    products = np.where(is_finite, window.normal_products, np.float64(0.0))
+    sums = window.normal_products[blocks]
+    products = np.where(np.isfinite(sums).all(axis=1, keepdims=True), sums, np.float64(0.0))
     products[:, :: size + 1] *= 1.0 + 1e-4 + _SHRINKAGE / count
     products[:, :: size + 1] += _SHRINKAGE + 0.1 * count
     products /= count + _SHRINKAGE
@@ -143,18 +145,20 @@ def retune_people(state: Arrays, window: Window, people: int) -> None:
     the usual shape of a person's information, at the size of that person's own.
     """
     size, count = window.normal_scores.shape[1], window.gradient_products[-1, -1]
-    precisions, pooled = _precisions(window), size**2 / (size**2 + _POOLING * count)
-    traces = precisions[:, :: size + 1].sum(axis=1)
+    parts = [slice(b, b + _BLOCKS_AT_ONCE) for b in range(0, len(window.normal_scores), _BLOCKS_AT_ONCE)]
+    traces = np.concatenate([_precisions(window, part)[:, :: size + 1].sum(axis=1) for part in parts])
     weights = np.median(traces.ravel()[:people]) / (people * traces)
     weights.ravel()[people:] = 0.0
-    values, vectors = np.linalg.eigh(np.einsum("bel,bl->e", precisions, weights).reshape(size, size))
-    excess = np.maximum(values - 1.0, 1e-6)
+    usual = sum(np.einsum("bel,bl->e", _precisions(window, part), weights[part]) for part in parts)
+    values, vectors = np.linalg.eigh(np.reshape(usual, (size, size)))
+    excess, pooled = np.maximum(values - 1.0, 1e-6), size**2 / (size**2 + _POOLING * count)
     shape = vectors * (excess / excess.sum()) @ vectors.T
-    precisions *= 1.0 - pooled
-    precisions += pooled * np.maximum(traces - size, 0.0)[:, None, :] * shape.reshape(-1, 1)
-    precisions[:, :: size + 1] += pooled
-    invert_to_roots(precisions, size)
-    state["roots"][:] = precisions
+    for part in parts:
+        precisions = (1.0 - pooled) * _precisions(window, part)
+        precisions += pooled * np.maximum(traces[part] - size, 0.0)[:, None, :] * shape.reshape(-1, 1)
+        precisions[:, :: size + 1] += pooled
+        invert_to_roots(precisions, size)
+        state["roots"][part] = precisions
     state["steps"] = step_size.starting_from(np.full(traces.size, PERSON_STEP))
 
 
