@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from threadpoolctl import threadpool_limits
 
 from hicks.derived.kinds.checks import SCREENING_DRAWS, failed_checks
 from hicks.engine.far_trips import far_trip_findings
@@ -96,7 +97,8 @@ class Model:
         spec = with_names(request.model, item_codes(request.model, codebooks)).for_method(str(method))
         request = request.model_copy(update={"model": spec})
         tables, findings = shape(spec, frames, codebooks=codebooks)
-        problem = family.prepare(request.model, tables)
+        with threadpool_limits(1):  # Threads of BLAS change the last bits of the start, and so the draws.
+            problem = family.prepare(request.model, tables)
         enforce("max_parameters", len(problem.names), "parameters", "Simplify the model", "/model")
         method = family.method_for(problem, method)
         seed = secrets.randbelow(2**31) if request.estimation.seed is None else request.estimation.seed

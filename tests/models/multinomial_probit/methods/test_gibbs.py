@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from threadpoolctl import threadpool_limits
 
 import hicks
 from hicks.models.multinomial_probit.methods.gibbs import hamiltonian
@@ -124,3 +125,12 @@ def test_the_detergent_posterior_is_near_the_published_one(reference_data):
 @pytest.mark.parametrize("study", [FULL, INDEPENDENT], ids=["full", "iid"])
 def test_a_short_calibration_as_a_smoke_test(study):
     smoke_test_ranks(study, 8)
+
+
+def test_the_threads_of_blas_do_not_change_the_draws(reference_data):
+    """The families' examples are too small to show this."""
+    estimation, draws = {"seed": 1, "chains": 1, "warmup": 5, "draws": 8, "intervals": "model"}, []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            draws.append(hicks.fit({"model": detergent(reference_data), "estimation": estimation}).draws())
+    assert draws[0].equals(draws[1])
