@@ -21,8 +21,9 @@ from tests.support.reference import reference_folder
 from tests.support.studies.multinomial_probit import detergent, many_alternatives
 
 _MNP_SWEEPS = 15_000
-_SEEDS = (1, 2, 3)
-"""R-hat is noisy, so the time to convergence varies twofold between seeds."""
+_SEEDS = range(1, 9)
+"""R-hat is noisy, so the time to convergence varies twofold between seeds. The ratio of two means over eight
+still has a standard error of about 15%."""
 
 
 def _mnp() -> tuple[float, float]:
