@@ -12,18 +12,28 @@ from hicks.inference.work import stream
 from hicks.models.mixed_logit.data import LogitProblem
 from hicks.models.mixed_logit.methods.hb.likelihood import evaluate, factored, squared_length
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
-from hicks.models.mixed_logit.methods.hb.state import Panel, latents_of, new_latents, new_scratch
+from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, latents_of, new_latents, new_scratch
 from hicks.models.mixed_logit.methods.msl import objective
-from hicks.models.shared.choice.model.coefficients import score_normals
+from hicks.models.shared.choice.model.coefficients import Structure, score_normals
 from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import inline_kernel, kernel
-from hicks.numerics.simd.lane_math import exp, log
-from hicks.numerics.simd.lanes import WIDTH, Blocks, Lanes, filled, if_above, load, store, zero_blocks
+from hicks.numerics.simd.lane_math import exp, larger, log
+from hicks.numerics.simd.lanes import (
+    WIDTH,
+    Blocks,
+    Lanes,
+    filled,
+    if_above,
+    load,
+    square_root,
+    store,
+    zero_blocks,
+)
 from hicks.numerics.simd.matrices import lower_times
 from hicks.numerics.simd.random import fill_normal
 from schemas.estimation import Estimation
 
-_CAREFUL, _ROUGH = (128, 16, 10, 300), (24, 5, 4, 100)
+_CAREFUL, _ROUGH = (128, 15, 10, 300), (24, 4, 4, 100)
 """Points per person; at each draw, sweeps that settle and sweeps that find the centre; sweeps of warm-up."""
 _NARROW, _WIDE = 1.15, 2.0
 
@@ -77,6 +87,42 @@ def _log_weights(
     return result
 
 
+@kernel
+def _centres(structure: Structure, draw: Vector, totals: Latents, sweeps: int, covariances: Blocks) -> Blocks:
+    """Each person's mean normals, from their totals over some sweeps.
+
+    The gradient averages zero, and cancels most of the chain's noise in the mean. A steep one would
+    overshoot.
+    """
+    count, size = totals.normals.shape[:2]
+    scores, centres = zero_blocks(count, size, covariances), zero_blocks(count, size, covariances)
+    score_normals(structure, draw, totals.normals, totals.slopes, scores)
+    for b in range(count):
+        for r in range(size):
+            reach = 1.5 * square_root(load(covariances, (b, r * size + r)))
+            shift = filled(reach, 0.0)
+            for c in range(size):
+                shift += load(covariances, (b, r * size + c)) * load(scores, (b, c)) / sweeps
+            shift = if_above(shift, reach, reach, larger(shift, 0.0 - reach))
+            store(centres, (b, r), load(totals.normals, (b, r)) / sweeps + shift)
+    return centres
+
+
+@kernel
+def _log_means(logs: Blocks) -> Blocks:
+    """The log of the mean of the exponentials of each block's rows."""
+    result, points = zero_blocks(len(logs), 1, logs), logs.shape[1]
+    for b in range(len(logs)):
+        top = load(logs, (b, 0))
+        for point in range(1, points):
+            top = larger(load(logs, (b, point)), top)
+        whole = filled(top, 0.0)
+        for point in range(points):
+            whole += exp(load(logs, (b, point)) - top)
+        store(result, (b, 0), top + log(whole / points))
+    return result
+
+
 def pointwise(problem: LogitProblem, draws: Matrix, rng: Generator, is_rough: bool = False) -> Matrix:
     """Each person's log-likelihood, as draw x person. All draws share their random numbers, so that noise
     does not pass for spread."""
@@ -87,22 +133,13 @@ def pointwise(problem: LogitProblem, draws: Matrix, rng: Generator, is_rough: bo
     points, settling, sweeps, warmup = _ROUGH if is_rough else _CAREFUL
     state, size = chains.warmed(draws.mean(axis=0), rng, warmup), chains.size
     roots = state["roots"].reshape(-1, size, size, WIDTH)
-    covariances, scores = np.einsum("bikl,bjkl->bijl", roots, roots), np.zeros_like(state["normals"])
-    reach = 1.5 * np.sqrt(np.einsum("biil->bil", covariances))
-    result = np.empty((len(draws), len(problem.people)))
+    covariances = np.einsum("bikl,bjkl->bijl", roots, roots).reshape(state["roots"].shape)
+    result, rng = np.empty((len(draws), len(problem.people))), stream(seed)
+    beginning = rng.bit_generator.state
     for number, draw in enumerate(draws):
-        rng, normals, summed_scores = stream(seed), np.zeros_like(scores), np.zeros_like(scores)
-        for _ in chains.visit(state, draw, sweeps, rng, settling):
-            score_normals(chains.panel.structure, state["draw"], state["normals"], state["slopes"], scores)
-            normals += state["normals"]
-            summed_scores += scores
-        # The gradient averages zero, and cancels most of the chain's noise in the mean. A steep one would
-        # overshoot.
-        correction = np.einsum("bijl,bjl->bil", covariances, summed_scores) / sweeps
-        centres = np.ascontiguousarray(normals / sweeps + np.clip(correction, -reach, reach))
-        logs = chains.by_person(
-            _log_weights(rng, chains.panel, state["draw"], centres, state["roots"], points)
-        )
-        tops = logs.max(axis=1)
-        result[number] = tops + np.log(np.exp(logs - tops[:, None]).mean(axis=1))
+        rng.bit_generator.state = beginning
+        totals = chains.summed(state, draw, sweeps, rng, settling)
+        centres = _centres(chains.panel.structure, state["draw"], totals, sweeps, covariances)
+        logs = _log_weights(rng, chains.panel, state["draw"], centres, state["roots"], points)
+        result[number] = chains.by_person(_log_means(logs))[:, 0]
     return result

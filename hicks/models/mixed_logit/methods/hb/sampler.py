@@ -36,6 +36,7 @@ _BATCH_BYTES = 500_000
 """Half of a core's second-level cache, on most processors."""
 _FEWEST_IN_BATCH = 4
 _NO_BLOCKS = np.zeros((0, 0, WIDTH), dtype=np.float32)
+_NO_TOTALS = Latents(_NO_BLOCKS, _NO_BLOCKS, _NO_BLOCKS)
 _NO_LOADINGS = LoadingTuning._make(np.zeros((0, 0)) for _ in LoadingTuning._fields)
 
 
@@ -109,7 +110,11 @@ class HierarchicalBayes(Sampler):
         each draw."""
         state = self.warmed(draws.mean(axis=0), rng, _CONDITIONAL_WARMUP)
         for draw in draws:
-            normals = [self.by_person(state["normals"]) for _ in self.visit(state, draw, count, rng)]
+            self._settle(state, draw, rng, 2 * _SETTLING_SWEEPS - 1)
+            normals = []
+            for _ in range(count):
+                self._run(state, rng, 1)
+                normals.append(self.by_person(state["normals"]))
             yield self.problem.population.tastes(draw, self.problem.covariates, np.stack(normals, axis=1))
 
     def warmed(self, draw: Vector, rng: Generator, warmup: int) -> Arrays:
@@ -117,19 +122,21 @@ class HierarchicalBayes(Sampler):
         self.advance(state, rng, Sweeps(0, warmup, warmup))
         return state
 
-    def visit(
-        self, state: Arrays, draw: Vector, count: int, rng: Generator, settling: int = 2 * _SETTLING_SWEEPS
-    ) -> Iterator[None]:
-        """Put the population at this draw, let people settle, and pause after each of `count` more sweeps."""
-        self._place(state, draw)
-        free_people(rng, self.panel, state["draw"], _part(Latents, state))
-        for number in range(count):
-            self._run(state, rng, 1 if number else settling)
-            yield
+    def summed(self, state: Arrays, draw: Vector, count: int, rng: Generator, settling: int) -> Latents:
+        """People's normals and slopes at this draw, summed over `count` sweeps after they have settled."""
+        self._settle(state, draw, rng, settling)
+        totals = Latents(np.zeros_like(state["normals"]), _NO_BLOCKS, np.zeros_like(state["slopes"]))
+        self._run(state, rng, count, totals=totals)
+        return totals
 
     def by_person(self, blocks: Blocks) -> Matrix:
         """Rearrange blocks of lanes as person x row."""
         return blocks[self.lanes // WIDTH, :, self.lanes % WIDTH].astype(np.float64)
+
+    def _settle(self, state: Arrays, draw: Vector, rng: Generator, sweeps: int) -> None:
+        self._place(state, draw)
+        free_people(rng, self.panel, state["draw"], _part(Latents, state))
+        self._run(state, rng, sweeps)
 
     def _run(
         self,
@@ -139,13 +146,14 @@ class HierarchicalBayes(Sampler):
         adapting: bool = False,
         moves_population: bool = False,
         records: bool = False,
+        totals: Latents = _NO_TOTALS,
     ) -> None:
         loadings = _part(LoadingTuning, state) if "loading_step" in state else _NO_LOADINGS
         locations = self.locations if "centres" in state else self.locations[:0]
         following = Following(state["shear"], state.get("centres", _NO_BLOCKS), locations)
         fixed = self.panel, self.conditionals, self.prior, self.scaling, self.schedule
         moving = state["draw"], _part(Latents, state), _part(Tuning, state), following, loadings
-        sums = _part(Window, state), state.get("normal_sums", _NO_BLOCKS)
+        sums = _part(Window, state), state.get("normal_sums", _NO_BLOCKS), totals
         run_sweeps(rng, *fixed, *moving, *sums, count, adapting, moves_population, records)
 
     def _state_at(self, draw: Vector) -> Arrays:

@@ -23,7 +23,7 @@ from hicks.models.shared.choice.model.distributions import Kind
 from hicks.models.shared.choice.model.population import Population
 from hicks.numerics.arrays import Vector
 from hicks.numerics.compile import kernel
-from hicks.numerics.simd.lanes import Blocks, keep_compact, zero_blocks
+from hicks.numerics.simd.lanes import Blocks, add_to, keep_compact, load, zero_blocks
 
 _FEW = 8
 """The most random coefficients at which people's normals follow every element of the draw."""
@@ -77,13 +77,14 @@ def run_sweeps(
     loadings: LoadingTuning,
     window: Window,
     normal_sums: Blocks,
+    totals: Latents,
     count: int,
     adapting: bool,
     moves_population: bool,
     records: bool,
 ) -> None:
     """Run `count` sweeps. With `records`, add their gradients to the window from which proposals are
-    learnt.
+    learnt. The `totals`, unless they are empty, gain the normals and slopes after each sweep.
 
     The state's own shapes say which Hamiltonian moves of the population it has proposals for.
     """
@@ -113,3 +114,12 @@ def run_sweeps(
             move_together(rng, panel, prior, draw, latents, tuning, following, trial, scratch, adapting)
         if moves_population and prior.spread.correlated:
             rescale_small_spreads(rng, panel, prior, draw, latents, trial, scratch)
+        _add(latents.normals, totals.normals)
+        _add(latents.slopes, totals.slopes)
+
+
+@kernel
+def _add(values: Blocks, sums: Blocks) -> None:
+    for b in range(sums.shape[0]):
+        for r in range(sums.shape[1]):
+            add_to(sums, (b, r), load(values, (b, r)))
