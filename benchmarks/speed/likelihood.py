@@ -92,10 +92,12 @@ def _theirs() -> float:
 
 
 def a_million_choices() -> Iterator[Figure]:
-    """Five alternatives and ten attributes, on one thread."""
+    """Five alternatives and ten attributes, on one thread. A third of either's time goes on fresh pages of
+    memory, whose cost swings on a virtual machine, so they take three turns and the medians count."""
     with mock.patch.dict(os.environ, ONE_THREAD):
-        theirs, their_peak = with_peak_memory(_theirs)
-        (ours, peak), (robust, its_peak) = (with_peak_memory(_ours, kind) for kind in ("model", "robust"))
+        turns = [(with_peak_memory(_theirs), with_peak_memory(_ours, "model")) for _ in range(3)]
+        (theirs, their_peak), (ours, peak) = np.median(turns, axis=0)
+        robust, its_peak = with_peak_memory(_ours, "robust")
     yield Figure(f"xlogit, in {their_peak:,.0f} MB", theirs, "s")
     yield Figure("Hicks", ours, "s")
     yield Figure(f"Hicks with robust intervals, in {its_peak:,.0f} MB", robust, "s")
