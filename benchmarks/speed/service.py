@@ -282,7 +282,8 @@ def many_jobs() -> Iterator[Figure]:
         reviews = [
             e["job_id"] for e in map(json.loads, service.log.splitlines()) if e.get("unit") == "review"
         ]
-    once = sum(reviews.count(address.rpartition("/")[2]) == 1 for address in succeeded)
+    # A job is reviewed once after its chains, and once after the round that scores its draws.
+    once = sum(reviews.count(address.rpartition("/")[2]) == 2 for address in succeeded)
     yield Figure("of 200 jobs submitted at once, those that finished exactly once", once, at_least=200)
     yield Figure("completions counted by the store", completions, at_least=200, at_most=200)
     yield Figure("time for all 200", elapsed.seconds, "s")
