@@ -29,7 +29,7 @@ from hicks.numerics.simd.lanes import (
     store,
     zero_blocks,
 )
-from hicks.numerics.simd.matrices import lower_times
+from hicks.numerics.simd.matrices import lower_times, times
 from hicks.numerics.simd.random import fill_normal
 from schemas.estimation import Estimation
 
@@ -97,12 +97,11 @@ def _centres(structure: Structure, draw: Vector, totals: Latents, sweeps: int, c
     count, size = totals.normals.shape[:2]
     scores, centres = zero_blocks(count, size, covariances), zero_blocks(count, size, covariances)
     score_normals(structure, draw, totals.normals, totals.slopes, scores)
+    times(covariances, np.bool_(False), scores, centres)
     for b in range(count):
         for r in range(size):
             reach = 1.5 * square_root(load(covariances, (b, r * size + r)))
-            shift = filled(reach, 0.0)
-            for c in range(size):
-                shift += load(covariances, (b, r * size + c)) * load(scores, (b, c)) / sweeps
+            shift = load(centres, (b, r)) / sweeps
             shift = if_above(shift, reach, reach, larger(shift, 0.0 - reach))
             store(centres, (b, r), load(totals.normals, (b, r)) / sweeps + shift)
     return centres
