@@ -22,8 +22,7 @@ from tests.support.studies.multinomial_probit import detergent, many_alternative
 
 _MNP_SWEEPS = 15_000
 _SEEDS = range(1, 9)
-"""R-hat is noisy, so the time to convergence varies twofold between seeds. The ratio of two means over eight
-still has a standard error of about 15%."""
+"""R-hat is noisy, so the time to convergence varies twofold between seeds."""
 
 
 def _mnp() -> tuple[float, float]:
