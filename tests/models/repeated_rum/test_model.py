@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 import hicks
 from hicks.engine.fit import prepare
+from hicks.inference.mcmc.chains import Sweeps
 from hicks.inference.work import stream
 from hicks.models.repeated_rum.data.problem import Choices
 from hicks.models.repeated_rum.methods.collapsed.people import lattices
@@ -18,9 +19,8 @@ from hicks.models.repeated_rum.model.demand import Demand
 from hicks.models.repeated_rum.model.home_utilities import Belief, pick
 from hicks.models.repeated_rum.model.likelihood import log_likelihoods, score
 from hicks.models.repeated_rum.model.utilities import SiteUtilities
-from tests.support.monte_carlo import (
-    assert_mean,
-)
+from hicks.models.repeated_rum.simulate import World, simulate
+from tests.support.monte_carlo import assert_mean
 
 MEANS = {
     "four alternatives": [0.3, -1.2, -2.0, -3.5],
@@ -110,6 +110,29 @@ def test_the_gradient_of_the_whole_posterior_matches_finite_differences(constant
     steps = 2e-3 * np.eye(len(position))
     differences = [(density(position + step)[0] - density(position - step)[0]) / 4e-3 for step in steps]
     np.testing.assert_allclose(density(position)[1], differences, rtol=1e-3, atol=0.1)
+
+
+@pytest.mark.parametrize("change", [-0.7, 0.5])
+def test_carrying_people_along_costs_about_what_integrating_them_out_would(change):
+    """People do not differ, so their trips leave sigma_phi vague and trajectories take it far."""
+    rng = stream(6)
+    world = World(list("ABCD"), np.full(4, -2.2), {"cost": (rng.uniform(5, 60, (2000, 4)), -0.027)}, 0.0, 10)
+    simulation = simulate(world, rng)
+    problem = prepare({"model": simulation.model}, simulation.tables).problem
+    sampler = Collapsed(problem, None)
+    state = sampler.start(rng)
+    sampler.advance(state, rng, Sweeps(0, 30, 30))
+    density = sampler._density(state, sampler._sites(state["draw"]))
+    shape, scale = problem.prior.sigma2_phi
+
+    def carried_less_integrated(log_sigma):
+        position, variance = np.append(density.position[:-1], log_sigma), math.exp(2.0 * log_sigma)
+        belief = Belief.at(problem, np.append(position[:-1], [variance, 1.0]))
+        integrated = belief.quadrature().log_likelihoods.sum() - 2.0 * shape * log_sigma - scale / variance
+        return density(position)[0] - integrated
+
+    here = density.position[-1]
+    assert carried_less_integrated(here + change) == pytest.approx(carried_less_integrated(here), abs=5.0)
 
 
 @pytest.mark.parametrize("variance", [0.01, 1.5, 25.0])

@@ -3,12 +3,14 @@ utility of home, h = z'gamma - phi, carried along.
 
 Holding h itself fixed would pin the parameters. The trips of a frequent visitor fix h relative to the sites'
 inclusive value V, while the h of a non-visitor follows its prior N(m, sigma^2). With w the weight of the
-trips against the prior, and s the change in log sigma, what stays fixed is u in
+trips against the prior, and r the ratio of sigma^2 to its average, what stays fixed is u in
 
-    h = w (V + lead) + (1 - w) (m - phi (1 + 2 s)) + exp((1 - w) s) u
+    h = m + g (w (V + lead - m) - (1 - w) phi) + sqrt(g) u,    g = r / (1 - w + w r)
 
-where `lead` and `phi` are the person's averages of h - V and m - h. For a normal likelihood this makes u
-independent of the parameters. Any w and averages leave the posterior exact: they decide only the speed.
+where `lead` and `phi` are the person's averages of h - V and m - h. For a normal likelihood, g is the ratio
+of h's variance to what it is at r = 1, and u is independent of the parameters. Any w and averages leave the
+posterior exact: they decide only the speed. But g must not be linearised: everybody's error adds up, to a
+wall that trajectories hit wherever the trips leave sigma vague.
 """
 
 import math
@@ -71,14 +73,12 @@ class Reparameterised:
         self.problem, self.anchors = problem, anchors
         self.weights = anchors.weights
         self.slack = 1.0 - self.weights
-        self.origin = 0.5 * math.log(anchors.sigma2_phi[0])
         self.offsets = self.weights * anchors.lead - self.slack * anchors.phi
-        self.tilts = -2.0 * self.slack * anchors.phi
         self.prior_precision, self.prior_mean = regression.coefficient_prior(problem, draw[SIGMA2_ALPHA])
         self.position = np.append(draw[:SIGMA2_PHI], 0.5 * math.log(draw[SIGMA2_PHI]))
         means = problem.covariates.traits @ draw[problem.layout.gamma]
-        centres, stretches = self._centres_and_stretches(self.position, sites.inclusive()[0], means)
-        self.residuals = (home_utilities - centres) / stretches
+        growths, pulls = self._growths_and_pulls(self.position, sites.inclusive()[0], means)
+        self.residuals = (home_utilities - means - pulls) / np.sqrt(growths)
         self._latest = self.position, sites
 
     def sites(self, position: Vector) -> SiteUtilities:
@@ -90,8 +90,8 @@ class Reparameterised:
 
     def home_utilities(self, position: Vector) -> Vector:
         means = self.problem.covariates.traits @ position[self.problem.layout.gamma]
-        centres, stretches = self._centres_and_stretches(position, self.sites(position).inclusive()[0], means)
-        return centres + stretches * self.residuals
+        growths, pulls = self._growths_and_pulls(position, self.sites(position).inclusive()[0], means)
+        return np.asarray(means + pulls + np.sqrt(growths) * self.residuals)
 
     def __call__(self, position: Vector) -> tuple[float, Vector]:
         """The log density and its gradient."""
@@ -100,30 +100,30 @@ class Reparameterised:
         problem, covariates, log_sigma = self.problem, self.problem.covariates, float(position[-1])
         sites, means = self.sites(position), covariates.traits @ position[problem.layout.gamma]
         inclusive, shares = sites.inclusive()
-        centres, stretches = self._centres_and_stretches(position, inclusive, means)
-        deviations = stretches * self.residuals
-        home_utilities = centres + deviations
-        log_likelihood, by_site, by_home = score(sites, problem.choices, home_utilities)
+        growths, pulls = self._growths_and_pulls(position, inclusive, means)
+        phi = -pulls - np.sqrt(growths) * self.residuals
+        log_likelihood, by_site, by_home = score(sites, problem.choices, means - phi)
 
         precision, (shape, scale) = math.exp(-2.0 * log_sigma), problem.prior.sigma2_phi
-        phi = means - home_utilities
         squares = (float(phi @ phi) + 2.0 * scale) * precision
-        power = float(self.weights.sum()) + 2.0 * shape  # The Jacobian cancels all but w of each 1 / sigma.
+        log_jacobian, power = 0.5 * float(np.log(growths).sum()), len(phi) + 2.0 * shape
         departure = position[:-1] - self.prior_mean
         restoring = self.prior_precision @ departure
-        log_prior = -0.5 * (squares + float(departure @ restoring)) - power * log_sigma
+        log_prior = -0.5 * (squares + float(departure @ restoring)) - power * log_sigma + log_jacobian
 
+        weights = self.weights * growths
+        slack = 1.0 - weights  # It is both dh / dm and the slope of log sqrt(g) in log sigma.
         by_home_utility = by_home + precision * phi
-        by_mean = by_home_utility * self.slack - precision * phi
+        by_mean = by_home_utility * slack - precision * phi
         gradient = np.empty(len(position))
-        gradient[-1] = squares - power + by_home_utility @ (self.tilts + self.slack * deviations)
+        gradient[-1] = squares - power + slack @ (1.0 + by_home_utility * (pulls - phi))
         if problem.spec.on_site:
             going = Going.of(sites, means, 1.0 / precision)
             log_likelihood -= going.logs.sum()
             by_site -= going.by_site
             by_mean -= going.by_home
             gradient[-1] -= going.by_log_sigma.sum()
-        sums = chain_rule(by_site, by_home_utility * self.weights, shares, covariates.attributes)
+        sums = chain_rule(by_site, by_home_utility * weights, shares, covariates.attributes)
         gradient[:-1] = regression.by_coefficient(problem, *sums) - restoring
         gradient[problem.layout.gamma] += by_mean @ covariates.traits
         return log_likelihood + log_prior, gradient
@@ -134,12 +134,11 @@ class Reparameterised:
         precision[:-1, :-1] += self.prior_precision
         return precision
 
-    def _centres_and_stretches(
-        self, position: Vector, inclusive: Vector, means: Vector
-    ) -> tuple[Vector, Vector]:
-        change = position[-1] - self.origin
-        centres = self.weights * inclusive + self.slack * means + self.offsets + change * self.tilts
-        return centres, np.exp(change * self.slack)
+    def _growths_and_pulls(self, position: Vector, inclusive: Vector, means: Vector) -> tuple[Vector, Vector]:
+        """Each person's g, and h - m where u is zero."""
+        ratio = math.exp(2.0 * position[-1]) / self.anchors.sigma2_phi[0]
+        growths = ratio / (self.slack + self.weights * ratio)
+        return growths, growths * (self.weights * (inclusive - means) + self.offsets)
 
 
 def approximate_information(problem: TripProblem, anchors: Anchors, sites: SiteUtilities) -> Matrix:
