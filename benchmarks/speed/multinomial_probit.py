@@ -54,10 +54,10 @@ def _gibbs(copies: int, seed: int, intervals: str) -> tuple[bool, float]:
     return summary.converged, seconds
 
 
-def _macml(people: int) -> tuple[bool, float, Vector]:
+def _macml(people: int, intervals: str) -> tuple[bool, float, Vector]:
     """Whether it converged, its time, and each estimate's distance from the truth in standard errors."""
     estimation, small = (
-        {"method": "macml", "seed": 1, "intervals": "model"},
+        {"method": "macml", "seed": 1, "intervals": intervals},
         many_alternatives(stream(1), 500, 8),
     )
     _timed(small.model, small.tables["data"], **estimation)  # Loads the kernels.
@@ -105,12 +105,14 @@ def default_jobs() -> Iterator[Figure]:
 def twenty_alternatives() -> Iterator[Figure]:
     """`macml` on 100,000 choices with a full covariance. The 211 estimates are strongly correlated, so their
     gaps from the truth vary more between samples than independent ones would."""
-    (converged, seconds, gaps), megabytes = with_peak_memory(_macml, 100_000)
-    yield Figure("converged", converged, at_least=1)
-    yield Figure("processor time with standard errors", seconds, "s", at_most=240)
-    yield Figure("peak memory", megabytes, "MB")
-    yield Figure("root mean square gap from the truth", np.sqrt(np.mean(gaps**2)), "se", at_most=1.5)
-    yield Figure("largest gap from the truth", np.abs(gaps).max(), "se", at_most=4.5)
+    for intervals in ("model", "robust"):
+        (converged, seconds, gaps), megabytes = with_peak_memory(_macml, 100_000, intervals)
+        spread = np.sqrt(np.mean(gaps**2))
+        yield Figure(f"{intervals}: converged", converged, at_least=1)
+        yield Figure(f"{intervals}: processor time with standard errors", seconds, "s", at_most=240)
+        yield Figure(f"{intervals}: peak memory", megabytes, "MB")
+        yield Figure(f"{intervals}: root mean square gap from the truth", spread, "se", at_most=1.5)
+        yield Figure(f"{intervals}: largest gap from the truth", np.abs(gaps).max(), "se", at_most=4.5)
 
 
 BENCHMARKS = [against_mnp, ten_times_detergent, default_jobs, twenty_alternatives]
