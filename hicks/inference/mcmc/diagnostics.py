@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from hicks.numerics.arrays import Indices, Mask, Tensor, Vector
 
@@ -57,14 +57,48 @@ def diagnose(values: Tensor) -> Diagnostics:
     results = np.full((3, values.shape[-1]), np.nan)
     if which.any():
         series = np.ascontiguousarray(np.moveaxis(values[..., which], -1, 0))
-        half = series.shape[-1] // 2
-        # R-hat compares chains, so a lone chain stands in as its two halves.
-        compared = series if len(values) > 1 else series[..., : 2 * half].reshape(len(series), 2, half)
+        scores = _normal_scores(series)
         with np.errstate(all="ignore"):
-            results[0, which] = np.nan_to_num(arviz().rhat(compared), nan=1e6, posinf=1e6)
-            results[1, which] = np.nan_to_num(arviz().ess(series, method="bulk"))
+            rhat = _rhat(series, scores) if len(values) > 1 else _lone_rhat(series)
+            results[0, which] = np.nan_to_num(rhat, nan=1e6, posinf=1e6)
+            results[1, which] = np.nan_to_num(arviz().ess(scores, method="mean"))
             results[2, which] = np.nan_to_num(arviz().ess(series, method="tail", prob=(0.05, 0.95)))
     return Diagnostics(*results)
+
+
+def _even(series: Tensor) -> Tensor:
+    """Without the middle draw of an odd number, which splitting a chain leaves out."""
+    length = series.shape[-1]
+    return np.delete(series, length // 2, axis=-1) if length % 2 else series
+
+
+def _normal_scores(series: Tensor) -> Tensor:
+    """Blom's scores of each parameter's draws, with ties at their mean rank. arviz-stats would work them out
+    for one parameter and one statistic at a time, which takes most of its time."""
+    series = _even(series)
+    size = series[0].size
+    by_half_rank = ndtri((np.arange(1.0, size + 0.5, 0.5) - 0.375) / (size + 0.25))
+    scores = np.empty((len(series), size))
+    for draws, own in zip(series, scores, strict=True):
+        _, places, counts = np.unique(draws.ravel(), return_inverse=True, return_counts=True)
+        own[:] = by_half_rank[2 * np.cumsum(counts) - counts - 1][places]
+    return scores.reshape(series.shape)
+
+
+def _rhat(series: Tensor, scores: Tensor) -> Vector:
+    """The larger of the R-hats of the draws' scores, and of the scores of their distances from the median."""
+    if series.shape[-1] < 4:
+        return np.full(len(series), np.nan)
+    folded = np.abs(series - np.median(_even(series), axis=(1, 2), keepdims=True))
+    bulk, tail = (arviz().rhat(each, method="split") for each in (scores, _normal_scores(folded)))
+    return np.asarray(np.where(tail > bulk, tail, bulk))
+
+
+def _lone_rhat(series: Tensor) -> Vector:
+    """R-hat compares chains, so a lone chain stands in as its two halves."""
+    half = series.shape[-1] // 2
+    halves = series[..., : 2 * half].reshape(len(series), 2, half)
+    return _rhat(halves, _normal_scores(halves))
 
 
 def standard_errors(values: Tensor) -> Vector:
