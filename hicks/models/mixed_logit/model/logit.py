@@ -26,6 +26,8 @@ from hicks.numerics.simd.lanes import (
 )
 
 _ROWS_AT_ONCE = 36
+_CACHED_BYTES = 8_000_000
+"""Gaps that take less stay in the last cache, and asking for them ahead only costs time."""
 _ABSENT = -1e30
 _ROWS_TO_LAY_OUT = 4096
 """Gaps are formed so many at a time, lest they all be held in double precision."""
@@ -124,23 +126,28 @@ def _relative_utilities(
 
 
 @inline_kernel
+def _exponentiate(weights: Blocks, count: int, gaps: Blocks, following: int) -> None:
+    """Take the exponential of so many rows. Memory is idle meanwhile, so it brings as many rows of the gaps,
+    from row `following` on."""
+    ahead = gaps.shape[1] if gaps.nbytes > _CACHED_BYTES else 0
+    for i in range(count):
+        for k in range(ahead):
+            prefetch(gaps, (following + i, k))
+        store(weights, (0, i), exp(load(weights, (0, i))))
+
+
+@inline_kernel
 def _subtract_expected_gaps(
     gaps: Blocks, probabilities: Blocks, begin: int, end: int, gradient: Blocks, b: int
 ) -> None:
     """Subtract the probability-weighted attribute gaps from the gradient, three coefficients at a time so
-    that their sums overlap.
-
-    These rows are in the cache by now, so memory is free to bring as many of the next.
-    """
-    last, ahead = gradient.shape[1] - 1, 0
+    that their sums overlap."""
+    last = gradient.shape[1] - 1
     for k0 in range(0, last + 1, 3):
         k1, k2 = min(k0 + 1, last), min(k0 + 2, last)
         g0, g1, g2 = load(gradient, (b, k0)), load(gradient, (b, k1)), load(gradient, (b, k2))
         for row in range(begin, end):
-            prefetch(gaps, (end, ahead))
-            prefetch(gaps, (end, ahead + 1))
-            prefetch(gaps, (end, ahead + 2))
-            probability, ahead = load(probabilities, (0, row - begin)), ahead + 3
+            probability = load(probabilities, (0, row - begin))
             g0 -= probability * load(gaps, (row, k0))
             g1 -= probability * load(gaps, (row, k1))
             g2 -= probability * load(gaps, (row, k2))
@@ -172,16 +179,18 @@ def sequence_log_likelihoods(
             last, base = min(first + run, spans[b, 1]), starts[first]
             largest = _relative_utilities(gaps, offsets, utilities, b, base, starts[last], weights)
             could_overflow = total(if_above(largest, safe, 1.0, 0.0)) > 0.0
+            if not could_overflow:
+                _exponentiate(weights, starts[last] - base, gaps, starts[last])
             for t in range(first, last):
                 begin, end, top, denominator = starts[t] - base, starts[t + 1] - base, zero, zero + 1.0
                 if could_overflow:
                     for i in range(begin, end):
                         top = larger(top, load(weights, (0, i)))
                     denominator, shifts = exp(zero - top), shifts + top
+                    for i in range(begin, end):
+                        store(weights, (0, i), exp(load(weights, (0, i)) - top))
                 for i in range(begin, end):
-                    weight = exp(load(weights, (0, i)) - top)
-                    store(weights, (0, i), weight)
-                    denominator += weight
+                    denominator += load(weights, (0, i))
                 reciprocal = 1.0 / denominator
                 for i in range(begin, end):
                     store(weights, (0, i), load(weights, (0, i)) * reciprocal)
