@@ -49,6 +49,11 @@ class Sampler(Protocol):
     def advance(self, state: Arrays, rng: Generator, sweeps: Sweeps) -> None:
         """Run the sweeps, changing `state` in place."""
 
+    def several_draws(self, state: Arrays, rng: Generator, most: int, thin: int) -> list[Vector]:
+        """Up to `most` positions after warm-up, each `thin` sweeps on, just as `advance` would reach them. It
+        is for sweeps so quick that calls to them cost much of the time."""
+        return []
+
     def position(self, state: Arrays) -> Vector:
         """The population-level parameters, in the layout that the family's other parts read."""
 
@@ -123,7 +128,7 @@ class Chains:
     settings: ChainSettings
     labelling: Labelling
     stride: int
-    """The most sweeps between two looks at the clock."""
+    """The most sweeps between two looks at the clock, unless the sampler gives `several_draws`."""
 
     def first_round(self) -> Round:
         settings = self.settings
@@ -143,16 +148,9 @@ class Chains:
         goal, thin = round.goal["sweeps"], round.goal["thin"]
         kept: list[Vector] = []
         while not self._has_finished(chain, goal, thin):
-            if chain.sweep < chain.warmup:
-                length = min(self.stride, chain.warmup - chain.sweep)
-            else:
-                length = min(self.stride, thin - (chain.sweep - chain.warmup) % thin)
-            self.sampler.advance(chain.state, chain.rng, Sweeps(chain.sweep, length, chain.warmup))
-            chain.sweep += length
+            kept += self._sweep(chain, goal, thin)
             chain.seconds = thread_seconds() - started
-            if chain.sweep > chain.warmup and (chain.sweep - chain.warmup) % thin == 0:
-                kept.append(self.sampler.position(chain.state).copy())
-            elif chain.sweep < chain.warmup and chain.seconds > 0.5 * self._seconds_per_chain:
+            if chain.sweep < chain.warmup and chain.seconds > 0.5 * self._seconds_per_chain:
                 chain.warmup = chain.sweep  # Leave half of the time for draws.
             if time_is_up():
                 break
@@ -170,6 +168,20 @@ class Chains:
     def upgraded(self, checkpoint: Arrays, version: int) -> Arrays:
         chain = _Chain.restore(checkpoint)
         return replace(chain, state=self.sampler.upgraded(chain.state, version)).checkpoint()
+
+    def _sweep(self, chain: _Chain, goal: int, thin: int) -> list[Vector]:
+        """Run until the next look at the clock, and give the draws that are kept on the way."""
+        sampled = chain.sweep - chain.warmup
+        if sampled >= 0 and sampled % thin == 0:
+            several = self.sampler.several_draws(chain.state, chain.rng, (goal - sampled) // thin, thin)
+            if several:
+                chain.sweep += len(several) * thin
+                return several
+        length = min(self.stride, -sampled if sampled < 0 else thin - sampled % thin)
+        self.sampler.advance(chain.state, chain.rng, Sweeps(chain.sweep, length, chain.warmup))
+        chain.sweep += length
+        is_kept = sampled >= 0 and (sampled + length) % thin == 0
+        return [self.sampler.position(chain.state).copy()] if is_kept else []
 
     @property
     def _seconds_per_chain(self) -> float:

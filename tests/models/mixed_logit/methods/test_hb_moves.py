@@ -75,6 +75,18 @@ def test_where_the_sweeps_are_cut_changes_nothing(name):
     assert all(np.array_equal(whole[key], cut[key]) for key in whole)
 
 
+@pytest.mark.parametrize("thin", [1, 3])
+@pytest.mark.parametrize("name", ["stretched", "many mixed"])
+def test_several_draws_at_once_are_those_of_one_at_a_time(name, thin):
+    sampler = sampler_of(name)
+    several = sampler.several_draws(run(sampler, WARMUP), stream(1), 5, thin)
+    state, rng = run(sampler, WARMUP), stream(1)
+    assert len(several) == 5
+    for k, draw in enumerate(several):
+        sampler.advance(state, rng, Sweeps(WARMUP + k * thin, thin, WARMUP))
+        assert np.array_equal(draw, sampler.position(state))
+
+
 def test_following_has_the_jacobian_that_it_states_and_is_undone_in_the_opposite_order():
     sampler = sampler_of("stretched", people=16)
     state, size = run(sampler, WARMUP), sampler.size

@@ -35,6 +35,9 @@ _CONDITIONAL_WARMUP = 60
 _BATCH_BYTES = 500_000
 """Half of a core's second-level cache, on most processors."""
 _FEWEST_IN_BATCH = 4
+_BYTES_AT_ONCE, _MOST_DRAWS_AT_ONCE = 16_000_000, 25
+"""One call sweeps over at most this much of the choices, which takes about ten milliseconds."""
+_NO_DRAWS = np.zeros((0, 0))
 _NO_BLOCKS = np.zeros((0, 0, WIDTH), dtype=np.float32)
 _NO_TOTALS = Latents(_NO_BLOCKS, _NO_BLOCKS, _NO_BLOCKS)
 _NO_LOADINGS = LoadingTuning._make(np.zeros((0, 0)) for _ in LoadingTuning._fields)
@@ -86,6 +89,13 @@ class HierarchicalBayes(Sampler):
             self._run(state, rng, stop - begin, True, moves_population, records)
             if stop in edges[1:]:
                 self._retune(state, is_last=stop == edges[-1])
+
+    def several_draws(self, state: Arrays, rng: Generator, most: int, thin: int) -> list[Vector]:
+        count = min(most, _MOST_DRAWS_AT_ONCE, _BYTES_AT_ONCE // (1 + thin * self.panel.logit.gaps.nbytes))
+        kept = np.empty((count, state["draw"].size))
+        if count:
+            self._run(state, rng, count * thin, moves_population=not self.is_conditional, kept=kept)
+        return list(kept)
 
     def position(self, state: Arrays) -> Vector:
         return state["draw"]
@@ -147,6 +157,7 @@ class HierarchicalBayes(Sampler):
         moves_population: bool = False,
         records: bool = False,
         totals: Latents = _NO_TOTALS,
+        kept: Matrix = _NO_DRAWS,
     ) -> None:
         loadings = _part(LoadingTuning, state) if "loading_step" in state else _NO_LOADINGS
         locations = self.locations if "centres" in state else self.locations[:0]
@@ -154,7 +165,7 @@ class HierarchicalBayes(Sampler):
         fixed = self.panel, self.conditionals, self.prior, self.scaling, self.schedule
         moving = state["draw"], _part(Latents, state), _part(Tuning, state), following, loadings
         sums = _part(Window, state), state.get("normal_sums", _NO_BLOCKS), totals
-        run_sweeps(rng, *fixed, *moving, *sums, count, adapting, moves_population, records)
+        run_sweeps(rng, *fixed, *moving, *sums, kept, count, adapting, moves_population, records)
 
     def _state_at(self, draw: Vector) -> Arrays:
         """A chain's state with everybody at the population's centre, and cautious proposals."""

@@ -21,7 +21,8 @@ from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, ne
 from hicks.models.mixed_logit.methods.hb.warm_up import Window, record, record_loadings
 from hicks.models.shared.choice.model.distributions import Kind
 from hicks.models.shared.choice.model.population import Population
-from hicks.numerics.arrays import Vector
+from hicks.numerics.arrays import Matrix, Vector
+from hicks.numerics.borrowing import borrowed, keep_alive
 from hicks.numerics.compile import kernel
 from hicks.numerics.simd.lanes import Blocks, add_to, keep_compact, load, zero_blocks
 
@@ -78,22 +79,27 @@ def run_sweeps(
     window: Window,
     normal_sums: Blocks,
     totals: Latents,
+    kept: Matrix,
     count: int,
     adapting: bool,
     moves_population: bool,
     records: bool,
 ) -> None:
     """Run `count` sweeps. With `records`, add their gradients to the window from which proposals are
-    learnt. The `totals`, unless they are empty, gain the normals and slopes after each sweep.
+    learnt. The `totals`, unless they are empty, gain the normals and slopes after each sweep. The rows
+    of `kept`, if it has any, take the draw at even intervals.
 
     The state's own shapes say which Hamiltonian moves of the population it has proposals for.
     """
     keep_compact()
-    scratch, trial = new_scratch(panel), new_latents(panel.structure, panel.covariates)
+    room = new_scratch(panel), new_latents(panel.structure, panel.covariates)
+    scratch, trial = borrowed(room)
+    panel, conditionals, prior, scaling = borrowed((panel, conditionals, prior, scaling))
+    latents, tuning, following, loadings = borrowed((latents, tuning, following, loadings))
     steps, leaps = zero_blocks(len(panel.spans), 1, panel.covariates), 0
     has_shear, has_loadings = window.scores.shape[1] > 0, loadings.column_metric.size > 0
     known = known_shares(panel, tuning.roots) if moves_population else draw[:0]
-    for _ in range(count):
+    for sweep in range(count):
         for _ in range(schedule.cycles if moves_population else 1):
             if latents.normals.shape[1]:
                 if adapting or not leaps:
@@ -116,6 +122,9 @@ def run_sweeps(
             rescale_small_spreads(rng, panel, prior, draw, latents, trial, scratch)
         _add(latents.normals, totals.normals)
         _add(latents.slopes, totals.slopes)
+        for p in range(draw.size if len(kept) else 0):
+            kept[sweep * len(kept) // count, p] = draw[p]
+    keep_alive(room)
 
 
 @kernel
