@@ -35,8 +35,8 @@ def may_be_blank(table: Table, layout: Layout, column: str) -> Mask:
     """The rows that need no value of a column: the opt-out's, and those of alternatives it does not enter."""
     if column not in layout.attributes:
         return np.zeros(len(table), dtype=bool)
-    only = layout.attributes[column]
-    return opt_out_rows(table, layout) | (False if only is None else ~rows_of(table, layout, only))
+    only, opt_out = layout.attributes[column], opt_out_rows(table, layout)
+    return opt_out if only is None else opt_out | ~rows_of(table, layout, only)
 
 
 def first_rows(table: Table, keys: Iterable[str | None], avoiding: Mask | None = None) -> Indices:

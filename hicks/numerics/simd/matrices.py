@@ -18,7 +18,6 @@ from hicks.numerics.simd.lanes import (
     square_root,
     store,
     total,
-    zero_blocks,
 )
 
 Rows = tuple[int, int, int, int]
@@ -130,40 +129,40 @@ def invert_to_roots(matrices: Blocks, size: int) -> None:
 
 
 @inline_kernel
-def _plus(sums: Four, share: Lanes, values: Four) -> Four:
-    a, b, c, d = values
-    return sums[0] + share * a, sums[1] + share * b, sums[2] + share * c, sums[3] + share * d
-
-
-@inline_kernel
-def _load_four(vectors: Blocks, b: int, rows: Rows) -> Four:
-    i, j, k, m = rows
-    return load(vectors, (b, i)), load(vectors, (b, j)), load(vectors, (b, k)), load(vectors, (b, m))
+def _add_pair(
+    sums: Matrix, i: int, j: int, last: int, width: int, is_lower: Flag, x: Lanes, y: Lanes
+) -> None:
+    """Add two totals to row i from column j on, as far as those entries are wanted."""
+    end = 0 if i > last else i + 1 if is_lower else width
+    if j < end:
+        sums[i, j] += total(x)
+    if j + 1 < end:
+        sums[i, j + 1] += total(y)
 
 
 @kernel
 def add_products(first: Blocks, rows: Indices, second: Blocks, is_lower: Flag, sums: Matrix) -> None:
     """Add the sum over lanes of x y', where x holds these `rows` of the first and y is the second.
-    With `is_lower`, entries above the diagonal are left alone."""
-    height, width, tile = rows.size, second.shape[1], zero_blocks(4, 4, first)
+    With `is_lower`, entries above the diagonal are left alone.
+
+    It takes three rows by two columns at a time, since more sums would not fit in AVX2's registers.
+    """
+    height, width = rows.size, second.shape[1]
     for start in range(0, first.shape[0], _RUN):
-        for i in range(0, height, 4):
-            i0, i1, i2, i3 = _four_from(i, height)
-            picked = rows[i0], rows[i1], rows[i2], rows[i3]
-            for j in range(0, i + 1 if is_lower else width, 4):
-                zero, columns = filled(load(tile, (0, 0)), 0.0), _four_from(j, width)
-                s0 = s1 = s2 = s3 = zero, zero, zero, zero
+        for i in range(0, height, 3):
+            last = min(i + 2, height - 1)
+            r0, r1, r2 = rows[i], rows[min(i + 1, last)], rows[last]
+            for j in range(0, last + 1 if is_lower else width, 2):
+                s0 = s1 = s2 = t0 = t1 = t2 = filled(load(first, (0, r0)), 0.0)
                 for b in range(start, min(start + _RUN, first.shape[0])):
-                    x, y = _load_four(first, b, picked), _load_four(second, b, columns)
-                    s0, s1 = _plus(s0, x[0], y), _plus(s1, x[1], y)
-                    s2, s3 = _plus(s2, x[2], y), _plus(s3, x[3], y)
-                _store_four(tile, 0, (0, 1, 2, 3), s0)
-                _store_four(tile, 1, (0, 1, 2, 3), s1)
-                _store_four(tile, 2, (0, 1, 2, 3), s2)
-                _store_four(tile, 3, (0, 1, 2, 3), s3)
-                for row in range(i, i3 + 1):
-                    for column in range(j, min(j + 4, row + 1 if is_lower else width)):
-                        sums[row, column] += total(load(tile, (row - i, column - j)))
+                    y, z = load(second, (b, j)), load(second, (b, min(j + 1, width - 1)))
+                    x0, x1, x2 = load(first, (b, r0)), load(first, (b, r1)), load(first, (b, r2))
+                    s0, t0 = s0 + x0 * y, t0 + x0 * z
+                    s1, t1 = s1 + x1 * y, t1 + x1 * z
+                    s2, t2 = s2 + x2 * y, t2 + x2 * z
+                _add_pair(sums, i, j, last, width, is_lower, s0, t0)
+                _add_pair(sums, i + 1, j, last, width, is_lower, s1, t1)
+                _add_pair(sums, i + 2, j, last, width, is_lower, s2, t2)
 
 
 @kernel

@@ -25,7 +25,8 @@ from hicks.numerics.simd.lanes import (
     zero_blocks,
 )
 
-_ROWS_AT_ONCE = 36
+_MANY_ROWS, _FEW_ROWS, _NEAR_BYTES = 36, 12, 16_000
+"""Rows are read twice, so many are taken at once only if they fit in half of the first cache."""
 _CACHED_BYTES = 8_000_000
 """Gaps that take less stay in the last cache, and asking for them ahead only costs time."""
 _ABSENT = -1e30
@@ -168,7 +169,8 @@ def sequence_log_likelihoods(
     Denominators are multiplied up, their powers of two set aside, so that a sequence takes one logarithm.
     """
     gaps, offsets, starts, widest = logit
-    run = max(1, _ROWS_AT_ONCE // widest)
+    rows = _MANY_ROWS if _MANY_ROWS * gaps.strides[0] <= _NEAR_BYTES else _FEW_ROWS
+    run = max(1, rows // widest)
     weights = zero_blocks(1, run * widest, utilities)
     for b in range(gradient.shape[0]):
         zero = shifts = powers = filled(load(utilities, (b, 0)), 0.0)

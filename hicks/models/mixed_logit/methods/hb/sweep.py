@@ -29,7 +29,7 @@ from hicks.numerics.simd.lanes import Blocks, add_to, keep_compact, load, zero_b
 _FEW = 8
 """The most random coefficients at which people's normals follow every element of the draw."""
 
-_COEFFICIENTS_PER_CYCLE = 13
+_COEFFICIENTS_PER_CYCLE = 20
 
 
 class Schedule(NamedTuple):

@@ -2,8 +2,9 @@
 
 Arrays are block x row x lane. A lane is a person for `hb`, and one taste draw of one person for `msl`. Taste
 k is g(m, d, s), with m its location, d = (L e)_k its deviation and s its scale. `slopes` has three rows per
-coefficient: the derivatives in m, d and s, of the taste at first, and after `apply_chain_rule` of the
-log-likelihood. `utilities` has two: the marginal utilities, and then room for the tastes behind them.
+coefficient: after `apply_chain_rule`, the log-likelihood's derivatives in m, d and s. Until then it holds the
+taste's, unless the taste is simply m + d. `utilities` has two: the marginal utilities, and then room for the
+tastes behind them.
 """
 
 import math
@@ -116,6 +117,12 @@ def _taste(kind: int, m: Lanes, d: Lanes, s: float) -> tuple[Lanes, Lanes, Lanes
     return m + s * h, one, by_z, h - z * by_z
 
 
+@inline_kernel
+def _is_sum(kind: int, sign: float) -> bool:
+    """Whether a taste is m + d, as most are."""
+    return kind < _NORMAL or (kind == _NORMAL and sign > 0.0)
+
+
 @kernel
 def form_utilities(
     structure: Structure,
@@ -131,14 +138,20 @@ def form_utilities(
     for b in range(utilities.shape[0]):
         for k in range(kinds.size):
             store(utilities, (b, k), held[k])
-            store(slopes, (b, 3 * k), 1.0)
-            store(slopes, (b, 3 * k + 1), 0.0)
+            if not _is_sum(kinds[k], signs[k]):
+                store(slopes, (b, 3 * k + 1), 0.0)
         for p in range(terms):
             add_to(utilities, (b, owner[p]), draw[p] * load(covariates, (b, factor[p])))
         for p in range(terms, draw.size):
-            add_to(slopes, (b, 3 * owner[p] + 1), draw[p] * load(normals, (b, factor[p])))
+            k, deviation = owner[p], draw[p] * load(normals, (b, factor[p]))
+            if _is_sum(kinds[k], signs[k]):
+                add_to(utilities, (b, k), deviation)
+            else:
+                add_to(slopes, (b, 3 * k + 1), deviation)
         for r in range(random.size):
             k = random[r]
+            if _is_sum(kinds[k], signs[k]):
+                continue
             value, by_m, by_d, by_s = _taste(
                 kinds[k], load(utilities, (b, k)), load(slopes, (b, 3 * k + 1)), scales[k]
             )
@@ -156,7 +169,8 @@ def form_utilities(
 @kernel
 def apply_chain_rule(structure: Structure, utilities: Blocks, gradient: Blocks, slopes: Blocks) -> None:
     """Multiply the slopes by the log-likelihood's `gradient` in the marginal utilities."""
-    count, price = structure.kinds.size, structure.scale_coefficient
+    kinds, signs = structure.kinds, structure.signs
+    count, price = kinds.size, structure.scale_coefficient
     for b in range(gradient.shape[0]):
         for k in range(count if price >= 0 else 0):
             if k != price:
@@ -164,8 +178,14 @@ def apply_chain_rule(structure: Structure, utilities: Blocks, gradient: Blocks, 
                 add_to(gradient, (b, price), against * load(utilities, (b, count + k)))
                 store(gradient, (b, k), against * load(utilities, (b, price)))
         for k in range(count):
-            for row in range(3 * k, 3 * k + 3):
-                store(slopes, (b, row), load(slopes, (b, row)) * load(gradient, (b, k)))
+            slope = load(gradient, (b, k))
+            if _is_sum(kinds[k], signs[k]):
+                store(slopes, (b, 3 * k), slope)
+                store(slopes, (b, 3 * k + 1), slope)
+                store(slopes, (b, 3 * k + 2), 0.0)
+            else:
+                for row in range(3 * k, 3 * k + 3):
+                    store(slopes, (b, row), load(slopes, (b, row)) * slope)
 
 
 @kernel

@@ -75,16 +75,20 @@ def _add_chosen(rows: Rows, chosen: Slots, weights: Vector, shares: Matrix, sums
     """Add the weight of each choice to alternative x data set `shares`. A data set's row of `sums` gets the
     chosen attributes less their task's mean, and then whether each is its task's lowest."""
     listed, starts, width = rows.listed, rows.starts, sums.shape[1] // 2
-    task = np.empty((2, width))
+    task, terms = np.empty((2, width)), np.empty((np.diff(starts).max(), 2 * width))
+    worked_out = np.full(len(terms), -1)  # The last task for which each slot's terms were.
     for t in range(len(chosen)):
         first, weight = starts[t], weights[rows.person[t]]
         _means_and_least(listed, first, starts[t + 1], task)
         for d in range(chosen.shape[1]):
-            r = first + chosen[t, d]
-            shares[rows.alternative[r], d] += weight
-            for k in range(width):
-                sums[d, k] += weight * (listed[r, k] - listed[first, k] - task[0, k])
-                sums[d, width + k] += weight * (listed[r, k] == task[1, k])
+            slot = chosen[t, d]
+            shares[rows.alternative[first + slot], d] += weight
+            for k in range(width if worked_out[slot] < t else 0):
+                terms[slot, k] = weight * (listed[first + slot, k] - listed[first, k] - task[0, k])
+                terms[slot, width + k] = weight * (listed[first + slot, k] == task[1, k])
+            worked_out[slot] = t
+            for k in range(2 * width):
+                sums[d, k] += terms[slot, k]
 
 
 @kernel
