@@ -41,7 +41,9 @@ def estimation_work(
     is_robust = estimation.intervals == "robust" and survey.degrees >= 1
     if not isinstance(method, Mcmc):
         return method.work(problem, estimation, labelling, survey if is_robust else None)
-    sampled, rounding = replace(problem, people=people), np.zeros(len(people))
+    # The same problem, where it will do, shares what it has cached with the scoring.
+    sampled = problem if people is problem.people else replace(problem, people=people)
+    rounding = np.zeros(len(people))
     if copies_people(method, people):
         order = np.lexsort([people.powers, *outcome_keys(tables["data"], layout, people)])
         copies = whole_copies(people.powers, order, stream(seed, 6))

@@ -1,11 +1,12 @@
 """Choice data with the logit's nests, groups of scale and latent classes."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from hicks.models.mixed_logit.model.errors import Errors, NestedKernel
-from hicks.models.mixed_logit.model.logit import LogitKernel
+from hicks.models.mixed_logit.model.logit import LogitKernel, people_in_lanes
 from hicks.models.shared.choice.data import problem as choice
 from hicks.models.shared.choice.data.attributes import place_of_alternative
 from hicks.models.shared.choice.data.problem import ChoiceProblem
@@ -49,6 +50,11 @@ class LogitProblem(ChoiceProblem):
         if self.errors is None:
             return LogitKernel.of(tasks, chosen)
         return NestedKernel(self.errors.of(tasks, self.group[of_task]), chosen)
+
+    @cached_property
+    def in_lanes(self) -> tuple[LogitKernel, Indices, Indices]:
+        """The choices as `people_in_lanes` lays them out, once for the chains and for all their results."""
+        return people_in_lanes(self.answers.tasks, self.answers.chosen)
 
     def parameters(self, draws: Matrix) -> Matrix:
         values = self.mixing.values(draws)

@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 from hicks.inference.mcmc.chains import Mcmc
+from hicks.models.mixed_logit.data import LogitProblem
 from hicks.models.mixed_logit.methods.hb.sampler import HierarchicalBayes
 from hicks.models.mixed_logit.methods.hb.sweep import Schedule
-from hicks.models.shared.choice.data.problem import ChoiceProblem
 from schemas.estimation import Estimation
 
 _WARMUP_WITHOUT_SHEAR = 150
@@ -14,8 +14,8 @@ _COEFFICIENTS_PER_SWEEP = 8
 """A sweep goes less far with more random coefficients, so a kept draw takes one for every so many."""
 
 
-class _Method(Mcmc[ChoiceProblem]):
-    def settle(self, problem: ChoiceProblem, estimation: Estimation) -> Estimation:
+class _Method(Mcmc[LogitProblem]):
+    def settle(self, problem: LogitProblem, estimation: Estimation) -> Estimation:
         thin = max(self.thin, math.ceil(len(problem.population.random) / _COEFFICIENTS_PER_SWEEP))
         warmup = self.warmup if Schedule.of(problem.population).sheared else _WARMUP_WITHOUT_SHEAR
         return Mcmc.settle(replace(self, warmup=warmup, thin=thin), problem, estimation)

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from hicks.inference.mcmc import divergences, metric, step_size
 from hicks.inference.mcmc.chains import Sampler, Sweeps
 from hicks.inference.work import renamed
+from hicks.models.mixed_logit.data import LogitProblem
 from hicks.models.mixed_logit.methods.hb import warm_up
 from hicks.models.mixed_logit.methods.hb.conditionals import Conditionals
 from hicks.models.mixed_logit.methods.hb.density import Prior
@@ -21,8 +22,6 @@ from hicks.models.mixed_logit.methods.hb.scaling import Scaling
 from hicks.models.mixed_logit.methods.hb.state import Latents, Panel, Tuning, new_scratch
 from hicks.models.mixed_logit.methods.hb.sweep import Schedule, run_sweeps
 from hicks.models.mixed_logit.methods.hb.warm_up import Window
-from hicks.models.mixed_logit.model.logit import people_in_lanes
-from hicks.models.shared.choice.data.problem import ChoiceProblem
 from hicks.models.shared.choice.model.coefficients import Structure
 from hicks.numerics.arrays import Arrays, Matrix, Tensor, Vector
 from hicks.numerics.simd.lanes import WIDTH, Blocks, zero_blocks
@@ -55,9 +54,9 @@ class HierarchicalBayes(Sampler):
     """The sampler of the method `hb`. With `is_conditional` the population stays where it is put, and only
     people's tastes move."""
 
-    def __init__(self, problem: ChoiceProblem, is_conditional: bool = False) -> None:
+    def __init__(self, problem: LogitProblem, is_conditional: bool = False) -> None:
         population, prior = problem.population, problem.prior
-        logit, spans, self.lanes = people_in_lanes(problem.answers.tasks, problem.answers.chosen)
+        logit, spans, self.lanes = problem.in_lanes
         covariates = zero_blocks(len(spans), problem.covariates.shape[1], logit.gaps)
         covariates[self.lanes // WIDTH, :, self.lanes % WIDTH] = problem.covariates
         self.problem, self.is_conditional = problem, is_conditional
