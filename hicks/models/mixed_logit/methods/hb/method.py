@@ -16,8 +16,12 @@ _COEFFICIENTS_PER_SWEEP = 8
 
 class _Method(Mcmc[LogitProblem]):
     def settle(self, problem: LogitProblem, estimation: Estimation) -> Estimation:
-        thin = max(self.thin, math.ceil(len(problem.population.random) / _COEFFICIENTS_PER_SWEEP))
-        warmup = self.warmup if Schedule.of(problem.population).sheared else _WARMUP_WITHOUT_SHEAR
+        sweeps = len(problem.population.random) / _COEFFICIENTS_PER_SWEEP
+        warmup, thin = self.warmup, max(self.thin, math.ceil(sweeps))
+        if not Schedule.of(problem.population).sheared:
+            warmup = _WARMUP_WITHOUT_SHEAR
+            if estimation.draws is None:  # Chains grow until they converge, so they may as well start short.
+                thin = max(math.floor(sweeps), 1)
         return Mcmc.settle(replace(self, warmup=warmup, thin=thin), problem, estimation)
 
 
