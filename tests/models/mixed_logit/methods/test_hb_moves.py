@@ -192,3 +192,12 @@ def test_a_chain_stored_with_a_shear_alone_continues(name, part, stored_at, lear
     assert (part in state) == learns
     assert np.isfinite(state["draw"]).all()
     assert (state["draw"] != before).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "estimation", "thin"), [("many", {}, 1), ("many", {"draws": 100}, 2), ("many mixed", {}, 2)]
+)
+def test_only_chains_that_run_until_they_converge_start_short(name, estimation, thin):
+    simulation = from_prior(DESIGNS[name], stream(5)).simulation
+    model = prepare({"model": simulation.model, "estimation": estimation}, simulation.tables)
+    assert model.request.estimation.thin == thin

@@ -29,7 +29,8 @@ from hicks.numerics.simd.lanes import Blocks, add_to, keep_compact, load, zero_b
 _FEW = 8
 """The most random coefficients at which people's normals follow every element of the draw."""
 
-_COEFFICIENTS_PER_CYCLE = 20
+_COEFFICIENTS_PER_CYCLE, _PER_CYCLE_WITH_SHEAR = 20, 13
+"""The dearer the population's moves, the more cycles go between them."""
 
 
 class Schedule(NamedTuple):
@@ -59,7 +60,7 @@ class Schedule(NamedTuple):
             return cls(1, population.size, moves_sizes=True)
         is_conjugate = np.isin(population.term_coefficient, population.random[conjugate_rows(population)])
         sheared = 0 if is_conjugate.all() else population.terms + random
-        cycles = max(round(random / _COEFFICIENTS_PER_CYCLE), 1)
+        cycles = max(round(random / (_PER_CYCLE_WITH_SHEAR if sheared else _COEFFICIENTS_PER_CYCLE)), 1)
         return cls(cycles, sheared, moves_sizes=True, moves_loadings=True)
 
 

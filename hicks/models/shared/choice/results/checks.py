@@ -76,7 +76,7 @@ def _add_chosen(rows: Rows, chosen: Slots, weights: Vector, shares: Matrix, sums
     chosen attributes less their task's mean, and then whether each is its task's lowest."""
     listed, starts, width = rows.listed, rows.starts, sums.shape[1] // 2
     task, terms = np.empty((2, width)), np.empty((np.diff(starts).max(), 2 * width))
-    worked_out = np.full(len(terms), -1)  # The last task for which each slot's terms were.
+    worked_out = np.full(len(terms), -1)  # The task that each slot's terms belong to.
     for t in range(len(chosen)):
         first, weight = starts[t], weights[rows.person[t]]
         _means_and_least(listed, first, starts[t + 1], task)
