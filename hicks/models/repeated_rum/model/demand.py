@@ -11,22 +11,18 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from hicks.models.repeated_rum.model import quadrature
-from hicks.models.repeated_rum.model.quadrature import SPACING, TABLE
+from hicks.models.repeated_rum.model.quadrature import SPACING
+from hicks.models.repeated_rum.model.site_grid import NODES, best_site_cdf, hazard_integrals
 from hicks.models.repeated_rum.model.utilities import SiteUtilities
-from hicks.numerics.arrays import Matrix, Singles, Vector
+from hicks.numerics.arrays import Matrix, Vector
 from hicks.numerics.compile import fast_kernel, kernel
 from hicks.numerics.simd.lane_math import exp
 from hicks.numerics.simd.lanes import WIDTH, Blocks, load, total
 from hicks.numerics.simd.loop_math import (
     DENSITY_AT_ZERO,
     loop_cdf,
+    loop_log,
 )
-
-_BLOCKS = 2
-_CEILING = 7.0
-_NODES = _CEILING - SPACING * np.arange(_BLOCKS * WIDTH)
-"""The values of t, measured from a person's best site."""
 
 
 def taste_nodes(variance: float) -> tuple[Vector, Vector]:
@@ -47,14 +43,12 @@ class Demand:
     def __init__(self, sites: SiteUtilities, home_utilities: Vector, variance: float) -> None:
         self._gaps, self.variance = sites.gaps, variance
         self._leads = np.clip(home_utilities - sites.top, -1e100, 1e100)
-        self._best_site = np.exp(
-            _sites_log_cdf(TABLE, sites.gaps).reshape(len(home_utilities), -1), dtype=np.float64
-        )
+        self._best_site = best_site_cdf(sites.gaps)
         self._home = _home_cdf(self._leads, math.sqrt(1.0 + variance))
 
     def probabilities(self) -> Matrix:
         """The probability of choosing each site on one occasion, as person x site."""
-        return self._hazard_integrals(self._best_site * self._home)
+        return hazard_integrals(self._gaps, self._best_site * self._home)
 
     def access(self) -> Vector:
         """How much the sites add to the expected best utility: E max - E home (eq. 36).
@@ -64,14 +58,16 @@ class Demand:
         sd = math.sqrt(2.0 + self.variance)
         x = -self._leads / sd
         alone = sd * (x * ndtr(x) + DENSITY_AT_ZERO * np.exp(-0.5 * x * x))
-        return np.asarray(alone + SPACING * np.einsum("it,it->i", ndtr(_NODES) - self._best_site, self._home))
+        return np.asarray(alone + SPACING * np.einsum("it,it->i", ndtr(NODES) - self._best_site, self._home))
 
     def log_stays(self) -> Matrix:
         """The log probability of staying at home, as person x node of `taste_nodes`."""
         tails = np.stack([self._best_site, 1.0 - self._best_site], axis=1, dtype=np.float32)
-        nodes = _NODES.astype(np.float32).reshape(-1, WIDTH)
+        nodes = NODES.astype(np.float32).reshape(-1, WIDTH)
         offsets = taste_nodes(self.variance)[0]
-        return np.log1p(-_trip_probabilities(tails.reshape(-1, 2, *nodes.shape), nodes, self._leads, offsets))
+        going = _trip_probabilities(tails.reshape(-1, 2, *nodes.shape), nodes, self._leads, offsets)
+        _log_complements(going.reshape(-1))
+        return going
 
     def participation(self, occasions: Vector) -> Vector:
         """The probability of at least one trip in a season, over which h stays the same."""
@@ -80,51 +76,23 @@ class Demand:
     def own_slopes(self) -> Matrix:
         """The derivative of each site's probability in its own utility, as person x site."""
         return (
-            self._hazard_integrals(self._best_site * self._home * _NODES) + self._gaps * self.probabilities()
+            hazard_integrals(self._gaps, self._best_site * self._home * NODES)
+            + self._gaps * self.probabilities()
         )
 
     def total_slopes(self) -> Matrix:
         """The derivative of the probability of any trip in each site's utility, as person x site."""
         sd = math.sqrt(1.0 + self.variance)
-        density = DENSITY_AT_ZERO / sd * np.exp(-0.5 * ((_NODES - self._leads[:, None]) / sd) ** 2)
-        return self._hazard_integrals(self._best_site * density)
-
-    def _hazard_integrals(self, weights: Matrix) -> Matrix:
-        return _hazard_integrals(TABLE, self._gaps, weights.astype(np.float32).reshape(-1, WIDTH))
-
-
-@kernel
-def _sites_log_cdf(table: Blocks, gaps: Singles) -> Blocks:
-    people, sites = gaps.shape
-    result = np.empty((people, _BLOCKS, WIDTH), dtype=np.float32)
-    located = quadrature.room_for(sites)
-    for i in range(people):
-        quadrature.locate_sites(gaps, i, _CEILING, math.inf, located)
-        quadrature.sites_log_cdf(table, located, sites, 0, _BLOCKS, result[i])
-    return result
-
-
-@kernel
-def _hazard_integrals(table: Blocks, gaps: Singles, weights: Blocks) -> Matrix:
-    people, sites = gaps.shape
-    result = np.empty((people, sites))
-    located = quadrature.room_for(sites)
-    for i in range(people):
-        quadrature.locate_sites(gaps, i, _CEILING, math.inf, located)
-        for j in range(sites):
-            row, rest = located.rows[j], located.rests[j]
-            result[i, j] = SPACING * quadrature.weighted_hazard(
-                table, row, rest, weights, i * _BLOCKS, _BLOCKS
-            )
-    return result
+        density = DENSITY_AT_ZERO / sd * np.exp(-0.5 * ((NODES - self._leads[:, None]) / sd) ** 2)
+        return hazard_integrals(self._gaps, self._best_site * density)
 
 
 @fast_kernel
 def _home_cdf(leads: Vector, sd: float) -> Matrix:
-    result = np.empty((leads.size, _NODES.size))
+    result = np.empty((leads.size, NODES.size))
     for i in range(leads.size):
         for node in range(result.shape[1]):
-            result[i, node] = loop_cdf((_NODES[node] - leads[i]) / sd)
+            result[i, node] = loop_cdf((NODES[node] - leads[i]) / sd)
     return result
 
 
@@ -143,3 +111,11 @@ def _trip_probabilities(tails: Blocks, nodes: Blocks, leads: Vector, offsets: Ve
             integral = SPACING * DENSITY_AT_ZERO * total(integrand)
             result[i, m] = min(integral if is_high else 1.0 - integral, 1.0 - 1e-15)
     return result
+
+
+@kernel
+def _log_complements(chances: Vector) -> None:
+    """Replace each p by log(1 - p). Scaling by how 1 - p was rounded keeps a small p's accuracy."""
+    for n in range(chances.size):
+        rest = 1.0 - chances[n]
+        chances[n] = -chances[n] if rest == 1.0 else loop_log(rest) * chances[n] / (1.0 - rest)

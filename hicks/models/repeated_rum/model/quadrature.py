@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfcx, log_ndtr
 
-from hicks.numerics.arrays import Singles
+from hicks.numerics.arrays import Indices, Singles
 from hicks.numerics.compile import fast_kernel, inline_kernel
 from hicks.numerics.simd.lanes import WIDTH, Blocks, Lanes, filled, load, store, total
 
@@ -44,6 +44,17 @@ def _table() -> Blocks:
 
 
 TABLE = _table()
+
+
+def row_at(depth: float) -> int:
+    """The row that `locate` gives, for use outside kernels."""
+    return _ROW_OF_ZERO + round(depth / _ROW_SPACING)
+
+
+def cubics(rows: Indices, blocks: int) -> tuple[Blocks, Blocks]:
+    """The coefficients of log Phi and of lambda for means in these rows, as row x power x block x node."""
+    entries = TABLE[np.minimum(rows[:, None] - _ROWS_PER_BLOCK * np.arange(blocks), _LAST_ROW)].swapaxes(1, 2)
+    return entries[:, _LOG_CDF:_HAZARD].copy(), entries[:, _HAZARD:_ARGUMENT].copy()
 
 
 @inline_kernel

@@ -72,7 +72,9 @@ class _Season:
 
     @cached_property
     def trips(self) -> Matrix:
-        return self.occasions * self.demand.probabilities()
+        trips = self.demand.probabilities()
+        trips *= self.occasions
+        return trips
 
     @cached_property
     def access(self) -> Matrix:
