@@ -127,10 +127,8 @@ def pointwise(problem: LogitProblem, draws: Matrix, rng: Generator, is_rough: bo
         plain = objective(problem, Estimation())
         return np.array([plain.evaluate(draw)[0] for draw in draws])
     chains, seed = HierarchicalBayes(problem, is_conditional=True), int(rng.integers(2**62))
-    proposals, points = (
-        _proposals(chains, draws, rng, is_rough),
-        _ROUGH_POINTS if is_rough else _CAREFUL_POINTS,
-    )
+    proposals = _proposals(chains, draws, rng, is_rough)
+    points = _ROUGH_POINTS if is_rough else _CAREFUL_POINTS
     result, rng = np.empty((len(draws), len(problem.people))), stream(seed)
     beginning = rng.bit_generator.state
     for number, draw in enumerate(draws):

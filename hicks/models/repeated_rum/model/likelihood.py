@@ -98,7 +98,7 @@ def _score(
                 owns[k - starts[i]] = own
                 all_sites += own
         for n in range(near):
-            crowding = quadrature.weighted_hazard(table, rows[n], rests[n], weights, 0, count)
+            crowding = quadrature.weighted_hazard(table, rows[n], rests[n], weights, count)
             by_site[i, near_sites[n]] = -crowding
             all_sites -= crowding
         for k in range(starts[i], starts[i + 1]):

@@ -135,10 +135,10 @@ def sites_log_cdf(table: Blocks, located: Located, sites: int, first: int, count
 
 
 @inline_kernel
-def weighted_hazard(table: Blocks, row: int, rest: float, weights: Blocks, first: int, count: int) -> float:
-    """The sum over nodes of lambda times the weights: two or more blocks of their array, from `first`."""
-    result = hazard(table, row, rest, 0) * load(weights, first)
-    result += hazard(table, row, rest, 1) * load(weights, first + 1)
+def weighted_hazard(table: Blocks, row: int, rest: float, weights: Blocks, count: int) -> float:
+    """The sum over nodes of lambda times the weights: their first `count` blocks, which are two or more."""
+    result = hazard(table, row, rest, 0) * load(weights, 0)
+    result += hazard(table, row, rest, 1) * load(weights, 1)
     for block in range(2, count):
-        result += hazard(table, row, rest, block) * load(weights, first + block)
+        result += hazard(table, row, rest, block) * load(weights, block)
     return total(result)

@@ -42,7 +42,7 @@ def _locate(gaps: Singles, i: int, located: quadrature.Located) -> int:
     needed = 0
     for j in range(gaps.shape[1]):
         row, rests[j] = quadrature.locate(_CEILING + gaps[i, j])
-        rows[j] = row = min(row - _FIRST_ROW, _ROWS - 1)
+        rows[j] = row = min(max(row - _FIRST_ROW, 0), _ROWS - 1)
         needed = max(needed, row + 1 if row < _ROWS - 1 else 0)
     return needed
 
@@ -63,13 +63,10 @@ def _best_site_cdf(table: Blocks, gaps: Singles) -> Matrix:
         for block in range(_BLOCKS):
             summed = filled(load(table, (0, 0, 0)), 0.0)
             for row in range(needed - 1, -1, -1):
-                low = powers[row, 0] * load(table, (row, 0, block)) + powers[row, 1] * load(
-                    table, (row, 1, block)
-                )
-                high = powers[row, 2] * load(table, (row, 2, block)) + powers[row, 3] * load(
-                    table, (row, 3, block)
-                )
-                summed += low + high
+                term = powers[row, 3] * load(table, (row, 3, block))
+                term += powers[row, 2] * load(table, (row, 2, block))
+                term += powers[row, 1] * load(table, (row, 1, block))
+                summed += term + powers[row, 0] * load(table, (row, 0, block))
             store(logs, (i, block), summed)
     return _exponentials(logs.reshape(-1)).reshape(people, -1)
 
@@ -102,7 +99,6 @@ def _hazard_integrals(table: Blocks, gaps: Singles, weights: Singles) -> Matrix:
             store(cubics, (3, block), c3)
         for j in range(sites):
             row, rest = np.uint32(located.rows[j]), np.float64(located.rests[j])
-            result[i, j] = by_row[0, row] + rest * (
-                by_row[1, row] + rest * (by_row[2, row] + rest * by_row[3, row])
-            )
+            higher = by_row[2, row] + rest * by_row[3, row]
+            result[i, j] = by_row[0, row] + rest * (by_row[1, row] + rest * higher)
     return result
