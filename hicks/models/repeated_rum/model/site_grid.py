@@ -55,11 +55,11 @@ def _best_site_cdf(table: Blocks, gaps: Singles) -> Matrix:
     for i in range(people):
         needed, powers[:] = _locate(gaps, i, located), 0.0
         for j in range(sites):
-            row, rest = np.uint32(located.rows[j]), located.rests[j]
-            powers[row, 0] += np.float32(1.0)
-            powers[row, 1] += rest
-            powers[row, 2] += rest * rest
-            powers[row, 3] += rest * rest * rest
+            own, rest = np.uint32(located.rows[j]), located.rests[j]
+            powers[own, 0] += np.float32(1.0)
+            powers[own, 1] += rest
+            powers[own, 2] += rest * rest
+            powers[own, 3] += rest * rest * rest
         for block in range(_BLOCKS):
             summed = filled(load(table, (0, 0, 0)), 0.0)
             for row in range(needed - 1, -1, -1):
