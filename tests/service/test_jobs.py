@@ -112,7 +112,7 @@ def test_extending_continues_the_same_chains(api):
 
 
 def test_a_job_that_ran_out_of_time_warns_and_can_be_extended_until_converged(api):
-    job = api.finish(api.example(max_seconds=0.2))
+    job = api.finish(api.example(max_seconds=0.2, target_ess=20_000))
     summary = api.json(f"{job}/summary")
     assert not summary["converged"]
     assert "R-hat" in summary["warnings"][0]

@@ -23,12 +23,13 @@ LOCATIONS = np.array([-0.3, 0.5, -0.6, 0.2, -0.3, 0.4, -0.5])
 ROOT = np.linalg.cholesky(0.3 * (0.6 * np.eye(7) + 0.4 * np.outer(*[[1, -1, 1, 1, -1, 1, 1]] * 2)))
 
 
-def at_the_truth(space="preference"):
+def at_the_truth(space="preference", seed=1):
     design = Design(
         dict(zip(NAMES, zip(KINDS, LOCATIONS, strict=True), strict=True)), correlated=True, space=space
     )
     replication = simulated(design, LOCATIONS, np.zeros(0), ROOT, stream(1))
-    model = prepare({"model": replication.simulation.model}, replication.simulation.tables)
+    job = {"model": replication.simulation.model, "estimation": {"seed": seed}}
+    model = prepare(job, replication.simulation.tables)
     return model, replication.true_draw(model.problem)
 
 
@@ -58,10 +59,12 @@ def test_the_summary_describes_the_coefficients_themselves(crowd):
 
 @pytest.mark.parametrize("space", ["preference", "wtp"])
 def test_willingness_to_pay_is_that_of_the_crowd(crowd, space):
-    model, draw = at_the_truth(space)
-    table = fit_at(model, [draw, draw]).wtp()
-    assert len(table.rows) == 24
-    for row in table.rows:
+    """The seed places the points, which moves a quartile by up to the tolerance, so four are averaged."""
+    truths = [at_the_truth(space, seed) for seed in range(1, 5)]
+    tables = [fit_at(model, [draw, draw]).wtp().rows for model, draw in truths]
+    assert len(tables[0]) == 24
+    for rows in zip(*tables, strict=True):
+        row = rows[0] | {"mean": np.mean([each["mean"] for each in rows])}
         values = crowd[row["attribute"]] / (1.0 if space == "wtp" else -crowd["price"])
         level = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}.get(row["statistic"])
         expected = values.mean() if level is None else np.quantile(values, level)
